@@ -16,6 +16,7 @@
 
   <modules>
     <module>shared-container</module>
+    <module>memory</module>
     <module>ir</module>
     <module>test-kit</module>
     <module>segmenter</module>
@@ -58,6 +59,11 @@
       <dependency>
         <groupId>dev.jfuser</groupId>
         <artifactId>jfuser-shared-container</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.jfuser</groupId>
+        <artifactId>jfuser-memory</artifactId>
         <version>${project.version}</version>
       </dependency>
       <dependency>

@@ -24,6 +24,11 @@
       </dependency>
       <dependency>
         <groupId>dev.jfuser</groupId>
+        <artifactId>jfuser-memory</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.jfuser</groupId>
         <artifactId>jfuser-ir</artifactId>
         <version>${project.version}</version>
       </dependency>

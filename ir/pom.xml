@@ -14,5 +14,9 @@
       <groupId>dev.jfuser</groupId>
       <artifactId>jfuser-shared-container</artifactId>
     </dependency>
+    <dependency>
+      <groupId>dev.jfuser</groupId>
+      <artifactId>jfuser-memory</artifactId>
+    </dependency>
   </dependencies>
 </project>

@@ -1,11 +1,11 @@
 package dev.jfuser.ir;
 
 import dev.jfuser.ir.internal.graph.Literal;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.Storage;
-import dev.jfuser.ir.internal.memory.Transfers;
-import dev.jfuser.ir.internal.memory.View;
-import dev.jfuser.ir.internal.memory.Views;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Transfers;
+import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.ir.internal.tensor.Views;
+import dev.jfuser.memory.internal.Storage;
 import java.lang.foreign.MemorySegment;
 import java.nio.Buffer;
 

@@ -1,6 +1,6 @@
 package dev.jfuser.jmh;
 
-import dev.jfuser.cpu.internal.machine.Host;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -39,7 +39,7 @@ final class Suite {
           "Measured on %s running %s code, with %d threads, on Java %s.\n\n%s%s\n"
               .formatted(
                   processor(),
-                  Host.isa(),
+                  HostProcessor.isa(),
                   Row.THREADS,
                   Runtime.version(),
                   Table.of(results),

@@ -3,7 +3,7 @@ package dev.jfuser.launch;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.launch.internal.Engine;
+import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
 import java.util.Map;
 
@@ -35,7 +35,7 @@ public interface FusionRuntime extends AutoCloseable {
    * @throws IllegalArgumentException if a setting does not suit this machine; the message names it
    */
   static FusionRuntime from(Settings settings) {
-    return new Engine(settings, Hooks.NONE);
+    return new DefaultFusionRuntime(settings, Hooks.NONE);
   }
 
   /**

@@ -7,7 +7,7 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
-import dev.jfuser.launch.internal.Engine;
+import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -29,13 +29,13 @@ final class Fixtures {
 
   private Fixtures() {}
 
-  static Engine open(String spec) {
+  static DefaultFusionRuntime open(String spec) {
     return open(spec, Hooks.NONE);
   }
 
-  static Engine open(String spec, Hooks hooks) {
+  static DefaultFusionRuntime open(String spec, Hooks hooks) {
     Settings settings = Settings.parse(spec);
-    return new Engine(
+    return new DefaultFusionRuntime(
         spec.contains("cacheDir") ? settings : settings.toBuilder().noDiskCache().build(), hooks);
   }
 

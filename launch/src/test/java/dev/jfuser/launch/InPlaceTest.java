@@ -17,7 +17,7 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.launch.internal.Hooks;
-import dev.jfuser.segmenter.internal.SegmentOptions;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

@@ -4,11 +4,11 @@ import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.backend.DeviceMemory;
-import dev.jfuser.compile.internal.backend.Executable;
 import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.launch.internal.Engine;
+import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
 import java.util.List;
 import java.util.concurrent.CountDownLatch;
@@ -55,7 +55,7 @@ final class Probe implements Backend, Device {
     }
   }
 
-  Engine open(String spec) {
+  DefaultFusionRuntime open(String spec) {
     return Fixtures.open(spec, hooks());
   }
 
@@ -129,7 +129,7 @@ final class Probe implements Backend, Device {
   @Override
   public Device device() {
     if (driverMissing) {
-      throw new dev.jfuser.compile.internal.backend.DeviceUnavailableException("no driver", null);
+      throw new dev.jfuser.compile.internal.backend.MissingPrerequisiteException("no driver", null);
     }
     return this;
   }
@@ -140,7 +140,7 @@ final class Probe implements Backend, Device {
   }
 
   @Override
-  public Executable load(Kernel kernel, Binary binary) {
+  public LoadedBinary load(Kernel kernel, Binary binary) {
     loaded.incrementAndGet();
     return new Watched(cpu.device().load(kernel, binary));
   }
@@ -152,13 +152,13 @@ final class Probe implements Backend, Device {
     closed = true;
   }
 
-  private final class Watched implements Executable {
-    private final Executable code;
+  private final class Watched implements LoadedBinary {
+    private final LoadedBinary code;
 
     /** How many launches run; negative once unloaded. */
     private final AtomicInteger running = new AtomicInteger();
 
-    Watched(Executable code) {
+    Watched(LoadedBinary code) {
       this.code = code;
     }
 

@@ -7,9 +7,9 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
-import dev.jfuser.launch.internal.Engine;
+import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
-import dev.jfuser.segmenter.internal.SegmentOptions;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Check;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.Runner;
@@ -72,7 +72,7 @@ class ResultPitfallsTest {
       for (int cut = -threads; cut < nodes; cut += 3) {
         int position = cut;
         Hooks hooks = Hooks.NONE.withSegmentOptions(new SegmentOptions(true, at -> at == position));
-        try (FusionRuntime runtime = new Engine(settings, hooks)) {
+        try (FusionRuntime runtime = new DefaultFusionRuntime(settings, hooks)) {
           float[] actual = example.run(runner(runtime)).getFirst().toFloatArray();
           assertThat(Arrays.mismatch(actual, expected)).as("cut after %d", cut).isEqualTo(-1);
         }

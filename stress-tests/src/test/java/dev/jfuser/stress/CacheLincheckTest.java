@@ -2,10 +2,10 @@ package dev.jfuser.stress;
 
 import static org.jetbrains.lincheck.datastructures.ManagedStrategyGuaranteeKt.forClasses;
 
-import dev.jfuser.cache.internal.CacheLimits;
-import dev.jfuser.cache.internal.CachedKernel;
-import dev.jfuser.cache.internal.KernelCache;
-import dev.jfuser.cache.internal.Lifecycle;
+import dev.jfuser.cache.internal.memory.CacheLimits;
+import dev.jfuser.cache.internal.memory.CachedKernel;
+import dev.jfuser.cache.internal.memory.KernelCache;
+import dev.jfuser.cache.internal.memory.Lifecycle;
 import java.util.Collection;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.ConcurrentLinkedQueue;

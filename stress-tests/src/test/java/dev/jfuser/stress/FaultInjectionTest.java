@@ -7,10 +7,10 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
-import dev.jfuser.ir.internal.memory.Collector;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Statistics;
-import dev.jfuser.launch.internal.Engine;
+import dev.jfuser.launch.internal.DefaultFusionRuntime;
+import dev.jfuser.memory.internal.Collector;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.DirectoryNotEmptyException;
@@ -80,7 +80,7 @@ class FaultInjectionTest {
     try (Fusion model = model();
         Tensor ones = Tensor.empty(DataType.F32, ROWS, WIDTH).fill(1)) {
       // A thread keeps the scratch memory of its first call, which is no leak.
-      try (Engine unharmed = new Rig("").engine) {
+      try (DefaultFusionRuntime unharmed = new Rig("").engine) {
         callAndCheck(unharmed.compile(model), ones);
       }
       for (int victim = 1; ; victim++) {

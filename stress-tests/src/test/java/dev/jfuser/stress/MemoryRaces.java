@@ -3,8 +3,8 @@ package dev.jfuser.stress;
 import static org.openjdk.jcstress.annotations.Expect.ACCEPTABLE;
 
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.memory.Hazards;
-import dev.jfuser.ir.internal.memory.Reclaimable;
+import dev.jfuser.memory.internal.Hazards;
+import dev.jfuser.memory.internal.Reclaimable;
 import java.util.Arrays;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.openjdk.jcstress.annotations.Actor;

@@ -7,7 +7,7 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Settings;
-import dev.jfuser.launch.internal.Engine;
+import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
@@ -21,7 +21,7 @@ final class Rig {
   static final String CLOSED = "closed";
   static final String CLEAN = "clean";
 
-  final Engine engine;
+  final DefaultFusionRuntime engine;
   WatchedBackend backend;
 
   Rig(String settings) {
@@ -36,7 +36,7 @@ final class Rig {
     // A day passes at each look at the clock, so expiry takes whatever was not just called.
     AtomicLong clock = new AtomicLong();
     engine =
-        new Engine(
+        new DefaultFusionRuntime(
             Settings.parse(spec),
             Hooks.NONE
                 .withBackend(real -> backend = new WatchedBackend(real, beforeStep))

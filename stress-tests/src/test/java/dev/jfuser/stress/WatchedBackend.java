@@ -3,8 +3,8 @@ package dev.jfuser.stress;
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.Device;
-import dev.jfuser.compile.internal.backend.Executable;
 import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import java.util.Collection;
@@ -81,9 +81,9 @@ final class WatchedBackend implements Backend, Device {
   }
 
   @Override
-  public Executable load(Kernel kernel, Binary binary) {
+  public LoadedBinary load(Kernel kernel, Binary binary) {
     step("load");
-    Executable executable = new WatchedExecutable(real.device().load(kernel, binary));
+    LoadedBinary executable = new WatchedExecutable(real.device().load(kernel, binary));
     loaded.incrementAndGet();
     return executable;
   }
@@ -107,11 +107,11 @@ final class WatchedBackend implements Backend, Device {
     return holds;
   }
 
-  private final class WatchedExecutable implements Executable {
-    private final Executable code;
+  private final class WatchedExecutable implements LoadedBinary {
+    private final LoadedBinary code;
     private volatile boolean unloaded;
 
-    WatchedExecutable(Executable code) {
+    WatchedExecutable(LoadedBinary code) {
       this.code = code;
     }
 

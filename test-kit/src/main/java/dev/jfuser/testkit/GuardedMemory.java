@@ -6,9 +6,9 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.memory.HostAccess;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.Tensors;
+import dev.jfuser.ir.internal.tensor.HostAccess;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Tensors;
 import java.lang.foreign.Arena;
 import java.lang.foreign.FunctionDescriptor;
 import java.lang.foreign.Linker;

@@ -2,7 +2,7 @@ package dev.jfuser.cli.internal;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.jfuser.cli.internal.model.Model;
+import dev.jfuser.cli.internal.model.LoadedFusion;
 import dev.jfuser.cli.internal.model.Workload;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
@@ -37,7 +37,7 @@ class WorkloadTest {
             output y = sum(cached) + sum(fresh) + sum(mask)
             """);
     var workload =
-        new Workload(new Model(Path.of("m.fusion"), fusion), Map.of(), Map.of("past", 100L));
+        new Workload(new LoadedFusion(Path.of("m.fusion"), fusion), Map.of(), Map.of("past", 100L));
 
     assertThat(workload.defaultSizes())
         .isEqualTo(Map.of("past", 100L, "present", 8L, "total", 108L));
@@ -72,7 +72,7 @@ class WorkloadTest {
             });
     var workload =
         new Workload(
-            new Model(Path.of("m.onnx"), fusion),
+            new LoadedFusion(Path.of("m.onnx"), fusion),
             Map.of("rows", Tensor.of(new long[] {0, 5})),
             Map.of());
     assertThat(workload.inputs(Map.of(), 0)[1].toLongArray()).containsOnly(0, 1, 2, 3, 4);

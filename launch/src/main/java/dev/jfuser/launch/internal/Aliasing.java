@@ -2,10 +2,10 @@ package dev.jfuser.launch.internal;
 
 import static java.lang.foreign.ValueLayout.JAVA_LONG_UNALIGNED;
 
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.NativeMemory;
-import dev.jfuser.ir.internal.memory.Overlap;
-import dev.jfuser.ir.internal.memory.View;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Overlap;
+import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.memory.internal.NativeMemory;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

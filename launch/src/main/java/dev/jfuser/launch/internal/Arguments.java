@@ -1,9 +1,9 @@
 package dev.jfuser.launch.internal;
 
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.Tensors;
-import dev.jfuser.ir.internal.memory.View;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.tensor.View;
 
 /** A private copy of a call's arguments, checked against the fusion's signature. */
 final class Arguments {

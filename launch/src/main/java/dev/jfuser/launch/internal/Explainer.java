@@ -1,17 +1,17 @@
 package dev.jfuser.launch.internal;
 
-import dev.jfuser.cache.internal.BinaryStore;
+import dev.jfuser.cache.internal.disk.BinaryStore;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.memory.Layout;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.launch.Explanation;
-import dev.jfuser.segmenter.internal.Segment;
-import dev.jfuser.segmenter.internal.Slot;
-import dev.jfuser.segmenter.internal.Step;
+import dev.jfuser.segmenter.internal.extract.Segment;
+import dev.jfuser.segmenter.internal.extract.Slot;
+import dev.jfuser.segmenter.internal.extract.Step;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -23,7 +23,7 @@ import java.util.function.ToLongFunction;
 import org.jspecify.annotations.Nullable;
 
 /** Describes what a program compiles to. */
-record Explainer(Engine engine, Program program) {
+record Explainer(DefaultFusionRuntime engine, Program program) {
   private static final int MOST_PROFILED_RUNS = 25;
   private static final int FEWEST_PROFILED_RUNS = 3;
   private static final Duration PROFILING_TIME = Duration.ofMillis(500);

@@ -1,7 +1,7 @@
 package dev.jfuser.launch.internal;
 
 import dev.jfuser.compile.internal.backend.DeviceException;
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.launch.FusionException;
 import java.util.function.Supplier;
 
@@ -11,7 +11,7 @@ final class Failures {
 
   static FusionException of(DeviceException failure) {
     String message = String.valueOf(failure.getMessage());
-    return failure instanceof DeviceUnavailableException
+    return failure instanceof MissingPrerequisiteException
         ? new dev.jfuser.launch.DeviceUnavailableException(message, failure)
         : new FusionException(message, failure);
   }

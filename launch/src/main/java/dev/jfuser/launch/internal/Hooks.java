@@ -1,14 +1,14 @@
 package dev.jfuser.launch.internal;
 
 import dev.jfuser.compile.internal.backend.Backend;
-import dev.jfuser.segmenter.internal.SegmentOptions;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.function.LongConsumer;
 import java.util.function.LongSupplier;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The seams through which tests reach into an {@link Engine}.
+ * The seams through which tests reach into an {@link DefaultFusionRuntime}.
  *
  * @param segmentOptions replaces what the {@code fuse} setting chooses
  * @param backend wraps or replaces the back end that the settings choose

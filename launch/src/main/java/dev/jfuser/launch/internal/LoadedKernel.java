@@ -1,13 +1,13 @@
 package dev.jfuser.launch.internal;
 
-import dev.jfuser.cache.internal.BinaryStore;
-import dev.jfuser.cache.internal.CachedKernel;
-import dev.jfuser.cache.internal.Lifecycle;
+import dev.jfuser.cache.internal.disk.BinaryStore;
+import dev.jfuser.cache.internal.memory.CachedKernel;
+import dev.jfuser.cache.internal.memory.Lifecycle;
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Device;
-import dev.jfuser.compile.internal.backend.Executable;
+import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.ir.internal.memory.Reclaimable;
+import dev.jfuser.memory.internal.Reclaimable;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 
@@ -38,7 +38,7 @@ final class LoadedKernel extends Reclaimable {
   private final Kernel kernel;
   private final BinaryStore.Result compiled;
   private final ReentrantLock loading = new ReentrantLock();
-  private volatile @Nullable Executable executable;
+  private volatile @Nullable LoadedBinary executable;
   private Runnable quiescent = () -> {};
 
   private LoadedKernel(String name, Kernel kernel, BinaryStore.Result compiled) {
@@ -81,8 +81,8 @@ final class LoadedKernel extends Reclaimable {
     return compiled;
   }
 
-  Executable executable(Device device) {
-    Executable loaded = executable;
+  LoadedBinary executable(Device device) {
+    LoadedBinary loaded = executable;
     if (loaded != null) {
       return loaded;
     }
@@ -105,7 +105,7 @@ final class LoadedKernel extends Reclaimable {
   }
 
   private void unload() {
-    Executable loaded = executable;
+    LoadedBinary loaded = executable;
     if (loaded != null) {
       loaded.close();
     }

@@ -2,18 +2,18 @@ package dev.jfuser.launch.internal;
 
 import static java.lang.foreign.ValueLayout.JAVA_LONG_UNALIGNED;
 
-import dev.jfuser.cache.internal.CachedKernel;
+import dev.jfuser.cache.internal.memory.CachedKernel;
 import dev.jfuser.compile.internal.backend.DeviceMemory;
 import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.memory.Hazards;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.MemoryPool;
-import dev.jfuser.ir.internal.memory.NativeMemory;
-import dev.jfuser.ir.internal.memory.Reclaimable;
-import dev.jfuser.ir.internal.memory.Storage;
-import dev.jfuser.ir.internal.memory.Tensors;
-import dev.jfuser.ir.internal.memory.View;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.memory.internal.Hazards;
+import dev.jfuser.memory.internal.MemoryPool;
+import dev.jfuser.memory.internal.NativeMemory;
+import dev.jfuser.memory.internal.Reclaimable;
+import dev.jfuser.memory.internal.Storage;
 import java.lang.foreign.MemorySegment;
 import java.util.Arrays;
 import java.util.BitSet;
@@ -49,12 +49,12 @@ final class Plan {
   /** Whether a call has come since the table last looked. Racy; written only when it is false. */
   boolean used;
 
-  private final Space space;
+  private final MemorySpace space;
   private final @Nullable DeviceMemory memory;
   private final Layout[] layouts;
   private final int inputCount;
   private final Aliasing aliasing;
-  private final Call[] calls;
+  private final PlannedLaunch[] calls;
   private final CachedKernel<?>[] kernels;
 
   /** The runtime, the fusion, constants and packed buffers; then, from {@link #pinned}, kernels. */
@@ -74,7 +74,7 @@ final class Plan {
   private final long pooledBytes;
 
   Plan(
-      Space space,
+      MemorySpace space,
       Arguments arguments,
       Planner.Result planned,
       Collection<CachedKernel<LoadedKernel>> kernels,
@@ -102,7 +102,7 @@ final class Plan {
     }
     long words = Launch.BUFFERS;
     long scratch = 0;
-    for (Call call : calls) {
+    for (PlannedLaunch call : calls) {
       words = Math.max(words, call.values.length);
       scratch = Math.max(scratch, call.launch.scratchBytes());
     }
@@ -247,7 +247,7 @@ final class Plan {
       return;
     }
     space.beforeAllocation().accept(workspaceBytes);
-    long workspace = Space.take(memory, workspaceBytes);
+    long workspace = MemorySpace.take(memory, workspaceBytes);
     try {
       launchAll(frame, host, workspace, nanos);
     } finally {

@@ -5,9 +5,9 @@ import static java.util.Objects.requireNonNull;
 import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.ir.internal.memory.Storage;
-import dev.jfuser.ir.internal.memory.View;
-import dev.jfuser.segmenter.internal.Slot;
+import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.memory.internal.Storage;
+import dev.jfuser.segmenter.internal.extract.Slot;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
@@ -15,8 +15,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Gives every buffer of a call's kernels its place. For one thread and one plan. */
 final class Planner {
-  private final Space space;
-  private final Constants constants;
+  private final MemorySpace space;
+  private final ResidentWeights constants;
   private final Preparation preparation;
   private final int inputCount;
 
@@ -36,11 +36,16 @@ final class Planner {
    *
    * @param kept the constants and packed buffers whose addresses the calls hold
    */
-  record Result(Call[] calls, long workspaceBytes, List<Storage> kept) {
-    static final Result NOTHING = new Result(new Call[0], 0, List.of());
+  record Result(PlannedLaunch[] calls, long workspaceBytes, List<Storage> kept) {
+    static final Result NOTHING = new Result(new PlannedLaunch[0], 0, List.of());
   }
 
-  Planner(Space space, Constants constants, Preparation preparation, int inputs, int outputs) {
+  Planner(
+      MemorySpace space,
+      ResidentWeights constants,
+      Preparation preparation,
+      int inputs,
+      int outputs) {
     this.space = space;
     this.constants = constants;
     this.preparation = preparation;
@@ -59,17 +64,17 @@ final class Planner {
         lastUses[slot.id()] = i;
       }
     }
-    Call[] calls = new Call[parts.length];
+    PlannedLaunch[] calls = new PlannedLaunch[parts.length];
     for (int i = 0; i < calls.length; i++) {
       calls[i] = place(parts[i], i);
     }
     return new Result(calls, workspace == null ? 0 : resolveCells(workspace, calls), kept);
   }
 
-  private Call place(Preparation.Part part, int position) {
+  private PlannedLaunch place(Preparation.Part part, int position) {
     List<Buffer> buffers = part.kernel().buffers();
     Launch launch = part.loaded().executable(space.device()).bind(part.parameters());
-    Call call = new Call(part.step, launch, buffers.size(), part.parameters());
+    PlannedLaunch call = new PlannedLaunch(part.step, launch, buffers.size(), part.parameters());
     List<Slot> inputs = part.step.inputs();
     List<Slot> outputs = part.step.outputs();
     List<Integer> ending = new ArrayList<>();
@@ -131,7 +136,7 @@ final class Planner {
     return workspace().take(preparation.bytes(result));
   }
 
-  private void point(Call call, int word, Slot slot) {
+  private void point(PlannedLaunch call, int word, Slot slot) {
     switch (slot.kind()) {
       case INPUT -> call.bases[word] = slot.index();
       case OUTPUT -> call.bases[word] = inputCount + slot.index();
@@ -144,7 +149,7 @@ final class Planner {
     }
   }
 
-  private void pointAtCell(Call call, int word, int cell) {
+  private void pointAtCell(PlannedLaunch call, int word, int cell) {
     call.bases[word] = workspaceBase;
     call.values[word] = cell;
   }
@@ -157,9 +162,9 @@ final class Planner {
   }
 
   /** Turns cells into offsets, which are known only when no cell can grow any more. */
-  private long resolveCells(Workspace laidOut, Call[] calls) {
+  private long resolveCells(Workspace laidOut, PlannedLaunch[] calls) {
     long[] offsets = laidOut.offsets();
-    for (Call call : calls) {
+    for (PlannedLaunch call : calls) {
       for (int word = 0; word < call.values.length; word++) {
         if (call.bases[word] == workspaceBase) {
           call.values[word] = offsets[(int) call.values[word]];

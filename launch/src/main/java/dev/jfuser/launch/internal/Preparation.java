@@ -2,18 +2,18 @@ package dev.jfuser.launch.internal;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.jfuser.cache.internal.CachedKernel;
+import dev.jfuser.cache.internal.memory.CachedKernel;
 import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.bounds.IndexBounds;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.compile.internal.lower.Variant;
+import dev.jfuser.compile.internal.variant.Variant;
 import dev.jfuser.ir.internal.graph.SizeBinding;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.segmenter.internal.Segment;
+import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.segmenter.internal.Segmentation;
-import dev.jfuser.segmenter.internal.Slot;
-import dev.jfuser.segmenter.internal.Step;
+import dev.jfuser.segmenter.internal.extract.Segment;
+import dev.jfuser.segmenter.internal.extract.Slot;
+import dev.jfuser.segmenter.internal.extract.Step;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.Map;
@@ -79,7 +79,7 @@ final class Preparation implements AutoCloseable {
    * @param device where to load the kernels, or null if nothing is to run
    */
   void compile(
-      Engine engine,
+      DefaultFusionRuntime engine,
       Function<Segment, SegmentKernels> kernelsOf,
       @Nullable Device device,
       Deadline deadline) {

@@ -7,16 +7,16 @@ import dev.jfuser.compile.internal.backend.DeviceException;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.memory.Hazards;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.Reclaimable;
-import dev.jfuser.ir.internal.memory.ScopePin;
-import dev.jfuser.ir.internal.memory.Storage;
-import dev.jfuser.ir.internal.memory.Tensors;
-import dev.jfuser.ir.internal.memory.View;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.tensor.View;
 import dev.jfuser.launch.internal.settings.Setting;
-import dev.jfuser.segmenter.internal.Segment;
+import dev.jfuser.memory.internal.Hazards;
+import dev.jfuser.memory.internal.Reclaimable;
+import dev.jfuser.memory.internal.ScopePin;
+import dev.jfuser.memory.internal.Storage;
 import dev.jfuser.segmenter.internal.Segmenter;
+import dev.jfuser.segmenter.internal.extract.Segment;
 import java.lang.foreign.MemorySegment;
 import java.lang.ref.Reference;
 import java.util.ArrayList;
@@ -35,9 +35,9 @@ final class Program {
 
   final Signature signature;
 
-  private final Engine engine;
-  private final Counters counters;
-  private final Constants constants;
+  private final DefaultFusionRuntime engine;
+  private final RuntimeCounters counters;
+  private final ResidentWeights constants;
   private final Segmenter segmenter;
   private final PlanTable plans;
   private final boolean random;
@@ -47,7 +47,7 @@ final class Program {
 
   private final Map<String, SegmentKernels> segments = new ConcurrentHashMap<>();
 
-  Program(Engine engine, Graph graph, Reclaimable life, Constants constants) {
+  Program(DefaultFusionRuntime engine, Graph graph, Reclaimable life, ResidentWeights constants) {
     this.engine = engine;
     this.counters = engine.counters;
     this.constants = constants;
@@ -138,10 +138,10 @@ final class Program {
    */
   void planAndRun(Arguments arguments, long seed, long offset, long @Nullable [] nanos) {
     requireOpen();
-    Space space = engine.space();
+    MemorySpace space = engine.space();
     signature.checkPlaces(space, arguments);
-    if (!Staging.isResident(space, arguments)) {
-      Staging.run(
+    if (!HostStaging.isResident(space, arguments)) {
+      HostStaging.run(
           space,
           arguments,
           (inputs, outputs) -> {
@@ -182,7 +182,7 @@ final class Program {
     }
   }
 
-  private Plan plan(Space space, Preparation preparation, Arguments arguments) {
+  private Plan plan(MemorySpace space, Preparation preparation, Arguments arguments) {
     int[] order = null;
     if (!arguments.aliasing.isNone()) {
       StepOrder steps =
@@ -197,7 +197,7 @@ final class Program {
     return new Plan(space, arguments, planned, preparation.kernels(), owners, null);
   }
 
-  private Planner.Result place(Space space, Preparation preparation, int @Nullable [] order) {
+  private Planner.Result place(MemorySpace space, Preparation preparation, int @Nullable [] order) {
     int inputs = signature.inputNames.size();
     try {
       return new Planner(space, constants, preparation, inputs, signature.outputNames.size())
@@ -247,7 +247,7 @@ final class Program {
 
   /** Compiles and loads the kernels for these inputs, and packs and uploads the constants. */
   void warmUp(Signature.Bound bound, Deadline deadline) {
-    Space space = engine.space();
+    MemorySpace space = engine.space();
     try (Preparation preparation =
         prepare(bound, signature.denseOutputs(bound.sizes()), space.device(), deadline)) {
       var _ = place(space, preparation, null);
@@ -260,7 +260,7 @@ final class Program {
     if (layouts == null) {
       layouts = signature.denseOutputs(signature.bind(inputs).sizes());
     }
-    Space space = engine.space();
+    MemorySpace space = engine.space();
     boolean inSpace = space.memory() == null || Arrays.stream(inputs).anyMatch(Tensor::isOnDevice);
     Tensor[] outputs = new Tensor[layouts.length];
     try {

@@ -1,14 +1,14 @@
 package dev.jfuser.launch.internal;
 
-import dev.jfuser.cache.internal.CachedKernel;
+import dev.jfuser.cache.internal.memory.CachedKernel;
 import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.bounds.IndexBounds;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.lower.Lowering;
-import dev.jfuser.compile.internal.lower.Variant;
-import dev.jfuser.compile.internal.lower.Variants;
-import dev.jfuser.segmenter.internal.Segment;
+import dev.jfuser.compile.internal.variant.Variant;
+import dev.jfuser.compile.internal.variant.Variants;
+import dev.jfuser.segmenter.internal.extract.Segment;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
@@ -34,7 +34,7 @@ final class SegmentKernels {
     }
 
     /** Returns the kernel pinned, and perhaps still compiling. */
-    CachedKernel<LoadedKernel> acquire(Engine engine, @Nullable Device device) {
+    CachedKernel<LoadedKernel> acquire(DefaultFusionRuntime engine, @Nullable Device device) {
       CachedKernel<LoadedKernel> cached = last;
       if (cached != null && cached.isLive() && cached.tryPin()) {
         cached.touch();
@@ -52,11 +52,11 @@ final class SegmentKernels {
 
   final Variants variants;
 
-  private final Engine engine;
+  private final DefaultFusionRuntime engine;
   private final Segment segment;
   private final Map<Variant, CompletableFuture<Lowered>> lowered = new ConcurrentHashMap<>();
 
-  SegmentKernels(Engine engine, Segment segment) {
+  SegmentKernels(DefaultFusionRuntime engine, Segment segment) {
     this.engine = engine;
     this.segment = segment;
     this.variants = Variants.of(segment, engine.target);

@@ -8,12 +8,12 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.SizeBinding;
 import dev.jfuser.ir.internal.graph.Specializer;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.Overlap;
-import dev.jfuser.ir.internal.memory.Storage;
-import dev.jfuser.ir.internal.memory.Tensors;
-import dev.jfuser.ir.internal.memory.View;
-import dev.jfuser.launch.internal.settings.Suggestions;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Overlap;
+import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.ir.internal.text.Suggestions;
+import dev.jfuser.memory.internal.Storage;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -129,7 +129,7 @@ final class Signature {
   }
 
   /** Throws if a tensor is on a device other than the space's. */
-  void checkPlaces(Space space, Arguments arguments) {
+  void checkPlaces(MemorySpace space, Arguments arguments) {
     for (int i = 0; i < arguments.views.length; i++) {
       Storage storage = arguments.views[i].storage();
       if (storage.device() != null && !space.holds(storage)) {

@@ -4,8 +4,8 @@ import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.segmenter.internal.Slot;
-import dev.jfuser.segmenter.internal.Step;
+import dev.jfuser.segmenter.internal.extract.Slot;
+import dev.jfuser.segmenter.internal.extract.Step;
 import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.HashMap;

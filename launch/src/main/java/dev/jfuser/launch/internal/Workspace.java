@@ -1,6 +1,6 @@
 package dev.jfuser.launch.internal;
 
-import dev.jfuser.ir.internal.memory.NativeMemory;
+import dev.jfuser.memory.internal.NativeMemory;
 import java.util.ArrayDeque;
 import java.util.Arrays;
 import java.util.TreeMap;

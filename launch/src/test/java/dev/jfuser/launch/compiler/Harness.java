@@ -7,9 +7,9 @@ import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.RandomState;
 import dev.jfuser.launch.Settings;
-import dev.jfuser.launch.internal.Engine;
+import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
-import dev.jfuser.segmenter.internal.SegmentOptions;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.GuardedMemory;
@@ -28,7 +28,7 @@ final class Harness {
    */
   static FusionRuntime runtime(int threads, SegmentOptions options, boolean tiny) {
     Hooks hooks = Hooks.NONE.withSegmentOptions(options);
-    return new Engine(
+    return new DefaultFusionRuntime(
         Settings.parse("cacheDir=none,threads=" + threads),
         tiny ? hooks.withBackend(Harness::tiny) : hooks);
   }

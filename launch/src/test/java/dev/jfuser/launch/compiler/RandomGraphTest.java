@@ -3,7 +3,7 @@ package dev.jfuser.launch.compiler;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.launch.FusionRuntime;
-import dev.jfuser.segmenter.internal.SegmentOptions;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.RandomGraphs;
 import java.util.ArrayList;

@@ -11,7 +11,7 @@ import dev.jfuser.ir.Value;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Explanation;
 import dev.jfuser.launch.FusionRuntime;
-import dev.jfuser.segmenter.internal.SegmentOptions;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.RandomTensors;
 import dev.jfuser.testkit.Workloads;

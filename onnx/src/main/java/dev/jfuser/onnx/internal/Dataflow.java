@@ -2,7 +2,7 @@ package dev.jfuser.onnx.internal;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.jfuser.onnx.internal.format.Model;
+import dev.jfuser.onnx.internal.format.ModelFile;
 import dev.jfuser.onnx.internal.format.StoredTensor;
 import dev.jfuser.onnx.internal.operators.Operators;
 import java.util.ArrayDeque;
@@ -25,34 +25,34 @@ import java.util.Set;
  * @param deciding the inputs whose values decide a shape or an axis
  */
 record Dataflow(
-    List<Model.Port> inputs,
+    List<ModelFile.Port> inputs,
     List<StoredTensor> initializers,
-    List<Model.Step> nodes,
+    List<ModelFile.Step> nodes,
     List<String> deciding) {
   private static final int MAXIMUM_OPERANDS = 10_000;
 
   /** Throws {@link IllegalArgumentException} for a cycle, or a name defined twice or never. */
-  static Dataflow of(Model model) {
+  static Dataflow of(ModelFile model) {
     if (model.outputs().isEmpty()) {
       throw new IllegalArgumentException("the graph has no outputs");
     }
     Set<String> defined = new HashSet<>();
     model.initializers().forEach(tensor -> define(tensor.name(), defined));
-    List<Model.Port> inputs =
+    List<ModelFile.Port> inputs =
         model.inputs().stream().filter(port -> !defined.contains(port.name())).toList();
     inputs.forEach(port -> define(port.name(), defined));
-    List<Model.Step> sorted = sort(model.nodes(), defined);
+    List<ModelFile.Step> sorted = sort(model.nodes(), defined);
 
     Set<String> needed = new HashSet<>();
-    for (Model.Port output : model.outputs()) {
+    for (ModelFile.Port output : model.outputs()) {
       if (!defined.contains(output.name())) {
         throw new IllegalArgumentException("nothing makes the output '" + output.name() + "'");
       }
       needed.add(output.name());
     }
     Set<String> deciding = new HashSet<>();
-    List<Model.Step> live = new ArrayList<>();
-    for (Model.Step node : sorted.reversed()) {
+    List<ModelFile.Step> live = new ArrayList<>();
+    for (ModelFile.Step node : sorted.reversed()) {
       if (!Collections.disjoint(needed, node.outputs())) {
         live.add(node);
         markOperands(node, needed, deciding);
@@ -62,10 +62,10 @@ record Dataflow(
         inputs,
         model.initializers().stream().filter(tensor -> needed.contains(tensor.name())).toList(),
         live.reversed(),
-        inputs.stream().map(Model.Port::name).filter(deciding::contains).toList());
+        inputs.stream().map(ModelFile.Port::name).filter(deciding::contains).toList());
   }
 
-  private static void markOperands(Model.Step node, Set<String> needed, Set<String> deciding) {
+  private static void markOperands(ModelFile.Step node, Set<String> needed, Set<String> deciding) {
     Set<Integer> positions = requireNonNull(Operators.find(node.operator())).deciding();
     boolean decides = !Collections.disjoint(deciding, node.outputs());
     for (int i = 0; i < node.inputs().size(); i++) {
@@ -89,10 +89,10 @@ record Dataflow(
   }
 
   /** Orders the nodes, keeping the file's order where it can, and defines their outputs. */
-  private static List<Model.Step> sort(List<Model.Step> nodes, Set<String> defined) {
+  private static List<ModelFile.Step> sort(List<ModelFile.Step> nodes, Set<String> defined) {
     Map<String, Integer> makers = new HashMap<>();
     for (int i = 0; i < nodes.size(); i++) {
-      Model.Step node = nodes.get(i);
+      ModelFile.Step node = nodes.get(i);
       if (Math.max(node.inputs().size(), node.outputs().size()) > MAXIMUM_OPERANDS) {
         throw new IllegalArgumentException(
             node.describe() + " has more than " + MAXIMUM_OPERANDS + " inputs or outputs");
@@ -104,7 +104,7 @@ record Dataflow(
         }
       }
     }
-    List<Model.Step> sorted = new ArrayList<>();
+    List<ModelFile.Step> sorted = new ArrayList<>();
     int[] nextOperand = new int[nodes.size()];
     BitSet entered = new BitSet();
     BitSet placed = new BitSet();
@@ -113,7 +113,7 @@ record Dataflow(
       path.push(root);
       while (!path.isEmpty()) {
         int current = path.getFirst();
-        Model.Step node = nodes.get(current);
+        ModelFile.Step node = nodes.get(current);
         entered.set(current);
         if (nextOperand[current] == node.inputs().size()) {
           placed.set(path.pop());

@@ -12,12 +12,12 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.onnx.internal.fold.Folder;
 import dev.jfuser.onnx.internal.fold.Pruner;
-import dev.jfuser.onnx.internal.format.Model;
+import dev.jfuser.onnx.internal.format.ModelFile;
 import dev.jfuser.onnx.internal.format.ModelReader;
 import dev.jfuser.onnx.internal.format.Source;
 import dev.jfuser.onnx.internal.format.StoredTensor;
 import dev.jfuser.onnx.internal.format.Weights;
-import dev.jfuser.onnx.internal.operators.Call;
+import dev.jfuser.onnx.internal.operators.NodeCall;
 import dev.jfuser.onnx.internal.operators.Operators;
 import dev.jfuser.onnx.internal.operators.Undecided;
 import java.io.IOException;
@@ -39,22 +39,22 @@ import org.jspecify.annotations.Nullable;
 public final class Importer {
   private static final int MAXIMUM_PRIMITIVES = 1_000_000;
 
-  private final Model model;
+  private final ModelFile model;
   private final Dataflow dataflow;
   private final List<Op.Input> inputs;
   private final IdentityHashMap<StoredTensor, Tensor> tensors = new IdentityHashMap<>();
 
-  private Importer(Model model, Weights weights) throws IOException {
+  private Importer(ModelFile model, Weights weights) throws IOException {
     Support.check(model);
     this.model = model;
     this.dataflow = Dataflow.of(model);
-    this.inputs = Signature.of(dataflow.inputs());
+    this.inputs = ModelInputs.of(dataflow.inputs());
     for (StoredTensor stored : dataflow.initializers()) {
       tensors.put(stored, weights.read(stored));
     }
-    for (Model.Step node : dataflow.nodes()) {
-      for (Model.Attribute attribute : node.attributes().values()) {
-        if (attribute instanceof Model.Data(StoredTensor stored)) {
+    for (ModelFile.Step node : dataflow.nodes()) {
+      for (ModelFile.Attribute attribute : node.attributes().values()) {
+        if (attribute instanceof ModelFile.Data(StoredTensor stored)) {
           tensors.put(stored, weights.read(stored));
         }
       }
@@ -67,7 +67,7 @@ public final class Importer {
     try (Weights weights = new Weights(source, folder)) {
       importer = new Importer(ModelReader.model(source), weights);
     }
-    return Variants.graph(importer);
+    return SpecializedGraphs.graph(importer);
   }
 
   /** Returns the inputs as the model declares them. */
@@ -80,7 +80,7 @@ public final class Importer {
   }
 
   List<String> outputNames() {
-    return model.outputs().stream().map(Model.Port::name).distinct().toList();
+    return model.outputs().stream().map(ModelFile.Port::name).distinct().toList();
   }
 
   /**
@@ -106,8 +106,9 @@ public final class Importer {
       Function<StoredTensor, Value> constants =
           stored -> Internals.constant(draft, requireNonNull(tensors.get(stored)));
       dataflow.initializers().forEach(stored -> values.put(stored.name(), constants.apply(stored)));
-      Call.Scope scope = new Call.Scope(draft, model.opset(), folder, constants, namesAreNotOne);
-      for (Model.Step node : dataflow.nodes()) {
+      NodeCall.Scope scope =
+          new NodeCall.Scope(draft, model.opset(), folder, constants, namesAreNotOne);
+      for (ModelFile.Step node : dataflow.nodes()) {
         translate(node, scope, values);
         if (graph.size() > MAXIMUM_PRIMITIVES) {
           throw new IllegalArgumentException(
@@ -119,13 +120,15 @@ public final class Importer {
     }
   }
 
-  private static void translate(Model.Step node, Call.Scope scope, Map<String, Value> values) {
+  private static void translate(
+      ModelFile.Step node, NodeCall.Scope scope, Map<String, Value> values) {
     List<@Nullable Value> operands = new ArrayList<>();
     node.inputs().forEach(name -> operands.add(values.get(name)));
     List<Value> results;
     try {
       results =
-          new Call(scope, node, operands).apply(requireNonNull(Operators.find(node.operator())));
+          new NodeCall(scope, node, operands)
+              .apply(requireNonNull(Operators.find(node.operator())));
     } catch (Undecided e) {
       throw new Undecided(node.describe() + ": " + e.getMessage());
     } catch (IllegalArgumentException e) {
@@ -145,7 +148,7 @@ public final class Importer {
 
   private void declareOutputs(Graph graph, Map<String, Value> values) {
     Set<String> declared = new HashSet<>();
-    for (Model.Port port : model.outputs()) {
+    for (ModelFile.Port port : model.outputs()) {
       Value value = requireNonNull(values.get(port.name()));
       if (port.type().isSupported() && port.type().dataType() != value.type()) {
         throw new IllegalArgumentException(

@@ -1,7 +1,7 @@
 package dev.jfuser.onnx.internal;
 
 import dev.jfuser.onnx.internal.format.ElementType;
-import dev.jfuser.onnx.internal.format.Model;
+import dev.jfuser.onnx.internal.format.ModelFile;
 import dev.jfuser.onnx.internal.format.StoredTensor;
 import dev.jfuser.onnx.internal.operators.Operator;
 import dev.jfuser.onnx.internal.operators.Operators;
@@ -25,7 +25,7 @@ public final class Support {
   }
 
   /** Throws {@link IllegalArgumentException} unless all the operators and types are supported. */
-  public static void check(Model model) {
+  public static void check(ModelFile model) {
     Support support = new Support(model.opset());
     model.inputs().forEach(support::port);
     model.outputs().forEach(support::port);
@@ -60,7 +60,7 @@ public final class Support {
     }
   }
 
-  private void port(Model.Port port) {
+  private void port(ModelFile.Port port) {
     if (!port.kind().equals("tensor") && !port.kind().isEmpty()) {
       types.add(port.kind());
     } else if (port.type().code() != 0) {
@@ -74,7 +74,7 @@ public final class Support {
     }
   }
 
-  private void node(Model.Step node) {
+  private void node(ModelFile.Step node) {
     Operator operator = Operators.find(node.operator());
     if (operator == null) {
       operators.add(node.operator().isEmpty() ? "one with no name" : node.operator());
@@ -82,13 +82,13 @@ public final class Support {
       operators.add(
           "%s of opset %s (supported from %s)".formatted(node.operator(), opset, operator.since()));
     }
-    for (Map.Entry<String, Model.Attribute> entry : node.attributes().entrySet()) {
-      Model.Attribute attribute = entry.getValue();
-      if (attribute instanceof Model.Data(StoredTensor tensor)) {
+    for (Map.Entry<String, ModelFile.Attribute> entry : node.attributes().entrySet()) {
+      ModelFile.Attribute attribute = entry.getValue();
+      if (attribute instanceof ModelFile.Data(StoredTensor tensor)) {
         type(tensor.type());
-      } else if (attribute instanceof Model.Subgraph(List<Model.Step> nested)) {
+      } else if (attribute instanceof ModelFile.Subgraph(List<ModelFile.Step> nested)) {
         nested.forEach(this::node);
-      } else if (attribute instanceof Model.Int(long code) && entry.getKey().equals("to")) {
+      } else if (attribute instanceof ModelFile.Int(long code) && entry.getKey().equals("to")) {
         type(new ElementType(code));
       } else if (entry.getKey().startsWith("value_string")) {
         types.add("string");

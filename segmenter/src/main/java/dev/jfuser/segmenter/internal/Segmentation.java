@@ -1,5 +1,7 @@
 package dev.jfuser.segmenter.internal;
 
+import dev.jfuser.segmenter.internal.extract.Slot;
+import dev.jfuser.segmenter.internal.extract.Step;
 import java.util.List;
 
 /**

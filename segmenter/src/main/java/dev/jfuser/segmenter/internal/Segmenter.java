@@ -2,6 +2,7 @@ package dev.jfuser.segmenter.internal;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.segmenter.internal.simplify.SizeQuestions;
 import java.util.BitSet;
 import java.util.LinkedHashMap;
@@ -27,7 +28,7 @@ public final class Segmenter implements AutoCloseable {
   private final ReentrantLock lock = new ReentrantLock();
 
   @GuardedBy("lock")
-  private final LinkedHashMap<BitSet, Cutting> cuttings = new LinkedHashMap<>();
+  private final LinkedHashMap<BitSet, SegmentationBuilder> cuttings = new LinkedHashMap<>();
 
   @GuardedBy("lock")
   private boolean closed;
@@ -58,7 +59,8 @@ public final class Segmenter implements AutoCloseable {
       }
       Segmentation segmentation =
           cuttings
-              .computeIfAbsent(answers, _ -> new Cutting(graph, questions.facts(answers), options))
+              .computeIfAbsent(
+                  answers, _ -> new SegmentationBuilder(graph, questions.facts(answers), options))
               .segmentation();
       ready.put(answers, segmentation);
       if (cuttings.size() > MOST_KEPT) {
@@ -78,7 +80,7 @@ public final class Segmenter implements AutoCloseable {
     try {
       closed = true;
       ready.clear();
-      cuttings.values().forEach(Cutting::close);
+      cuttings.values().forEach(SegmentationBuilder::close);
       cuttings.clear();
     } finally {
       lock.unlock();

@@ -4,6 +4,10 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.segmenter.internal.extract.Cut;
+import dev.jfuser.segmenter.internal.extract.Step;
+import dev.jfuser.segmenter.internal.schedule.Schedule;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.List;
 import java.util.function.Consumer;
 

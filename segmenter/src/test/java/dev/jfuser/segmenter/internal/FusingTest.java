@@ -6,15 +6,18 @@ import static dev.jfuser.ir.DataType.I64;
 import static dev.jfuser.segmenter.internal.Cuts.reasons;
 import static dev.jfuser.segmenter.internal.Cuts.schedules;
 import static dev.jfuser.segmenter.internal.Cuts.steps;
-import static dev.jfuser.segmenter.internal.Schedule.MATMUL;
-import static dev.jfuser.segmenter.internal.Schedule.POINTWISE;
-import static dev.jfuser.segmenter.internal.Schedule.REDUCTION;
-import static dev.jfuser.segmenter.internal.Schedule.ROW_AND_COLUMN;
+import static dev.jfuser.segmenter.internal.schedule.Schedule.MATMUL;
+import static dev.jfuser.segmenter.internal.schedule.Schedule.POINTWISE;
+import static dev.jfuser.segmenter.internal.schedule.Schedule.REDUCTION;
+import static dev.jfuser.segmenter.internal.schedule.Schedule.ROW_AND_COLUMN;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Value;
+import dev.jfuser.segmenter.internal.extract.Step;
+import dev.jfuser.segmenter.internal.schedule.Refusal;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 

@@ -2,8 +2,8 @@ package dev.jfuser.train.internal;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.memory.HostAccess;
-import dev.jfuser.ir.internal.memory.Tensors;
+import dev.jfuser.ir.internal.tensor.HostAccess;
+import dev.jfuser.ir.internal.tensor.Tensors;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;

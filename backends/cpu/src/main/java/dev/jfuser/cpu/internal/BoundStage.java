@@ -9,7 +9,7 @@ import java.lang.foreign.MemorySegment;
 record BoundStage(
     MemorySegment function, long tasks, long mode, int chunks, int threads, long scratchBytes)
     implements Job {
-  BoundStage(MemorySegment function, StagePlan plan) {
+  BoundStage(MemorySegment function, StageDispatch plan) {
     this(function, plan.tasks(), plan.mode(), plan.chunks(), plan.threads(), plan.scratchBytes());
   }
 

@@ -3,9 +3,9 @@ package dev.jfuser.cpu.internal;
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.Device;
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
-import dev.jfuser.compile.internal.backend.Executable;
 import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.compile.internal.backend.LoadedBinary;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Stage;
@@ -15,8 +15,8 @@ import dev.jfuser.cpu.internal.emit.KernelEmitter;
 import dev.jfuser.cpu.internal.link.Llvm;
 import dev.jfuser.cpu.internal.link.LoadedCode;
 import dev.jfuser.cpu.internal.machine.Arch;
-import dev.jfuser.cpu.internal.machine.Host;
-import dev.jfuser.cpu.internal.threads.Crew;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
+import dev.jfuser.cpu.internal.threads.ComputePool;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -34,13 +34,13 @@ final class CpuBackend implements Backend, Device {
   private final Arch arch;
   private final int threads;
   private final @Nullable Path nativeFolder;
-  private final Crew crew;
+  private final ComputePool crew;
 
   CpuBackend(Arch arch, int threads, @Nullable Path nativeFolder) {
     this.arch = arch;
     this.threads = threads;
     this.nativeFolder = nativeFolder;
-    this.crew = new Crew(threads);
+    this.crew = new ComputePool(threads);
   }
 
   @Override
@@ -87,25 +87,27 @@ final class CpuBackend implements Backend, Device {
   @Override
   public List<String> describe(Kernel kernel, Binary binary, long[] parameters) {
     return kernel.stages().stream()
-        .map(stage -> StagePlan.of(kernel, stage, parameters, arch.isa(), threads).describe(stage))
+        .map(
+            stage ->
+                StageDispatch.of(kernel, stage, parameters, arch.isa(), threads).describe(stage))
         .toList();
   }
 
   @Override
   public Device device() {
-    if (!Host.isa().runs(arch.isa())) {
-      throw new DeviceUnavailableException(
+    if (!HostProcessor.isa().runs(arch.isa())) {
+      throw new MissingPrerequisiteException(
           "setting 'arch': code for "
               + arch.isa()
               + " can be compiled here but not run, because this processor is "
-              + Host.isa(),
+              + HostProcessor.isa(),
           null);
     }
     return this;
   }
 
   @Override
-  public Executable load(Kernel kernel, Binary binary) {
+  public LoadedBinary load(Kernel kernel, Binary binary) {
     List<String> names = new ArrayList<>();
     for (int i = 0; i < kernel.stages().size(); i++) {
       names.add(Abi.function(i));
@@ -118,7 +120,7 @@ final class CpuBackend implements Backend, Device {
     crew.close();
   }
 
-  private final class LoadedKernel implements Executable {
+  private final class LoadedKernel implements LoadedBinary {
     private final Kernel kernel;
     private final LoadedCode code;
 
@@ -133,7 +135,7 @@ final class CpuBackend implements Backend, Device {
       List<BoundStage> always = new ArrayList<>();
       for (int i = 0; i < kernel.stages().size(); i++) {
         Stage stage = kernel.stages().get(i);
-        StagePlan plan = StagePlan.of(kernel, stage, parameters, arch.isa(), threads);
+        StageDispatch plan = StageDispatch.of(kernel, stage, parameters, arch.isa(), threads);
         if (plan.tasks() > 0) {
           (stage.once() ? once : always).add(new BoundStage(code.function(i), plan));
         }

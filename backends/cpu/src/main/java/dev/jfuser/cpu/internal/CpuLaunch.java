@@ -1,16 +1,16 @@
 package dev.jfuser.cpu.internal;
 
 import dev.jfuser.compile.internal.backend.Launch;
-import dev.jfuser.cpu.internal.threads.Crew;
+import dev.jfuser.cpu.internal.threads.ComputePool;
 
 /** A kernel bound to one shape. */
 final class CpuLaunch implements Launch {
-  private final Crew crew;
+  private final ComputePool crew;
   private final BoundStage[] once;
   private final BoundStage[] always;
   private final long scratchBytes;
 
-  CpuLaunch(Crew crew, BoundStage[] once, BoundStage[] always) {
+  CpuLaunch(ComputePool crew, BoundStage[] once, BoundStage[] always) {
     this.crew = crew;
     this.once = once;
     this.always = always;

@@ -6,7 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.cpu.internal.machine.Host;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.machine.Isa;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.Literal;
@@ -100,7 +100,7 @@ class AccuracyTest {
       x[i] = (float) (i * Math.PI / 2);
     }
     try (Arena arena = Arena.ofConfined();
-        Compiled kernel = new Compiled(Host.isa(), kernel(op, DataType.F32))) {
+        Compiled kernel = new Compiled(HostProcessor.isa(), kernel(op, DataType.F32))) {
       MemorySegment data = arena.allocateFrom(JAVA_FLOAT, x);
       kernel.run(List.of(data, data), x.length);
       float[] actual = data.toArray(JAVA_FLOAT);
@@ -118,7 +118,7 @@ class AccuracyTest {
     double[] x =
         random.doubles(4099, -1, 1).map(d -> Math.scalb(d, random.nextInt(-12, 11))).toArray();
     try (Arena arena = Arena.ofConfined();
-        Compiled kernel = new Compiled(Host.isa(), kernel(op, DataType.F64))) {
+        Compiled kernel = new Compiled(HostProcessor.isa(), kernel(op, DataType.F64))) {
       MemorySegment in = arena.allocateFrom(ValueLayout.JAVA_DOUBLE, x);
       MemorySegment out = arena.allocate(in.byteSize(), 8);
       kernel.run(List.of(in, out), x.length);

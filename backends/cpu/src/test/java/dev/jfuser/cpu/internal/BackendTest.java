@@ -5,9 +5,9 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.BackendProvider;
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
-import dev.jfuser.cpu.internal.machine.Host;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.machine.Isa;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
@@ -39,9 +39,9 @@ class BackendTest {
 
   @Test
   void codeForAnotherProcessorIsNotRun() {
-    Backend foreign = Machines.of(Host.isa().isX86() ? Isa.NEON : Isa.AVX2);
+    Backend foreign = Machines.of(HostProcessor.isa().isX86() ? Isa.NEON : Isa.AVX2);
     assertThatThrownBy(foreign::device)
-        .isInstanceOf(DeviceUnavailableException.class)
+        .isInstanceOf(MissingPrerequisiteException.class)
         .hasMessageContaining("compiled here but not run");
   }
 

@@ -4,8 +4,8 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.compile.internal.backend.Backend;
-import dev.jfuser.compile.internal.backend.Executable;
 import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.lang.foreign.Arena;
@@ -24,7 +24,7 @@ final class Compiled implements AutoCloseable {
 
   private static final int FENCE_BYTES = 1024;
 
-  private final Executable executable;
+  private final LoadedBinary executable;
 
   Compiled(Backend backend, Kernel kernel) {
     executable = backend.device().load(kernel, backend.compile(backend.emit(kernel)));

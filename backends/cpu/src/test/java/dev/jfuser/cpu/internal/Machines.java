@@ -2,7 +2,7 @@ package dev.jfuser.cpu.internal;
 
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.BackendOptions;
-import dev.jfuser.cpu.internal.machine.Host;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.util.EnumMap;
 import java.util.List;
@@ -16,7 +16,7 @@ final class Machines {
   private Machines() {}
 
   static List<Isa> runnable() {
-    return Stream.of(Isa.values()).filter(Host.isa()::runs).toList();
+    return Stream.of(Isa.values()).filter(HostProcessor.isa()::runs).toList();
   }
 
   static synchronized Backend of(Isa isa) {

@@ -8,7 +8,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.cpu.internal.Product.Storage;
-import dev.jfuser.cpu.internal.machine.Host;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.machine.Isa;
 import dev.jfuser.ir.DataType;
 import java.lang.foreign.Arena;
@@ -52,9 +52,9 @@ class MatmulTest {
       cases.add(new Object[] {isa, DataType.F32, COLUMNS, PACKED});
       cases.add(new Object[] {isa, DataType.F64, STRIDED, COLUMNS});
     }
-    cases.add(new Object[] {Host.isa(), DataType.F64, ROWS, PACKED});
-    cases.add(new Object[] {Host.isa(), DataType.F32, ROWS, COLUMNS});
-    cases.add(new Object[] {Host.isa(), DataType.F32, COLUMNS, STRIDED});
+    cases.add(new Object[] {HostProcessor.isa(), DataType.F64, ROWS, PACKED});
+    cases.add(new Object[] {HostProcessor.isa(), DataType.F32, ROWS, COLUMNS});
+    cases.add(new Object[] {HostProcessor.isa(), DataType.F32, COLUMNS, STRIDED});
     return cases.stream();
   }
 
@@ -103,9 +103,9 @@ class MatmulTest {
     int k = 200_000;
     float[] tenths = new float[k];
     Arrays.fill(tenths, 0.1f);
-    Product product = product(Host.isa(), DataType.F32, ROWS, ROWS);
+    Product product = product(HostProcessor.isa(), DataType.F32, ROWS, ROWS);
     try (Arena arena = Arena.ofConfined();
-        Compiled kernel = new Compiled(Host.isa(), product.kernel())) {
+        Compiled kernel = new Compiled(HostProcessor.isa(), product.kernel())) {
       MemorySegment operand = arena.allocateFrom(ValueLayout.JAVA_FLOAT, tenths);
       MemorySegment out = arena.allocate(ValueLayout.JAVA_FLOAT);
       kernel.run(List.of(operand, operand, out), product.parameters(1, 1, 1, k));

@@ -10,7 +10,7 @@ import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
-import dev.jfuser.cpu.internal.machine.Host;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.machine.Isa;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
@@ -19,7 +19,7 @@ import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
 import dev.jfuser.ir.internal.interpreter.Scalars;
-import dev.jfuser.ir.internal.memory.Elements;
+import dev.jfuser.ir.internal.tensor.Elements;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
@@ -236,7 +236,7 @@ class PrimitivesTest {
             });
     int length = 150;
     try (Arena arena = Arena.ofConfined();
-        Compiled kernel = new Compiled(Host.isa(), shifted);
+        Compiled kernel = new Compiled(HostProcessor.isa(), shifted);
         Fusion bits = Fusion.define(f -> f.output("bits", f.randomBits(length - padding)))) {
       MemorySegment out = arena.allocate(ValueLayout.JAVA_INT, length);
       kernel.run(List.of(out), length);
@@ -255,7 +255,7 @@ class PrimitivesTest {
             List.of(BOOL),
             (s, in) -> List.of(s.let(BOOL, new Expr.Unary(UnaryOp.NOT, in.getFirst()))));
     try (Arena arena = Arena.ofConfined();
-        Compiled kernel = new Compiled(Host.isa(), not)) {
+        Compiled kernel = new Compiled(HostProcessor.isa(), not)) {
       MemorySegment out = arena.allocate(4);
       kernel.run(
           List.of(arena.allocateFrom(ValueLayout.JAVA_BYTE, new byte[] {0, 1, 2, -128}), out), 4);

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.jfuser.compile.internal.kernel.IndexWidth;
-import dev.jfuser.cpu.internal.machine.Host;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.machine.Isa;
 import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
@@ -12,8 +12,8 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
-import dev.jfuser.ir.internal.memory.HostAccess;
-import dev.jfuser.ir.internal.memory.Tensors;
+import dev.jfuser.ir.internal.tensor.HostAccess;
+import dev.jfuser.ir.internal.tensor.Tensors;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.RandomGraphs;
@@ -133,7 +133,7 @@ class SchedulesTest {
       Tensor expected =
           Interpreter.run(fusion, example.inputs(), Compiled.SEED, Compiled.OFFSET).getFirst();
       for (IndexWidth width :
-          isa == Host.isa() ? List.of(IndexWidth.values()) : List.of(IndexWidth.BITS_32)) {
+          isa == HostProcessor.isa() ? List.of(IndexWidth.values()) : List.of(IndexWidth.BITS_32)) {
         Tensor actual = Pipeline.run(Machines.of(isa), width, fusion, example.inputs()).getFirst();
         assertThat(Arrays.mismatch(values(actual), values(expected)))
             .as("first wrong element with %s", width)
@@ -181,7 +181,7 @@ class SchedulesTest {
       assertThatThrownBy(
               () ->
                   Pipeline.run(
-                      Machines.of(Host.isa()),
+                      Machines.of(HostProcessor.isa()),
                       IndexWidth.BITS_32,
                       fusion,
                       List.of(Tensor.of(values, 1, 83))))

@@ -7,8 +7,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.DeviceMemory;
-import dev.jfuser.compile.internal.backend.Executable;
 import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
@@ -75,7 +75,7 @@ class OncePerTaskTest {
     long copies = memory.allocate(LANES * Integer.BYTES);
     memory.upload(MemorySegment.ofArray(new int[] {21}), counter);
     Kernel kernel = spreadThenDouble();
-    try (Executable executable =
+    try (LoadedBinary executable =
             backend.device().load(kernel, backend.compile(backend.emit(kernel)));
         Arena arena = Arena.ofConfined()) {
       Launch launch = executable.bind(new long[0]);

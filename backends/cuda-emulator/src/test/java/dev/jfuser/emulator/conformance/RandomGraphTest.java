@@ -6,7 +6,7 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
-import dev.jfuser.segmenter.internal.SegmentOptions;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.RandomGraphs;

@@ -15,7 +15,7 @@ import dev.jfuser.launch.Explanation;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.RandomState;
 import dev.jfuser.launch.Settings;
-import dev.jfuser.launch.internal.Engine;
+import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
@@ -96,7 +96,7 @@ final class Rig implements BeforeEachCallback, AfterEachCallback {
       String[] parts = setting.split("=", 2);
       builder.set(parts[0], parts[1]);
     }
-    return closeLater(new Engine(builder.build(), hooks));
+    return closeLater(new DefaultFusionRuntime(builder.build(), hooks));
   }
 
   /** Opens the back end with no runtime around it. */

@@ -3,14 +3,14 @@ package dev.jfuser.cuda.internal;
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.Device;
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.cuda.internal.driver.CudaDevice;
 import dev.jfuser.cuda.internal.driver.Gpu;
+import dev.jfuser.cuda.internal.emit.CudaProgram;
 import dev.jfuser.cuda.internal.emit.DeviceLimits;
 import dev.jfuser.cuda.internal.emit.Dispatch;
-import dev.jfuser.cuda.internal.emit.Program;
 import dev.jfuser.cuda.internal.nvrtc.Architecture;
 import dev.jfuser.cuda.internal.nvrtc.Nvrtc;
 import dev.jfuser.cuda.internal.nvrtc.Resources;
@@ -57,7 +57,7 @@ final class CudaBackend implements Backend {
   private static @Nullable Gpu findOrNull(int index) {
     try {
       return Gpu.find(index);
-    } catch (DeviceUnavailableException compilingNeedsNone) {
+    } catch (MissingPrerequisiteException compilingNeedsNone) {
       return null;
     }
   }
@@ -88,7 +88,7 @@ final class CudaBackend implements Backend {
 
   @Override
   public String emit(Kernel kernel) {
-    return new Program(kernel, tma).source();
+    return new CudaProgram(kernel, tma).source();
   }
 
   @Override
@@ -100,7 +100,7 @@ final class CudaBackend implements Backend {
   public List<String> describe(Kernel kernel, Binary binary, long[] parameters) {
     Map<String, Resources> functions = Resources.parse(binary.report());
     List<String> lines = new ArrayList<>();
-    for (Dispatch dispatch : new Program(kernel, tma).dispatches(parameters, limits)) {
+    for (Dispatch dispatch : new CudaProgram(kernel, tma).dispatches(parameters, limits)) {
       String name = dispatch.entry().name();
       lines.add(
           name
@@ -150,7 +150,7 @@ final class CudaBackend implements Backend {
     if (open == null) {
       Gpu gpu = Gpu.find(deviceIndex);
       if (!architecture.runsOn(gpu.capability(), ptx)) {
-        throw new DeviceUnavailableException(
+        throw new MissingPrerequisiteException(
             gpu.name()
                 + " ("
                 + gpu.model()

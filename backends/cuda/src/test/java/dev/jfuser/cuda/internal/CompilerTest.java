@@ -9,7 +9,7 @@ import dev.jfuser.compile.internal.backend.BackendOptions;
 import dev.jfuser.compile.internal.backend.BackendProvider;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.DeviceException;
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.cuda.internal.nvrtc.Architecture;
 import dev.jfuser.cuda.internal.nvrtc.Resources;
 import java.lang.foreign.Arena;
@@ -118,7 +118,7 @@ class CompilerTest {
       assertThat(backend.fingerprint()).contains("sm_80");
       for (int attempt = 0; attempt < 2; attempt++) {
         assertThatThrownBy(backend::device)
-            .isInstanceOf(DeviceUnavailableException.class)
+            .isInstanceOf(MissingPrerequisiteException.class)
             .hasMessageContainingAll("driver is missing", "libcuda.so.1");
       }
     }

@@ -10,7 +10,7 @@ import dev.jfuser.cli.internal.common.Text;
 import dev.jfuser.cli.internal.model.ModelOptions;
 import dev.jfuser.cli.internal.model.Workload;
 import dev.jfuser.cli.internal.page.ExplanationPage;
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Explanation;
 import dev.jfuser.launch.FusionRuntime;
@@ -99,7 +99,7 @@ public final class ExplainCommand extends ReportingCommand {
         try {
           explanation =
               compiled.profile(workload.inputs(sizes, Long.parseLong(settings.get("seed"))));
-        } catch (DeviceUnavailableException
+        } catch (MissingPrerequisiteException
             | IllegalArgumentException
             | IndexOutOfBoundsException
             | OutOfMemoryError e) {

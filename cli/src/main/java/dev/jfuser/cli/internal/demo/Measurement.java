@@ -1,6 +1,6 @@
 package dev.jfuser.cli.internal.demo;
 
-import dev.jfuser.cli.internal.common.Agreement;
+import dev.jfuser.cli.internal.common.Comparison;
 import dev.jfuser.cli.internal.common.Text;
 import dev.jfuser.cli.internal.common.Timing;
 import dev.jfuser.ir.Fusion;
@@ -17,7 +17,7 @@ import java.util.stream.Stream;
  * One fusion, compiled and timed under one set of settings.
  *
  * @param gigabytesPerSecond the size of the fusion's inputs and outputs over the median time
- * @param error the {@linkplain Agreement#error difference} from the interpreter, at most 1
+ * @param error the {@linkplain Comparison#error difference} from the interpreter, at most 1
  */
 record Measurement(
     int kernels, double compileMillis, double millis, double gigabytesPerSecond, double error) {
@@ -41,7 +41,7 @@ record Measurement(
               .flatMap(Arrays::stream)
               .mapToLong(tensor -> tensor.elementCount() * tensor.type().bytes())
               .sum();
-      double error = Math.min(1, Agreement.error(expected, List.of(outputs)));
+      double error = Math.min(1, Comparison.error(expected, List.of(outputs)));
       Arrays.stream(outputs).forEach(Tensor::close);
       return new Measurement(
           compiled.explain(inputs).kernels().size(),

@@ -1,6 +1,6 @@
 package dev.jfuser.cli.internal.demo;
 
-import dev.jfuser.cli.internal.common.Agreement;
+import dev.jfuser.cli.internal.common.Comparison;
 import dev.jfuser.cli.internal.common.Text;
 import dev.jfuser.cli.internal.common.Timing;
 import dev.jfuser.ir.Fusion;
@@ -24,7 +24,7 @@ import java.util.stream.Stream;
  * @param millis the median time at the full shape
  * @param varyingMillis the median time when each call has another shape
  * @param newCompiles the compiles that those other shapes cause
- * @param error the larger {@linkplain Agreement#error difference}, at most 1: from one kernel per
+ * @param error the larger {@linkplain Comparison#error difference}, at most 1: from one kernel per
  *     op at the full shape, and from the interpreter on a few rows
  */
 record RoundTrip(
@@ -54,7 +54,7 @@ record RoundTrip(
         Call reference = unfused.call(arguments)) {
       double error =
           Math.max(
-              Agreement.error(reference.gradients(), call.gradients()),
+              Comparison.error(reference.gradients(), call.gradients()),
               errorOnFewRows(fused, block, arguments));
       double millis = Timing.medianMillis(TIMED_CALLS, call::repeat);
       long misses = fused.runtime.statistics().kernelMisses();
@@ -85,7 +85,7 @@ record RoundTrip(
         List<Tensor> expected =
             Interpreter.run(
                 joint, List.of(few), Measurement.RANDOM.seed(), Measurement.RANDOM.offset());
-        return Agreement.error(
+        return Comparison.error(
             expected.subList(weighted.outputNames().size(), expected.size()), call.gradients());
       }
     }

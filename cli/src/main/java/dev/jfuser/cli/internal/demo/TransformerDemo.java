@@ -5,7 +5,7 @@ import dev.jfuser.cli.internal.common.ReportingCommand;
 import dev.jfuser.cli.internal.common.Text;
 import dev.jfuser.cli.internal.model.RandomInputs;
 import dev.jfuser.compile.internal.backend.BackendProvider;
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
@@ -200,7 +200,7 @@ public final class TransformerDemo extends ReportingCommand {
       } else {
         progress("jfuser: no cubins, since the CUDA back end is not installed");
       }
-    } catch (DeviceUnavailableException e) {
+    } catch (MissingPrerequisiteException e) {
       progress("jfuser: no cubins: " + e.getMessage());
     }
     return results;

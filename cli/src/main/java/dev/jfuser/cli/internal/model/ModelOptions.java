@@ -11,7 +11,7 @@ import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.SizeBinding;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.launch.internal.settings.Suggestions;
+import dev.jfuser.ir.internal.text.Suggestions;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -44,7 +44,7 @@ public final class ModelOptions {
 
   /** Reads the model and the input files, and checks them against each other. */
   public Workload load() throws IOException {
-    Model model = Model.load(file);
+    LoadedFusion model = LoadedFusion.load(file);
     Map<String, Long> sizes = new LinkedHashMap<>();
     pairs("--dim", "NAME=N", dims, "size", model.sizeNames())
         .forEach((name, value) -> sizes.put(name, size(name, value)));
@@ -75,7 +75,7 @@ public final class ModelOptions {
 
   /** Adds the sizes that given inputs decide through an axis such as {@code 2 * n + 1}. */
   private static void solveExpressions(
-      Model model, Map<String, Tensor> given, Map<String, Long> sizes) {
+      LoadedFusion model, Map<String, Tensor> given, Map<String, Long> sizes) {
     List<Node> nodes =
         model.graph().inputs().stream()
             .filter(node -> given.containsKey(((Op.Input) node.op()).name()))
@@ -129,8 +129,8 @@ public final class ModelOptions {
     return Long.parseLong(value);
   }
 
-  private static Tensor read(Model model, Op.Input input, String path, Map<String, Long> sizes)
-      throws IOException {
+  private static Tensor read(
+      LoadedFusion model, Op.Input input, String path, Map<String, Long> sizes) throws IOException {
     try {
       // A shell leaves a tilde alone after the equals sign.
       Path file =
@@ -154,7 +154,7 @@ public final class ModelOptions {
 
   /** Checks a tensor against its input, and adds the sizes that it decides. */
   private static void bind(
-      Model model, Op.Input input, Tensor tensor, Path file, Map<String, Long> sizes) {
+      LoadedFusion model, Op.Input input, Tensor tensor, Path file, Map<String, Long> sizes) {
     String mismatch =
         "expected " + input.type() + input.shape() + ", got " + tensor + " in " + file;
     long[] shape = model.declaredShape(input, tensor);

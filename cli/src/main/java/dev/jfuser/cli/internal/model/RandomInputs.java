@@ -1,6 +1,7 @@
 package dev.jfuser.cli.internal.model;
 
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.analysis.IndexRanges;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
@@ -38,7 +39,7 @@ public final class RandomInputs {
 
   private static Tensor random(
       Op.Input input, Map<String, Long> sizes, SplittableRandom random, long largest) {
-    Tensor tensor = Tensor.empty(input.type(), Model.shape(input, sizes));
+    Tensor tensor = Tensor.empty(input.type(), LoadedFusion.shape(input, sizes));
     long count = tensor.elementCount();
     try (Tensor flat = tensor.reshape(count)) {
       for (long start = 0; start < count; start += CHUNK) {

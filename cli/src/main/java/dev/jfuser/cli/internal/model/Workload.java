@@ -33,7 +33,8 @@ import java.util.stream.Stream;
  * @param given the inputs that came from files, by name
  * @param fixedSizes the sizes that those files or {@code --dim} decide
  */
-public record Workload(Model model, Map<String, Tensor> given, Map<String, Long> fixedSizes) {
+public record Workload(
+    LoadedFusion model, Map<String, Tensor> given, Map<String, Long> fixedSizes) {
   private static final long DEFAULT_SIZE = 8;
   private static final long LARGEST_DEFAULT_SIZE = 4096;
 
@@ -118,7 +119,7 @@ public record Workload(Model model, Map<String, Tensor> given, Map<String, Long>
     return model.inputs().stream()
         .mapToDouble(
             input ->
-                Arrays.stream(Model.shape(input, sizes))
+                Arrays.stream(LoadedFusion.shape(input, sizes))
                     .asDoubleStream()
                     .reduce(input.type().bytes(), (a, b) -> a * b))
         .sum();
@@ -145,7 +146,8 @@ public record Workload(Model model, Map<String, Tensor> given, Map<String, Long>
     Map<String, Tensor> standIns = new HashMap<>(given);
     for (Op.Input input : model.inputs()) {
       standIns.computeIfAbsent(
-          input.name(), _ -> Tensor.scalar(input.type(), 0).expand(Model.shape(input, sizes)));
+          input.name(),
+          _ -> Tensor.scalar(input.type(), 0).expand(LoadedFusion.shape(input, sizes)));
     }
     try (Graph graph =
         specializer.specialize(specializer.key(name -> requireNonNull(standIns.get(name))))) {

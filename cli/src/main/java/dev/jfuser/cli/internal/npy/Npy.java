@@ -2,8 +2,8 @@ package dev.jfuser.cli.internal.npy;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.memory.HostAccess;
-import dev.jfuser.ir.internal.memory.Tensors;
+import dev.jfuser.ir.internal.tensor.HostAccess;
+import dev.jfuser.ir.internal.tensor.Tensors;
 import java.io.EOFException;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;

@@ -1,6 +1,6 @@
 package dev.jfuser.cli.internal.stress;
 
-import dev.jfuser.cli.internal.model.Model;
+import dev.jfuser.cli.internal.model.LoadedFusion;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
@@ -52,7 +52,7 @@ final class Actions implements AutoCloseable {
   private static final String EXTRA = "stress.extra";
 
   private final FusionRuntime runtime;
-  private final Model model;
+  private final LoadedFusion model;
   private final CompiledFusion shared;
   private final FusionStream stream;
   private final boolean drawsRandomNumbers;
@@ -62,7 +62,7 @@ final class Actions implements AutoCloseable {
 
   private final AtomicReference<Tensor[]> doomedInputs = new AtomicReference<>(new Tensor[0]);
 
-  Actions(FusionRuntime runtime, Model model) {
+  Actions(FusionRuntime runtime, LoadedFusion model) {
     this.runtime = runtime;
     this.model = model;
     this.shared = runtime.compile(model.fusion());

@@ -1,6 +1,6 @@
 package dev.jfuser.cli.internal.stress;
 
-import dev.jfuser.cli.internal.common.Agreement;
+import dev.jfuser.cli.internal.common.Comparison;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.RandomState;
 import java.util.List;
@@ -16,6 +16,6 @@ record Case(String description, Tensor[] inputs, RandomState random, List<Tensor
   boolean isMetBy(List<Tensor> outputs) {
     return outputs.size() >= expected.size()
         && IntStream.range(0, expected.size())
-            .allMatch(i -> Agreement.identical(expected.get(i), outputs.get(i)));
+            .allMatch(i -> Comparison.identical(expected.get(i), outputs.get(i)));
   }
 }

@@ -1,6 +1,6 @@
 package dev.jfuser.cli.internal.stress;
 
-import dev.jfuser.cli.internal.common.Agreement;
+import dev.jfuser.cli.internal.common.Comparison;
 import dev.jfuser.cli.internal.model.Workload;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
@@ -74,7 +74,7 @@ final class Cases {
               reference.call(state, inputs));
       List<Tensor> interpreted =
           Interpreter.run(fusion, List.of(inputs), state.seed(), state.offset());
-      double error = Agreement.error(interpreted, prepared.expected());
+      double error = Comparison.error(interpreted, prepared.expected());
       if (error > (halves ? HALF_TOLERANCE : TOLERANCE)) {
         findings.wrong(prepared.description() + " differs from the interpreter by " + error);
       }

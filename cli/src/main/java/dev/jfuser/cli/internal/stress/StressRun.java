@@ -1,7 +1,7 @@
 package dev.jfuser.cli.internal.stress;
 
 import dev.jfuser.cli.internal.common.Text;
-import dev.jfuser.cli.internal.model.Model;
+import dev.jfuser.cli.internal.model.LoadedFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.Statistics;
 import java.io.IOException;
@@ -44,7 +44,7 @@ final class StressRun {
     this.findings = findings;
   }
 
-  StressReport run(Model model, Consumer<String> progress)
+  StressReport run(LoadedFusion model, Consumer<String> progress)
       throws IOException, InterruptedException {
     long baseline = settledNativeBytes(0, 3);
     var actions = new Actions(runtime, model);

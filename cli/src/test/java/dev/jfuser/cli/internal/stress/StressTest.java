@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.gson.JsonObject;
 import dev.jfuser.cli.internal.Invocation;
-import dev.jfuser.cli.internal.model.Model;
+import dev.jfuser.cli.internal.model.LoadedFusion;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.CompiledFusion;
@@ -50,7 +50,8 @@ class StressTest {
 
   /** Runs against a runtime that passes the outputs of every call through a fault. */
   private StressReport runWith(Consumer<List<Tensor>> fault, Duration patience) throws Exception {
-    Model model = Model.load(Invocation.model(folder, "input x: i32[4]", "output y = neg(x)"));
+    LoadedFusion model =
+        LoadedFusion.load(Invocation.model(folder, "input x: i32[4]", "output y = neg(x)"));
     var call =
         new Case(
             "the case",

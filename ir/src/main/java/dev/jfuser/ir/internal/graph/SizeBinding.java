@@ -1,10 +1,10 @@
 package dev.jfuser.ir.internal.graph;
 
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.Tensors;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Tensors;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.LinkedHashMap;

@@ -53,14 +53,14 @@ final class ApiCalls {
     return Collections.unmodifiableSet(OPS.keySet());
   }
 
-  static List<Value> invoke(Term.Call call, Scope scope) {
+  static List<Value> invoke(Expression.Call call, Scope scope) {
     List<Method> overloads = OPS.get(call.name());
     if (overloads == null) {
       throw call.place().error("unknown op " + Names.shown(call.name()) + suggestion(call.name()));
     }
-    List<Term> terms = call.arguments();
+    List<Expression> terms = call.arguments();
     if (terms.size() == 2
-        && terms.getFirst() instanceof Term.Numeral(Number number, _)
+        && terms.getFirst() instanceof Expression.Numeral(Number number, _)
         && !isSource(overloads.getFirst())) {
       for (Method method : overloads) {
         if (Arrays.equals(method.getParameterTypes(), new Class<?>[] {Value.class})) {
@@ -97,19 +97,20 @@ final class ApiCalls {
   }
 
   /** Chooses between overloads by the look of the arguments, so that each is evaluated once. */
-  private static boolean accepts(Method method, List<Term> terms) {
+  private static boolean accepts(Method method, List<Expression> terms) {
     int fixed = fixedCount(method);
     if (terms.size() < fixed || (terms.size() > fixed && !method.isVarArgs())) {
       return false;
     }
     Class<?>[] types = method.getParameterTypes();
     for (int i = 0; i < terms.size(); i++) {
-      Term term = terms.get(i);
+      Expression term = terms.get(i);
       boolean accepted =
           i < fixed
-              ? accepts(types[i], term) || (term instanceof Term.None && isOptional(method, i))
+              ? accepts(types[i], term)
+                  || (term instanceof Expression.None && isOptional(method, i))
               : accepts(types[fixed].componentType(), term)
-                  || (term instanceof Term.Items && terms.size() == fixed + 1);
+                  || (term instanceof Expression.Items && terms.size() == fixed + 1);
       if (!accepted) {
         return false;
       }
@@ -117,34 +118,38 @@ final class ApiCalls {
     return true;
   }
 
-  private static boolean accepts(Class<?> type, Term term) {
+  private static boolean accepts(Class<?> type, Expression term) {
     if (type == Value.class) {
-      return term instanceof Term.Name || term instanceof Term.Call || term instanceof Term.Chain;
+      return term instanceof Expression.Name
+          || term instanceof Expression.Call
+          || term instanceof Expression.Chain;
     }
     if (type == Axes.class) {
-      return term instanceof Term.Items
-          || (term instanceof Term.Call call && call.name().equals("keep"));
+      return term instanceof Expression.Items
+          || (term instanceof Expression.Call call && call.name().equals("keep"));
     }
     return type == Object.class
-        || (type == DataType.class ? term instanceof Term.Name : term instanceof Term.Numeral);
+        || (type == DataType.class
+            ? term instanceof Expression.Name
+            : term instanceof Expression.Numeral);
   }
 
   private static boolean isOptional(Method method, int parameter) {
     return method.getAnnotatedParameterTypes()[parameter].isAnnotationPresent(Nullable.class);
   }
 
-  private static @Nullable Object[] arguments(Method method, List<Term> terms, Scope scope) {
+  private static @Nullable Object[] arguments(Method method, List<Expression> terms, Scope scope) {
     Class<?>[] types = method.getParameterTypes();
     int fixed = fixedCount(method);
     @Nullable Object[] arguments = new Object[types.length];
     for (int i = 0; i < fixed; i++) {
       arguments[i] =
-          terms.get(i) instanceof Term.None && types[i] == Value.class
+          terms.get(i) instanceof Expression.None && types[i] == Value.class
               ? null
               : argument(types[i], terms.get(i), scope);
     }
     if (method.isVarArgs()) {
-      List<Term> rest = terms.subList(fixed, terms.size());
+      List<Expression> rest = terms.subList(fixed, terms.size());
       arguments[fixed] =
           types[fixed] == int[].class
               ? integers(rest)
@@ -155,13 +160,13 @@ final class ApiCalls {
     return arguments;
   }
 
-  private static Object argument(Class<?> type, Term term, Scope scope) {
+  private static Object argument(Class<?> type, Expression term, Scope scope) {
     if (type == Value.class) {
       return scope.value(term);
     } else if (type == Object.class) {
       return Internals.size(scope.size(term));
     } else if (type == Axes.class) {
-      return term instanceof Term.Call keep
+      return term instanceof Expression.Call keep
           ? Axes.keep(integers(keep.arguments()))
           : Axes.of(integers(term.asItems()));
     } else if (type == DataType.class) {
@@ -175,12 +180,14 @@ final class ApiCalls {
     return term.asNumber();
   }
 
-  private static int[] integers(List<Term> terms) {
-    return spread(terms).stream().mapToInt(Term::asInt).toArray();
+  private static int[] integers(List<Expression> terms) {
+    return spread(terms).stream().mapToInt(Expression::asInt).toArray();
   }
 
-  private static List<Term> spread(List<Term> terms) {
-    return terms.size() == 1 && terms.getFirst() instanceof Term.Items list ? list.items() : terms;
+  private static List<Expression> spread(List<Expression> terms) {
+    return terms.size() == 1 && terms.getFirst() instanceof Expression.Items list
+        ? list.items()
+        : terms;
   }
 
   private static List<Value> results(

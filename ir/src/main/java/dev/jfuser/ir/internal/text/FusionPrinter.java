@@ -78,7 +78,7 @@ public final class FusionPrinter {
       if (node.op() instanceof Op.Input) {
         out.append("input " + declaration);
       } else if (node.op() instanceof Op.Constant(Tensor tensor)) {
-        Constants.write(tensor, out.append(name(node) + " = "));
+        ConstantSyntax.write(tensor, out.append(name(node) + " = "));
       } else {
         out.append(
             declaration

@@ -28,7 +28,7 @@ public final class FusionReader {
   private FusionReader(Lexer lexer, long textLength, Fusion fusion) {
     this.lexer = lexer;
     this.terms = new TermParser(lexer);
-    this.scope = new Scope(fusion, new Constants(lexer, textLength));
+    this.scope = new Scope(fusion, new ConstantSyntax(lexer, textLength));
     this.fusion = fusion;
   }
 
@@ -74,7 +74,7 @@ public final class FusionReader {
     if (!lexer.accept("fusion")) {
       throw lexer.peek().unexpected("'fusion " + FusionPrinter.VERSION + "' on the first line");
     }
-    Term version = terms.term();
+    Expression version = terms.term();
     if (version.asLong() != FusionPrinter.VERSION) {
       throw version
           .place()
@@ -99,7 +99,7 @@ public final class FusionReader {
   private Declaration declaration() {
     Token type = lexer.name();
     return new Declaration(
-        new Term.Name(type.text(), type.place()).asType(),
+        new Expression.Name(type.text(), type.place()).asType(),
         lexer.accept("[") ? scope.sizes(terms.list("]")) : List.of());
   }
 
@@ -116,7 +116,8 @@ public final class FusionReader {
   private void output() {
     Token name = lexer.name();
     Value value =
-        scope.value(lexer.accept("=") ? terms.term() : new Term.Name(name.text(), name.place()));
+        scope.value(
+            lexer.accept("=") ? terms.term() : new Expression.Name(name.text(), name.place()));
     scope.defineIfNew(
         name.text(),
         name.place()

@@ -38,7 +38,7 @@ final class PrimitiveSyntax {
     return switch (node.op()) {
       case Op.Input _, Op.Constant _ -> throw new IllegalArgumentException(node + " is not a call");
       case Op.Scalar(Literal value) ->
-          call("scalar", operands, value.type(), Constants.write(value));
+          call("scalar", operands, value.type(), ConstantSyntax.write(value));
       case Op.SizeValue(Poly size) -> call("size", operands, size(size));
       case Op.Iota(Poly size) -> call("iota", operands, size(size));
       case Op.Random(int ordinal, List<Poly> shape) ->
@@ -58,14 +58,14 @@ final class PrimitiveSyntax {
       case Op.Slice(int axis, Poly start, long step, Poly size) ->
           call("slice", operands, axis, size(start), step, size(size));
       case Op.Pad(int axis, Poly before, Poly after, Literal value) ->
-          call("pad", operands, axis, size(before), size(after), Constants.write(value));
+          call("pad", operands, axis, size(before), size(after), ConstantSyntax.write(value));
       case Op.Concat(int axis) -> call("concat", operands, axis);
       case Op.Gather(int axis) -> call("gather", operands, axis);
     };
   }
 
   /** Adds the primitive of a call, whose operands come before its other arguments. */
-  static Node read(Term.Call call, Scope scope) {
+  static Node read(Expression.Call call, Scope scope) {
     String name = call.name().substring(PREFIX.length());
     int attributes =
         switch (name) {
@@ -73,14 +73,14 @@ final class PrimitiveSyntax {
           case "scalar", "random", "reduce" -> 2;
           default -> PLAIN.containsKey(name) ? 0 : 1;
         };
-    List<Term> terms = call.arguments();
+    List<Expression> terms = call.arguments();
     int count = terms.size() - attributes;
     if (count < (name.equals("pad") ? 1 : 0)) {
       throw call.place().error(Names.shown(call.name()) + " has too few arguments");
     }
     List<Node> operands =
         terms.subList(0, count).stream().map(scope::value).map(Internals::node).toList();
-    List<Term> rest = terms.subList(count, terms.size());
+    List<Expression> rest = terms.subList(count, terms.size());
     Op op =
         switch (name) {
           case "scalar" -> new Op.Scalar(rest.get(1).asLiteral(rest.get(0).asType()));
@@ -141,8 +141,8 @@ final class PrimitiveSyntax {
     };
   }
 
-  private static List<Integer> integers(Term list) {
-    return list.asItems().stream().map(Term::asInt).toList();
+  private static List<Integer> integers(Expression list) {
+    return list.asItems().stream().map(Expression::asInt).toList();
   }
 
   private static String call(String name, List<String> operands, Object... attributes) {

@@ -15,10 +15,10 @@ import java.util.Map;
 /** The values that a text has named so far, and the meaning of its expressions. */
 final class Scope {
   private final Fusion fusion;
-  private final Constants constants;
+  private final ConstantSyntax constants;
   private final Map<String, Value> values = new HashMap<>();
 
-  Scope(Fusion fusion, Constants constants) {
+  Scope(Fusion fusion, ConstantSyntax constants) {
     this.fusion = fusion;
     this.constants = constants;
   }
@@ -35,7 +35,7 @@ final class Scope {
     values.putIfAbsent(name, value);
   }
 
-  Value value(Term term) {
+  Value value(Expression term) {
     List<Value> results = values(term);
     if (results.size() != 1) {
       throw term.place().error("this gives " + results.size() + " values where one is needed");
@@ -43,25 +43,25 @@ final class Scope {
     return results.getFirst();
   }
 
-  List<Value> values(Term term) {
+  List<Value> values(Expression term) {
     return switch (term) {
-      case Term.Name(String name, Place place) -> {
+      case Expression.Name(String name, Place place) -> {
         Value value = values.get(name);
         if (value == null) {
           throw place.error("unknown value " + Names.shown(name));
         }
         yield List.of(value);
       }
-      case Term.Call call -> call.place().blame(() -> call(call));
-      case Term.Chain chain -> List.of(arithmetic(chain));
-      case Term.Numeral _, Term.None _, Term.Items _ ->
+      case Expression.Call call -> call.place().blame(() -> call(call));
+      case Expression.Chain chain -> List.of(arithmetic(chain));
+      case Expression.Numeral _, Expression.None _, Expression.Items _ ->
           throw term.place().error("expected a tensor value");
     };
   }
 
-  private List<Value> call(Term.Call call) {
-    if (call.name().equals(Constants.KEYWORD)) {
-      List<Term> arguments = call.arguments(3);
+  private List<Value> call(Expression.Call call) {
+    if (call.name().equals(ConstantSyntax.KEYWORD)) {
+      List<Expression> arguments = call.arguments(3);
       Tensor tensor =
           constants.read(arguments.get(0).asType(), shape(arguments.get(1)), arguments.get(2));
       return List.of(Internals.constant(fusion, tensor));
@@ -72,7 +72,7 @@ final class Scope {
     return ApiCalls.invoke(call, this);
   }
 
-  private Value arithmetic(Term.Chain chain) {
+  private Value arithmetic(Expression.Chain chain) {
     Object left = operand(chain.terms().getFirst());
     for (int i = 0; i < chain.signs().size(); i++) {
       Token sign = chain.signs().get(i);
@@ -83,8 +83,8 @@ final class Scope {
     return (Value) left;
   }
 
-  private Object operand(Term term) {
-    return term instanceof Term.Numeral numeral ? numeral.value() : value(term);
+  private Object operand(Expression term) {
+    return term instanceof Expression.Numeral numeral ? numeral.value() : value(term);
   }
 
   private static Value apply(Token sign, Object left, Object right) {
@@ -106,37 +106,39 @@ final class Scope {
   }
 
   /** Returns the sizes of a list, or of {@code shape(x)}. */
-  List<Poly> shape(Term term) {
+  List<Poly> shape(Expression term) {
     return isShapeOfValue(term)
-        ? Internals.node(value(((Term.Call) term).arguments(1).getFirst())).shape()
+        ? Internals.node(value(((Expression.Call) term).arguments(1).getFirst())).shape()
         : sizes(term.asItems());
   }
 
   /** Returns the sizes of the terms, with shapes among them spread. */
-  List<Poly> sizes(List<Term> terms) {
+  List<Poly> sizes(List<Expression> terms) {
     List<Poly> sizes = new ArrayList<>();
-    for (Term term : terms) {
+    for (Expression term : terms) {
       sizes.addAll(
-          term instanceof Term.Items || isShapeOfValue(term) ? shape(term) : List.of(size(term)));
+          term instanceof Expression.Items || isShapeOfValue(term)
+              ? shape(term)
+              : List.of(size(term)));
     }
     return List.copyOf(sizes);
   }
 
-  private static boolean isShapeOfValue(Term term) {
-    return term instanceof Term.Call call && call.name().equals("shape");
+  private static boolean isShapeOfValue(Expression term) {
+    return term instanceof Expression.Call call && call.name().equals("shape");
   }
 
-  Poly size(Term term) {
+  Poly size(Expression term) {
     return switch (term) {
-      case Term.Name name -> Poly.symbol(name.text());
-      case Term.Numeral _ -> Poly.of(term.asLong());
-      case Term.Call call -> call.place().blame(() -> Limits.checkSize(sizeFunction(call)));
-      case Term.Chain chain -> chain.place().blame(() -> sizeArithmetic(chain));
-      case Term.None _, Term.Items _ -> throw term.place().error("expected a size");
+      case Expression.Name name -> Poly.symbol(name.text());
+      case Expression.Numeral _ -> Poly.of(term.asLong());
+      case Expression.Call call -> call.place().blame(() -> Limits.checkSize(sizeFunction(call)));
+      case Expression.Chain chain -> chain.place().blame(() -> sizeArithmetic(chain));
+      case Expression.None _, Expression.Items _ -> throw term.place().error("expected a size");
     };
   }
 
-  private Poly sizeFunction(Term.Call call) {
+  private Poly sizeFunction(Expression.Call call) {
     if (call.name().equals("neg")) {
       return size(call.arguments(1).getFirst()).times(-1);
     }
@@ -144,11 +146,11 @@ final class Scope {
       return Internals.poly(
           value(call.arguments(2).getFirst()).size(call.arguments().getLast().asInt()));
     }
-    Atom.Kind kind = new Term.Name(call.name(), call.place()).asOneOf(Atom.Kind.values());
+    Atom.Kind kind = new Expression.Name(call.name(), call.place()).asOneOf(Atom.Kind.values());
     return Poly.apply(kind, size(call.arguments(2).getFirst()), size(call.arguments().getLast()));
   }
 
-  private Poly sizeArithmetic(Term.Chain chain) {
+  private Poly sizeArithmetic(Expression.Chain chain) {
     Poly result = size(chain.terms().getFirst());
     for (int i = 0; i < chain.signs().size(); i++) {
       Token sign = chain.signs().get(i);

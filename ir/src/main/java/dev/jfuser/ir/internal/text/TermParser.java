@@ -20,13 +20,13 @@ final class TermParser {
     this.lexer = lexer;
   }
 
-  Term term() {
+  Expression term() {
     return chain("+", "-", () -> chain("*", "/", this::factor));
   }
 
   /** Parses a list whose opening bracket has been read. */
-  List<Term> list(String closing) {
-    List<Term> items = new ArrayList<>();
+  List<Expression> list(String closing) {
+    List<Expression> items = new ArrayList<>();
     while (!lexer.accept(closing)) {
       items.add(term());
       if (!lexer.accept(",") && !lexer.peek().is(closing)) {
@@ -36,8 +36,8 @@ final class TermParser {
     return items;
   }
 
-  private Term chain(String sign, String inverse, Supplier<Term> operand) {
-    List<Term> terms = new ArrayList<>(List.of(operand.get()));
+  private Expression chain(String sign, String inverse, Supplier<Expression> operand) {
+    List<Expression> terms = new ArrayList<>(List.of(operand.get()));
     List<Token> signs = new ArrayList<>();
     while (lexer.peek().is(sign) || lexer.peek().is(inverse)) {
       signs.add(lexer.next());
@@ -45,67 +45,67 @@ final class TermParser {
     }
     return signs.isEmpty()
         ? terms.getFirst()
-        : new Term.Chain(terms, signs, terms.getFirst().place());
+        : new Expression.Chain(terms, signs, terms.getFirst().place());
   }
 
-  private Term factor() {
+  private Expression factor() {
     Token token = lexer.next();
     if (++depth > MAX_DEPTH) {
       throw token.place().error("an expression is nested past the limit of " + MAX_DEPTH);
     }
-    Term term = factor(token, token.place());
+    Expression term = factor(token, token.place());
     depth--;
     return term;
   }
 
-  private Term factor(Token token, Place place) {
+  private Expression factor(Token token, Place place) {
     if (token.is("-")) {
       if (lexer.peek().kind() == Token.Kind.NUMBER) {
         return numeral("-", lexer.next().text(), place);
       }
       return lexer.accept("inf")
-          ? new Term.Numeral(Double.NEGATIVE_INFINITY, place)
-          : new Term.Call("neg", List.of(factor()), place);
+          ? new Expression.Numeral(Double.NEGATIVE_INFINITY, place)
+          : new Expression.Call("neg", List.of(factor()), place);
     }
     if (token.is("[")) {
-      return new Term.Items(list("]"), place);
+      return new Expression.Items(list("]"), place);
     }
     if (token.is("(")) {
-      Term inner = term();
+      Expression inner = term();
       lexer.expect(")");
       return inner;
     }
     return switch (token.kind()) {
       case NUMBER -> numeral("", token.text(), place);
-      case QUOTED -> new Term.Name(token.text(), place);
+      case QUOTED -> new Expression.Name(token.text(), place);
       case WORD ->
           lexer.accept("(")
-              ? new Term.Call(token.text(), list(")"), place)
+              ? new Expression.Call(token.text(), list(")"), place)
               : word(token.text(), place);
       case SIGN, DATA, LINE_END, END -> throw token.unexpected("an expression");
     };
   }
 
-  private static Term word(String word, Place place) {
+  private static Expression word(String word, Place place) {
     return switch (word) {
-      case "none" -> new Term.None(place);
-      case "inf" -> new Term.Numeral(Double.POSITIVE_INFINITY, place);
-      case "nan" -> new Term.Numeral(Double.NaN, place);
-      case "true" -> new Term.Numeral(1L, place);
-      case "false" -> new Term.Numeral(0L, place);
-      default -> new Term.Name(word, place);
+      case "none" -> new Expression.None(place);
+      case "inf" -> new Expression.Numeral(Double.POSITIVE_INFINITY, place);
+      case "nan" -> new Expression.Numeral(Double.NaN, place);
+      case "true" -> new Expression.Numeral(1L, place);
+      case "false" -> new Expression.Numeral(0L, place);
+      default -> new Expression.Name(word, place);
     };
   }
 
-  private static Term numeral(String sign, String digits, Place place) {
+  private static Expression numeral(String sign, String digits, Place place) {
     if (!DECIMAL.matcher(digits).matches()) {
       throw place.error(Names.shown(digits) + " is not a number");
     }
     if (!INTEGER.matcher(digits).matches()) {
-      return new Term.Numeral(Double.parseDouble(sign + digits), place);
+      return new Expression.Numeral(Double.parseDouble(sign + digits), place);
     }
     try {
-      return new Term.Numeral(Long.parseLong(sign + digits), place);
+      return new Expression.Numeral(Long.parseLong(sign + digits), place);
     } catch (NumberFormatException _) {
       throw place.error(Names.shown(sign + digits) + " does not fit in 64 bits");
     }

@@ -1,9 +1,9 @@
 package dev.jfuser.cache.internal.tune;
 
-import dev.jfuser.cache.internal.CacheLimits;
-import dev.jfuser.cache.internal.CachedKernel;
-import dev.jfuser.cache.internal.KernelCache;
-import dev.jfuser.cache.internal.Lifecycle;
+import dev.jfuser.cache.internal.memory.CacheLimits;
+import dev.jfuser.cache.internal.memory.CachedKernel;
+import dev.jfuser.cache.internal.memory.KernelCache;
+import dev.jfuser.cache.internal.memory.Lifecycle;
 import dev.jfuser.cache.internal.trace.Trace;
 import java.util.Arrays;
 import java.util.HashMap;

@@ -3,9 +3,9 @@ package dev.jfuser.cache.internal.trace;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.jfuser.cache.internal.CacheLimits;
-import dev.jfuser.cache.internal.KernelCache;
-import dev.jfuser.cache.internal.Lifecycle;
+import dev.jfuser.cache.internal.memory.CacheLimits;
+import dev.jfuser.cache.internal.memory.KernelCache;
+import dev.jfuser.cache.internal.memory.Lifecycle;
 import java.io.IOException;
 import java.nio.charset.Charset;
 import java.nio.charset.StandardCharsets;

@@ -1,5 +1,6 @@
 package dev.jfuser.launch.internal.settings;
 
+import dev.jfuser.ir.internal.text.Suggestions;
 import dev.jfuser.launch.Settings;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -23,37 +24,39 @@ public record Setting<T>(String name, String fallback, Function<String, T> parse
   private static final String PROCESSORS =
       Integer.toString(Math.min(Runtime.getRuntime().availableProcessors(), 1024));
 
-  public static final Setting<String> DEVICE = add("device", "cpu", Values::word);
-  public static final Setting<String> ARCH = add("arch", "auto", Values::text);
-  public static final Setting<Integer> THREADS = add("threads", PROCESSORS, Values.from(1, 1024));
+  public static final Setting<String> DEVICE = add("device", "cpu", ValueParsers::word);
+  public static final Setting<String> ARCH = add("arch", "auto", ValueParsers::text);
+  public static final Setting<Integer> THREADS =
+      add("threads", PROCESSORS, ValueParsers.from(1, 1024));
   public static final Setting<Integer> COMPILE_THREADS =
-      add("compileThreads", PROCESSORS, Values.from(1, 1024));
+      add("compileThreads", PROCESSORS, ValueParsers.from(1, 1024));
   public static final Setting<Optional<Duration>> COMPILE_TIMEOUT =
-      add("compileTimeout", NONE, Values.optional(Values::duration));
+      add("compileTimeout", NONE, ValueParsers.optional(ValueParsers::duration));
   public static final Setting<Optional<Long>> MAXIMUM_KERNELS =
-      add("maximumKernels", "4096", Values.optional(Values::count));
+      add("maximumKernels", "4096", ValueParsers.optional(ValueParsers::count));
   public static final Setting<Optional<Long>> MAXIMUM_BYTES =
-      add("maximumBytes", NONE, Values.optional(Values::bytes));
+      add("maximumBytes", NONE, ValueParsers.optional(ValueParsers::bytes));
   public static final Setting<Optional<Duration>> EXPIRE_AFTER_ACCESS =
-      add("expireAfterAccess", NONE, Values.optional(Values::duration));
+      add("expireAfterAccess", NONE, ValueParsers.optional(ValueParsers::duration));
   public static final Setting<Integer> MAXIMUM_PLANS =
-      add("maximumPlans", "1024", Values.from(1, 1 << 20));
+      add("maximumPlans", "1024", ValueParsers.from(1, 1 << 20));
   public static final Setting<Optional<Path>> CACHE_DIR =
-      add("cacheDir", userCacheFolder(), Values.optional(Values::path));
-  public static final Setting<Long> DISK_BYTES = add("diskBytes", "1GiB", Values::bytes);
-  public static final Setting<Long> DISK_FILES = add("diskFiles", "16384", Values::count);
+      add("cacheDir", userCacheFolder(), ValueParsers.optional(ValueParsers::path));
+  public static final Setting<Long> DISK_BYTES = add("diskBytes", "1GiB", ValueParsers::bytes);
+  public static final Setting<Long> DISK_FILES = add("diskFiles", "16384", ValueParsers::count);
   public static final Setting<Optional<Path>> TRACE =
-      add("trace", NONE, Values.optional(Values::path));
-  public static final Setting<Path> NATIVE_DIR = add("nativeDir", "auto", Values::path);
-  public static final Setting<Long> SEED = add("seed", "0", Values::integer);
-  public static final Setting<Boolean> FUSE = add("fuse", "true", Values::bool);
+      add("trace", NONE, ValueParsers.optional(ValueParsers::path));
+  public static final Setting<Path> NATIVE_DIR = add("nativeDir", "auto", ValueParsers::path);
+  public static final Setting<Long> SEED = add("seed", "0", ValueParsers::integer);
+  public static final Setting<Boolean> FUSE = add("fuse", "true", ValueParsers::bool);
   public static final Setting<Integer> STREAM_CAPACITY =
-      add("streamCapacity", "1024", Values.from(1, 1 << 20));
+      add("streamCapacity", "1024", ValueParsers.from(1, 1 << 20));
   public static final Setting<Settings.WaitStrategy> WAIT_STRATEGY =
-      add("waitStrategy", "adaptive", Values.oneOf(Settings.WaitStrategy.class));
-  public static final Setting<Integer> DEVICE_INDEX = add("deviceIndex", "0", Values.from(0, 1023));
-  public static final Setting<Boolean> PTX = add("ptx", "false", Values::bool);
-  public static final Setting<Boolean> TMA = add("tma", "false", Values::bool);
+      add("waitStrategy", "adaptive", ValueParsers.oneOf(Settings.WaitStrategy.class));
+  public static final Setting<Integer> DEVICE_INDEX =
+      add("deviceIndex", "0", ValueParsers.from(0, 1023));
+  public static final Setting<Boolean> PTX = add("ptx", "false", ValueParsers::bool);
+  public static final Setting<Boolean> TMA = add("tma", "false", ValueParsers::bool);
 
   private static <T> Setting<T> add(String name, String fallback, Function<String, T> parser) {
     Setting<T> setting = new Setting<>(name, fallback, parser);

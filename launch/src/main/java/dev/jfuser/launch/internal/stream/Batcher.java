@@ -1,10 +1,11 @@
 package dev.jfuser.launch.internal.stream;
 
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.analysis.RowAnalysis;
 import dev.jfuser.ir.internal.graph.Graph;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.Tensors;
-import dev.jfuser.ir.internal.memory.View;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.tensor.View;
 import dev.jfuser.launch.CompiledFusion;
 import java.util.ArrayList;
 import java.util.Arrays;

@@ -1,11 +1,12 @@
 package dev.jfuser.launch.internal.stream;
 
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.memory.Cleanup;
-import dev.jfuser.ir.internal.memory.HostAccess;
-import dev.jfuser.ir.internal.memory.Layout;
-import dev.jfuser.ir.internal.memory.Tensors;
-import dev.jfuser.ir.internal.memory.View;
+import dev.jfuser.ir.internal.analysis.RowAnalysis;
+import dev.jfuser.ir.internal.tensor.HostAccess;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.memory.internal.Cleanup;
 import java.lang.foreign.MemorySegment;
 import org.jspecify.annotations.Nullable;
 

@@ -1,9 +1,9 @@
 package dev.jfuser.launch.internal.stream;
 
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.memory.Overlap;
-import dev.jfuser.ir.internal.memory.Tensors;
-import dev.jfuser.ir.internal.memory.View;
+import dev.jfuser.ir.internal.tensor.Overlap;
+import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.tensor.View;
 import dev.jfuser.launch.CompiledFusion;
 import java.util.List;
 import org.jspecify.annotations.Nullable;

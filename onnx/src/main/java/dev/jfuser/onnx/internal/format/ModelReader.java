@@ -37,7 +37,7 @@ public final class ModelReader {
   }
 
   /** Parses a {@code ModelProto}. */
-  public static Model model(Source source) throws IOException {
+  public static ModelFile model(Source source) throws IOException {
     byte[] start = new byte[(int) Math.min(START_BYTES, source.size())];
     source.read(0, MemorySegment.ofArray(start));
     checkStart(start);
@@ -66,8 +66,8 @@ public final class ModelReader {
     }
   }
 
-  private Model model() throws IOException {
-    Model graph = null;
+  private ModelFile model() throws IOException {
+    ModelFile graph = null;
     long opset = -1;
     while (wire.next()) {
       switch (wire.field()) {
@@ -84,7 +84,8 @@ public final class ModelReader {
     if (graph == null) {
       throw new IllegalArgumentException("truncated or not an ONNX model: it has no graph");
     }
-    return new Model(opset, graph.inputs(), graph.outputs(), graph.initializers(), graph.nodes());
+    return new ModelFile(
+        opset, graph.inputs(), graph.outputs(), graph.initializers(), graph.nodes());
   }
 
   /** Returns the version in an {@code OperatorSetIdProto}, or -1 if it is another domain's. */
@@ -106,9 +107,10 @@ public final class ModelReader {
     return domain.isEmpty() || domain.equals("ai.onnx");
   }
 
-  private Model graph() throws IOException {
-    Model graph =
-        new Model(-1, new ArrayList<>(), new ArrayList<>(), new ArrayList<>(), new ArrayList<>());
+  private ModelFile graph() throws IOException {
+    ModelFile graph =
+        new ModelFile(
+            -1, new ArrayList<>(), new ArrayList<>(), new ArrayList<>(), new ArrayList<>());
     wire.enter();
     while (wire.next()) {
       switch (wire.field()) {
@@ -123,10 +125,10 @@ public final class ModelReader {
     return graph;
   }
 
-  private Model.Step node() throws IOException {
+  private ModelFile.Step node() throws IOException {
     List<String> inputs = new ArrayList<>(2);
     List<String> outputs = new ArrayList<>(1);
-    Map<String, Model.Attribute> attributes = new HashMap<>();
+    Map<String, ModelFile.Attribute> attributes = new HashMap<>();
     String name = "";
     String operator = "";
     String domain = "";
@@ -143,39 +145,40 @@ public final class ModelReader {
       }
     }
     String qualified = isDefault(domain) ? operator : domain + "." + operator;
-    return new Model.Step(name, qualified, inputs, outputs, attributes);
+    return new ModelFile.Step(name, qualified, inputs, outputs, attributes);
   }
 
-  private void attribute(Map<String, Model.Attribute> attributes) throws IOException {
+  private void attribute(Map<String, ModelFile.Attribute> attributes) throws IOException {
     String name = "";
     long kind = 0;
-    Model.Attribute value = null;
+    ModelFile.Attribute value = null;
     List<Long> integers = new ArrayList<>();
     List<Long> floatBits = new ArrayList<>();
-    List<Model.Step> nested = new ArrayList<>();
+    List<ModelFile.Step> nested = new ArrayList<>();
     wire.enter();
     while (wire.next()) {
       switch (wire.field()) {
         case 1 -> name = wire.string();
-        case 2 -> value = new Model.Real(wire.real());
-        case 3 -> value = new Model.Int(wire.integer());
-        case 4 -> value = new Model.Text(wire.string());
-        case 5 -> value = new Model.Data(tensor(wire.enter()));
+        case 2 -> value = new ModelFile.Real(wire.real());
+        case 3 -> value = new ModelFile.Int(wire.integer());
+        case 4 -> value = new ModelFile.Text(wire.string());
+        case 5 -> value = new ModelFile.Data(tensor(wire.enter()));
         case 6, 11 -> nested.addAll(graph().nodes());
         case 7 -> wire.collect(WireFormat.WIRETYPE_FIXED32, floatBits);
         case 8 -> wire.collect(VARINT, integers);
         case 20 -> kind = wire.integer();
-        case 22 -> value = new Model.Data(sparseTensor());
+        case 22 -> value = new ModelFile.Data(sparseTensor());
         default -> wire.skip();
       }
     }
     if (kind == 7 || !integers.isEmpty()) {
-      value = new Model.Ints(integers);
+      value = new ModelFile.Ints(integers);
     } else if (kind == 6 || !floatBits.isEmpty()) {
       value =
-          new Model.Reals(floatBits.stream().map(b -> Float.intBitsToFloat(b.intValue())).toList());
+          new ModelFile.Reals(
+              floatBits.stream().map(b -> Float.intBitsToFloat(b.intValue())).toList());
     } else if (!nested.isEmpty()) {
-      value = new Model.Subgraph(nested);
+      value = new ModelFile.Subgraph(nested);
     } else if (value == null) {
       value = omittedValue(kind);
     }
@@ -185,11 +188,13 @@ public final class ModelReader {
   }
 
   /** Writers that use the proto3 schema leave out a value that is zero or empty. */
-  private static Model.Attribute omittedValue(long kind) {
+  private static ModelFile.Attribute omittedValue(long kind) {
     if (kind == 1) {
-      return new Model.Real(0);
+      return new ModelFile.Real(0);
     }
-    return kind == 2 ? new Model.Int(0) : kind == 3 ? new Model.Text("") : new Model.Other();
+    return kind == 2
+        ? new ModelFile.Int(0)
+        : kind == 3 ? new ModelFile.Text("") : new ModelFile.Other();
   }
 
   private StoredTensor tensor(Wire.Span message) throws IOException {
@@ -255,9 +260,9 @@ public final class ModelReader {
         values.name(), values.type(), shape, new StoredTensor.Sparse(values, indices));
   }
 
-  private Model.Port port() throws IOException {
+  private ModelFile.Port port() throws IOException {
     String name = "";
-    Model.Port typed = untyped("");
+    ModelFile.Port typed = untyped("");
     wire.enter();
     while (wire.next()) {
       switch (wire.field()) {
@@ -266,15 +271,15 @@ public final class ModelReader {
         default -> wire.skip();
       }
     }
-    return new Model.Port(name, typed.kind(), typed.type(), typed.shape());
+    return new ModelFile.Port(name, typed.kind(), typed.type(), typed.shape());
   }
 
-  private static Model.Port untyped(String kind) {
-    return new Model.Port("", kind, new ElementType(0), null);
+  private static ModelFile.Port untyped(String kind) {
+    return new ModelFile.Port("", kind, new ElementType(0), null);
   }
 
-  private Model.Port type() throws IOException {
-    Model.Port typed = untyped("");
+  private ModelFile.Port type() throws IOException {
+    ModelFile.Port typed = untyped("");
     wire.enter();
     while (wire.next()) {
       if (wire.field() == 1) {
@@ -295,9 +300,9 @@ public final class ModelReader {
     return typed;
   }
 
-  private Model.Port tensorType() throws IOException {
+  private ModelFile.Port tensorType() throws IOException {
     long type = 0;
-    List<Model.Axis> shape = null;
+    List<ModelFile.Axis> shape = null;
     wire.enter();
     while (wire.next()) {
       switch (wire.field()) {
@@ -306,11 +311,11 @@ public final class ModelReader {
         default -> wire.skip();
       }
     }
-    return new Model.Port("", "tensor", new ElementType(type), shape);
+    return new ModelFile.Port("", "tensor", new ElementType(type), shape);
   }
 
-  private List<Model.Axis> shape() throws IOException {
-    List<Model.Axis> shape = new ArrayList<>();
+  private List<ModelFile.Axis> shape() throws IOException {
+    List<ModelFile.Axis> shape = new ArrayList<>();
     wire.enter();
     while (wire.next()) {
       if (wire.field() == 1) {
@@ -322,13 +327,13 @@ public final class ModelReader {
     return shape;
   }
 
-  private Model.Axis axis() throws IOException {
-    Model.Axis axis = new Model.Axis(-1, "");
+  private ModelFile.Axis axis() throws IOException {
+    ModelFile.Axis axis = new ModelFile.Axis(-1, "");
     wire.enter();
     while (wire.next()) {
       switch (wire.field()) {
-        case 1 -> axis = new Model.Axis(wire.integer(), "");
-        case 2 -> axis = new Model.Axis(-1, wire.string());
+        case 1 -> axis = new ModelFile.Axis(wire.integer(), "");
+        case 2 -> axis = new ModelFile.Axis(-1, wire.string());
         default -> wire.skip();
       }
     }

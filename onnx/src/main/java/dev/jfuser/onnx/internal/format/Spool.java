@@ -5,7 +5,7 @@ import static java.nio.file.StandardOpenOption.DELETE_ON_CLOSE;
 import static java.nio.file.StandardOpenOption.READ;
 import static java.nio.file.StandardOpenOption.WRITE;
 
-import dev.jfuser.ir.internal.memory.NativeMemory;
+import dev.jfuser.memory.internal.NativeMemory;
 import java.io.Closeable;
 import java.io.EOFException;
 import java.io.IOException;

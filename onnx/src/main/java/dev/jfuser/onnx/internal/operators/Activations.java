@@ -19,7 +19,7 @@ final class Activations {
 
   static @Nullable Operator find(String name) {
     return switch (name) {
-      case "Relu" -> Operator.of(6, c -> c.input(0, Kind.NUMBER).relu());
+      case "Relu" -> Operator.of(6, c -> c.input(0, OperandTypes.NUMBER).relu());
       case "Sigmoid" -> activation(6, (_, x) -> x.sigmoid());
       case "Softplus" -> activation(1, (_, x) -> x.softplus());
       case "Softsign" -> activation(1, (_, x) -> x.div(x.abs().add(1)));
@@ -44,16 +44,16 @@ final class Activations {
     };
   }
 
-  private static Operator activation(int since, BiFunction<Call, Value, Value> function) {
+  private static Operator activation(int since, BiFunction<NodeCall, Value, Value> function) {
     return Operator.of(
-        since, c -> Values.inFloat(c.input(0, Kind.FLOAT), x -> function.apply(c, x)));
+        since, c -> Values.inFloat(c.input(0, OperandTypes.FLOAT), x -> function.apply(c, x)));
   }
 
   private static Value elu(Value x, Value exponent, double alpha) {
     return x.lt(0).where(exponent.expm1().mul(alpha), x);
   }
 
-  private static Value gelu(Call call, Value x) {
+  private static Value gelu(NodeCall call, Value x) {
     String approximation = call.text("approximate", "none");
     return switch (approximation) {
       case "none" -> x.gelu();
@@ -63,14 +63,14 @@ final class Activations {
     };
   }
 
-  private static Value prelu(Call call) {
-    Value x = call.input(0, Kind.NUMBER);
+  private static Value prelu(NodeCall call) {
+    Value x = call.input(0, OperandTypes.NUMBER);
     return x.lt(0).where(x.mul(call.inputLike(1, x).expand(x.shape())), x);
   }
 
   /** Before opset 13 the axis, 1 by default, was merged with all those after it. */
-  private static Value alongAxis(Call call, BiFunction<Value, Integer, Value> function) {
-    Value x = call.input(0, Kind.FLOAT);
+  private static Value alongAxis(NodeCall call, BiFunction<Value, Integer, Value> function) {
+    Value x = call.input(0, OperandTypes.FLOAT);
     int axis = Values.axis(call.integer("axis", call.since(13) ? -1 : 1), x.rank());
     return call.since(13)
         ? function.apply(x, axis)
@@ -78,8 +78,8 @@ final class Activations {
   }
 
   /** Only the training mode of opset 12 on drops anything. The call's random state is the seed. */
-  private static List<Value> dropout(Call call) {
-    Value x = call.input(0, Kind.FLOAT);
+  private static List<Value> dropout(NodeCall call) {
+    Value x = call.input(0, OperandTypes.FLOAT);
     Fusion fusion = call.fusion();
     call.ignore(call.since(12) ? "seed" : "ratio");
     Value training = call.since(12) ? call.optionalScalar(2) : null;

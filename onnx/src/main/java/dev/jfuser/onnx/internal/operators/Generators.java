@@ -8,7 +8,7 @@ import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.compose.Promotion;
 import dev.jfuser.ir.internal.graph.Literal;
-import dev.jfuser.onnx.internal.format.Model;
+import dev.jfuser.onnx.internal.format.ModelFile;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -28,7 +28,7 @@ final class Generators {
     };
   }
 
-  private static Value constant(Call call) {
+  private static Value constant(NodeCall call) {
     Fusion fusion = call.fusion();
     List<Value> forms = new ArrayList<>();
     for (String name : List.of("value", "sparse_value")) {
@@ -37,20 +37,22 @@ final class Generators {
         forms.add(tensor);
       }
     }
-    if (call.attribute("value_float", Model.Real.class) instanceof Model.Real(float value)) {
+    if (call.attribute("value_float", ModelFile.Real.class)
+        instanceof ModelFile.Real(float value)) {
       forms.add(fusion.constant(DataType.F32, value));
     }
-    if (call.attribute("value_int", Model.Int.class) instanceof Model.Int(long value)) {
+    if (call.attribute("value_int", ModelFile.Int.class) instanceof ModelFile.Int(long value)) {
       forms.add(fusion.constant(DataType.I64, value));
     }
-    if (call.attribute("value_floats", Model.Reals.class) instanceof Model.Reals(var values)) {
+    if (call.attribute("value_floats", ModelFile.Reals.class)
+        instanceof ModelFile.Reals(var values)) {
       float[] array = new float[values.size()];
       for (int i = 0; i < array.length; i++) {
         array[i] = values.get(i);
       }
       forms.add(Internals.constant(fusion, Tensor.of(array)));
     }
-    if (call.attribute("value_ints", Model.Ints.class) instanceof Model.Ints(var values)) {
+    if (call.attribute("value_ints", ModelFile.Ints.class) instanceof ModelFile.Ints(var values)) {
       forms.add(
           Internals.constant(
               fusion, Tensor.of(values.stream().mapToLong(Long::longValue).toArray())));
@@ -61,14 +63,14 @@ final class Generators {
     return forms.getFirst();
   }
 
-  private static Value constantOfShape(Call call) {
+  private static Value constantOfShape(NodeCall call) {
     Value value = call.tensor("value");
     Value scalar = value == null ? call.fusion().constant(DataType.F32, 0) : value.reshape();
     return Reshaping.expand(scalar, call.sizes(0));
   }
 
-  private static Value range(Call call) {
-    Value start = call.input(0, Kind.NUMBER).reshape();
+  private static Value range(NodeCall call) {
+    Value start = call.input(0, OperandTypes.NUMBER).reshape();
     Value limit = call.inputLike(1, start).reshape();
     Literal first = call.literal(start);
     Literal last = call.literal(limit);
@@ -94,7 +96,7 @@ final class Generators {
     return (fromZero ? offsets : offsets.add(start)).cast(start.type());
   }
 
-  private static Value shape(Call call) {
+  private static Value shape(NodeCall call) {
     Value x = call.input(0);
     int from = call.since(15) ? clamped(call.integer("start", 0), x.rank()) : 0;
     int to = call.since(15) ? clamped(call.integer("end", x.rank()), x.rank()) : x.rank();

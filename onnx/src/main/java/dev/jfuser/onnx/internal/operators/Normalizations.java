@@ -43,29 +43,32 @@ final class Normalizations {
     };
   }
 
-  private static List<Value> layer(Call call) {
-    Value x = call.input(0, Kind.FLOAT);
+  private static List<Value> layer(NodeCall call) {
+    Value x = call.input(0, OperandTypes.FLOAT);
     int lastAxes = x.rank() - Values.axis(call.integer("axis", -1), x.rank());
     DataType stash = new ElementType(call.integer("stash_type", 1)).dataType();
     NeuralOps.Normalized result =
         x.layerNormWithStats(
-            lastAxes, call.input(1, Kind.FLOAT), call.optional(2), call.real("epsilon", EPSILON));
+            lastAxes,
+            call.input(1, OperandTypes.FLOAT),
+            call.optional(2),
+            call.real("epsilon", EPSILON));
     return List.of(result.output(), result.mean().cast(stash), result.rstd().cast(stash));
   }
 
   /** The result has the scale's type. */
-  private static Value rootMeanSquare(Call call) {
-    Value x = Values.widen(call.input(0, Kind.FLOAT));
-    Value scale = call.input(1, Kind.FLOAT);
+  private static Value rootMeanSquare(NodeCall call) {
+    Value x = Values.widen(call.input(0, OperandTypes.FLOAT));
+    Value scale = call.input(1, OperandTypes.FLOAT);
     call.ignore("stash_type");
     int[] axes = Values.range(Values.axis(call.integer("axis", -1), x.rank()), x.rank());
     Value inverse = Reducers.mean(x.square(), axes).add(call.real("epsilon", EPSILON)).rsqrt();
     return x.mul(inverse).mul(scale.expand(x.shape())).cast(scale.type());
   }
 
-  private static Value instance(Call call) {
+  private static Value instance(NodeCall call) {
     return Values.inFloat(
-        call.input(0, Kind.FLOAT),
+        call.input(0, OperandTypes.FLOAT),
         x ->
             Moments.of(x, Values.range(2, x.rank()))
                 .standardize(x, call.real("epsilon", EPSILON))
@@ -74,8 +77,8 @@ final class Normalizations {
   }
 
   /** Before opset 14, a node trains if it has more than one output. */
-  private static List<Value> batch(Call call) {
-    Value input = call.input(0, Kind.FLOAT);
+  private static List<Value> batch(NodeCall call) {
+    Value input = call.input(0, OperandTypes.FLOAT);
     Value x = Values.widen(input.rank() == 1 ? input.unsqueeze(1) : input);
     int span = call.since(9) || call.flag("spatial", true) ? 1 : x.rank() - 1;
     boolean training = call.since(14) ? call.flag("training_mode", false) : call.outputCount() > 1;
@@ -99,11 +102,11 @@ final class Normalizations {
   }
 
   /** Lays an input along that many of the tensor's axes, starting with the channels. */
-  private static Value parameter(Call call, int index, Value x, int span) {
+  private static Value parameter(NodeCall call, int index, Value x, int span) {
     if (x.rank() < 2) {
       throw new IllegalArgumentException("channels lie along axis 1, which " + x + " lacks");
     }
-    return call.input(index, Kind.FLOAT)
+    return call.input(index, OperandTypes.FLOAT)
         .cast(x.type())
         .reshape(x.shape().subList(1, 1 + span), Collections.nCopies(x.rank() - 1 - span, 1));
   }
@@ -112,10 +115,10 @@ final class Normalizations {
     return value.reshape(model.shape()).cast(model.type());
   }
 
-  private static Value meanVariance(Call call) {
+  private static Value meanVariance(NodeCall call) {
     List<Long> axes = Objects.requireNonNullElse(call.integers("axes"), List.of(0L, 2L, 3L));
     return Values.inFloat(
-        call.input(0, Kind.FLOAT),
+        call.input(0, OperandTypes.FLOAT),
         x -> {
           Moments moments =
               Moments.of(

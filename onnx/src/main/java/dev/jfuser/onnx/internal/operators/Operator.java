@@ -12,13 +12,14 @@ import java.util.function.Function;
  *     definition in force at opset 7, or a later one that introduced the operator
  * @param deciding the operands whose values decide a shape or an axis
  */
-public record Operator(int since, Set<Integer> deciding, Function<Call, List<Value>> body) {
+public record Operator(int since, Set<Integer> deciding, Function<NodeCall, List<Value>> body) {
   /** Returns an operator with one output. */
-  static Operator of(int since, Function<Call, Value> body, Integer... deciding) {
+  static Operator of(int since, Function<NodeCall, Value> body, Integer... deciding) {
     return withOutputs(since, call -> List.of(body.apply(call)), deciding);
   }
 
-  static Operator withOutputs(int since, Function<Call, List<Value>> body, Integer... deciding) {
+  static Operator withOutputs(
+      int since, Function<NodeCall, List<Value>> body, Integer... deciding) {
     return new Operator(since, Set.of(deciding), body);
   }
 }

@@ -15,10 +15,10 @@ public final class Operators {
   /** Returns the operator of that name, or null if it is not supported. */
   public static @Nullable Operator find(String name) {
     Operator found = Generators.find(name);
-    found = found != null ? found : Arithmetic.find(name);
+    found = found != null ? found : ElementwiseOperators.find(name);
     found = found != null ? found : Reshaping.find(name);
     found = found != null ? found : Selection.find(name);
-    found = found != null ? found : Products.find(name);
+    found = found != null ? found : ProductOperators.find(name);
     found = found != null ? found : Reducers.find(name);
     found = found != null ? found : Activations.find(name);
     return found != null ? found : Normalizations.find(name);

@@ -87,13 +87,13 @@ final class Reducers {
     return axes.length == 0 ? x : sum(x.sub(shift).exp(), axes).log().add(shift);
   }
 
-  private static Value pool(Call call, Reduction reduction) {
-    Value x = call.input(0, Kind.FLOAT);
+  private static Value pool(NodeCall call, Reduction reduction) {
+    Value x = call.input(0, OperandTypes.FLOAT);
     return reduction.apply(x, Values.range(2, x.rank()));
   }
 
-  private static Value position(Call call, BiFunction<Value, Axes, Value> first) {
-    Value x = call.input(0, Kind.NUMBER);
+  private static Value position(NodeCall call, BiFunction<Value, Axes, Value> first) {
+    Value x = call.input(0, OperandTypes.NUMBER);
     int axis = Values.axis(call.integer("axis", 0), x.rank());
     Axes axes = call.flag("keepdims", true) ? Axes.keep(axis) : Axes.of(axis);
     return call.since(12) && call.flag("select_last_index", false)
@@ -101,8 +101,8 @@ final class Reducers {
         : first.apply(x, axes);
   }
 
-  private static Value cumSum(Call call) {
-    Value x = call.input(0, Kind.NUMBER);
+  private static Value cumSum(NodeCall call) {
+    Value x = call.input(0, OperandTypes.NUMBER);
     List<Long> axes = call.numbers(1);
     if (axes.size() != 1) {
       throw new IllegalArgumentException("it takes one axis, not " + axes);

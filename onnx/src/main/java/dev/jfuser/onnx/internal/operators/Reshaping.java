@@ -28,12 +28,15 @@ final class Reshaping {
       case "Concat" ->
           Operator.of(
               4,
-              c -> concat(c.inputs(Kind.ANY), Values.axis(c.integer("axis"), c.input(0).rank())));
+              c ->
+                  concat(
+                      c.inputs(OperandTypes.ANY),
+                      Values.axis(c.integer("axis"), c.input(0).rank())));
       default -> null;
     };
   }
 
-  private static Value reshape(Call call) {
+  private static Value reshape(NodeCall call) {
     Value x = call.input(0);
     boolean literalZero = call.since(14) && call.flag("allowzero", false);
     List<Size> shape = new ArrayList<>(call.sizes(1));
@@ -46,13 +49,13 @@ final class Reshaping {
     return x.reshape(shape);
   }
 
-  private static Value flatten(Call call) {
+  private static Value flatten(NodeCall call) {
     Value x = call.input(0);
     long axis = call.integer("axis", 1);
     return Values.matrix(x, axis == x.rank() ? x.rank() : Values.axis(axis, x.rank()));
   }
 
-  private static Value squeeze(Call call) {
+  private static Value squeeze(NodeCall call) {
     Value x = call.input(0);
     List<Long> axes = call.moved("axes", 13, 1);
     if (axes != null && !axes.isEmpty()) {
@@ -66,9 +69,9 @@ final class Reshaping {
     return x.squeeze();
   }
 
-  private static Value unsqueeze(Call call) {
+  private static Value unsqueeze(NodeCall call) {
     Value x = call.input(0);
-    List<Long> axes = Call.needed(call.moved("axes", 13, 1), "axes");
+    List<Long> axes = NodeCall.needed(call.moved("axes", 13, 1), "axes");
     Limits.checkRank(x.rank() + axes.size());
     List<Size> shape = new ArrayList<>(x.shape());
     Arrays.stream(Values.axes(axes, x.rank() + axes.size()))
@@ -77,7 +80,7 @@ final class Reshaping {
     return x.reshape(shape);
   }
 
-  private static Value transpose(Call call) {
+  private static Value transpose(NodeCall call) {
     Value x = call.input(0);
     List<Long> order = call.integers("perm");
     return x.permute(
@@ -91,7 +94,7 @@ final class Reshaping {
     return x.broadcast(x.fusion().full(x.type(), 0, shape));
   }
 
-  private static Value tile(Call call) {
+  private static Value tile(NodeCall call) {
     Value x = call.input(0);
     List<Size> repeats = call.sizes(1);
     if (repeats.size() != x.rank()) {

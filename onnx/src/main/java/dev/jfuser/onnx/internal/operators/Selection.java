@@ -7,7 +7,7 @@ import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Requirement;
-import dev.jfuser.onnx.internal.format.Model;
+import dev.jfuser.onnx.internal.format.ModelFile;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -30,10 +30,10 @@ final class Selection {
     };
   }
 
-  private static Value slice(Call call) {
+  private static Value slice(NodeCall call) {
     Value x = call.input(0);
-    List<Size> starts = Call.needed(call.movedSizes("starts", 10, 1), "starts");
-    List<Size> ends = Call.needed(call.movedSizes("ends", 10, 2), "ends");
+    List<Size> starts = NodeCall.needed(call.movedSizes("starts", 10, 1), "starts");
+    List<Size> ends = NodeCall.needed(call.movedSizes("ends", 10, 2), "ends");
     List<Long> named = call.moved("axes", 10, 3);
     int[] axes = named == null ? Values.range(0, starts.size()) : Values.axes(named, x.rank());
     List<Long> steps =
@@ -63,12 +63,12 @@ final class Selection {
     return fixed > 0 ? index : index.plus(size.times(Values.isPositive(index.times(-1))));
   }
 
-  private static List<Value> split(Call call) {
+  private static List<Value> split(NodeCall call) {
     Value x = call.input(0);
     int axis = Values.axis(call.integer("axis", 0), x.rank());
     Size total = x.size(axis);
     int count = call.outputSlots();
-    boolean ragged = call.since(18) && call.attribute("num_outputs", Model.Int.class) != null;
+    boolean ragged = call.since(18) && call.attribute("num_outputs", ModelFile.Int.class) != null;
     List<Size> lengths = call.movedSizes("split", 13, 1);
     if (lengths == null || lengths.isEmpty()) {
       Size each = total.plus(ragged ? count - 1 : 0).div(count);
@@ -90,9 +90,9 @@ final class Selection {
   }
 
   /** One known index is a slice, which needs no check as the kernel runs. */
-  private static Value gather(Call call) {
+  private static Value gather(NodeCall call) {
     Value x = call.input(0);
-    Value indices = call.input(1, Kind.INTEGER);
+    Value indices = call.input(1, OperandTypes.INTEGER);
     int axis = Values.axis(call.integer("axis", 0), x.rank());
     Literal index = call.literal(indices);
     if (index == null) {
@@ -110,9 +110,9 @@ final class Selection {
   }
 
   /** On the other axes the indices may be shorter than the data, and they never broadcast. */
-  private static Value gatherElements(Call call) {
+  private static Value gatherElements(NodeCall call) {
     Value x = call.input(0);
-    Value indices = call.input(1, Kind.INTEGER);
+    Value indices = call.input(1, OperandTypes.INTEGER);
     int axis = Values.axis(call.integer("axis", 0), x.rank());
     for (int other = 0; other < x.rank(); other++) {
       x = other == axis ? x : x.narrow(other, 0, indices.size(other));
@@ -120,9 +120,9 @@ final class Selection {
     return x.takeAlongAxis(axis, indices);
   }
 
-  private static Value pad(Call call) {
+  private static Value pad(NodeCall call) {
     Value x = call.input(0);
-    List<Size> pads = Call.needed(call.movedSizes("pads", 11, 1), "pads");
+    List<Size> pads = NodeCall.needed(call.movedSizes("pads", 11, 1), "pads");
     int[] axes =
         call.since(18) && call.optional(3) != null
             ? Values.axes(call.numbers(3), x.rank())
@@ -157,7 +157,8 @@ final class Selection {
     return x;
   }
 
-  private static Value padWith(Call call, Value x, int axis, Size before, Size after, Value fill) {
+  private static Value padWith(
+      NodeCall call, Value x, int axis, Size before, Size after, Value fill) {
     Literal known = call.literal(fill);
     if (known != null) {
       return x.pad(axis, before, after, Values.number(known));
@@ -182,14 +183,14 @@ final class Selection {
     return phase.minimum(period.sub(phase));
   }
 
-  private static Value trilu(Call call) {
+  private static Value trilu(NodeCall call) {
     Value x = call.input(0);
     Fusion fusion = call.fusion();
     Value diagonals = fusion.iota(x.size(-1)).sub(fusion.iota(x.size(-2)).unsqueeze(1));
     Value edge =
         call.optional(1) == null
             ? fusion.constant(DataType.I64, 0)
-            : call.input(1, Kind.INTEGER).reshape();
+            : call.input(1, OperandTypes.INTEGER).reshape();
     Value kept = call.flag("upper", true) ? diagonals.ge(edge) : diagonals.le(edge);
     return kept.where(x, fusion.constant(x.type(), 0));
   }

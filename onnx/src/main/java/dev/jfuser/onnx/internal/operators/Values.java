@@ -68,7 +68,7 @@ final class Values {
    * A table of positions that is sliced to a length {@code n} has {@code min(n, rows)} rows. It
    * broadcasts against {@code n} only if there are enough, so say that, and keep the shape simple.
    */
-  static Value unclamped(Call call, Value value, List<Size> other) {
+  static Value unclamped(NodeCall call, Value value, List<Size> other) {
     Value result = value;
     for (int axis = -1; axis >= -Math.min(value.rank(), other.size()); axis--) {
       Size length = other.get(other.size() + axis);

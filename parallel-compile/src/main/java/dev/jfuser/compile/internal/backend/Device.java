@@ -6,7 +6,7 @@ import org.jspecify.annotations.Nullable;
 /** Where kernels run. Safe for any number of threads. */
 public interface Device {
   /** Makes a binary callable. It may have been compiled by another process. */
-  Executable load(Kernel kernel, Binary binary);
+  LoadedBinary load(Kernel kernel, Binary binary);
 
   /**
    * Returns the device's own memory, always the same object, or null if its kernels work on the

@@ -8,7 +8,7 @@ import java.lang.foreign.MemorySegment;
  *
  * <p>The device has one queue. Launches, copies, fills and frees take effect in the order in which
  * their calls return, from whichever threads, so a caller never waits for work before it frees or
- * reuses that work's memory, or closes its {@link Executable}.
+ * reuses that work's memory, or closes its {@link LoadedBinary}.
  *
  * <p>A failure of the device is a {@link DeviceException}. Once the back end is closed all memory
  * is gone: {@link #free} does nothing, and the other operations throw {@link

@@ -3,8 +3,14 @@ package dev.jfuser.compile.internal.lower;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.bounds.Guards;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.segmenter.internal.Role;
-import dev.jfuser.segmenter.internal.Segment;
+import dev.jfuser.compile.internal.lower.product.MatmulSchedule;
+import dev.jfuser.compile.internal.lower.schedule.PointwiseSchedule;
+import dev.jfuser.compile.internal.lower.schedule.ReductionStages;
+import dev.jfuser.compile.internal.lower.schedule.SerialSchedules;
+import dev.jfuser.compile.internal.lower.term.KernelBuilder;
+import dev.jfuser.compile.internal.variant.Variant;
+import dev.jfuser.segmenter.internal.extract.Segment;
+import dev.jfuser.segmenter.internal.schedule.Role;
 
 /** Lowers a segment to a kernel. */
 public final class Lowering {

@@ -4,10 +4,10 @@ import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
-import dev.jfuser.cpu.internal.llvm.Code;
-import dev.jfuser.cpu.internal.llvm.Memory;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmMemory;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.DataType;
 import org.jspecify.annotations.Nullable;
@@ -18,46 +18,47 @@ final class Accesses {
   private static final int WIDEST_STEP = 4;
 
   private final Frame frame;
-  private final Code code;
+  private final LlvmBuilder code;
 
   Accesses(Frame frame) {
     this.frame = frame;
     this.code = frame.code();
   }
 
-  Value load(Expr.Load load, Lanes lanes) {
+  LlvmValue load(Expr.Load load, LaneGroup lanes) {
     Reg guardReg = load.guard();
-    Value guard = guardReg == null ? null : frame.value(guardReg);
-    Value stored =
+    LlvmValue guard = guardReg == null ? null : frame.value(guardReg);
+    LlvmValue stored =
         frame.isUniform(load.offset())
             ? loadUniform(load, guard, lanes)
             : loadLanes(load, guard == null ? lanes.mask() : lanes.within(guard), lanes);
-    return Elements.fromMemory(load.buffer().type(), stored, frame.isa());
+    return Representations.fromMemory(load.buffer().type(), stored, frame.isa());
   }
 
-  private Value loadUniform(Expr.Load load, @Nullable Value guard, Lanes lanes) {
-    Scalar element = Elements.stored(load.buffer().type());
-    Value address = frame.address(load.buffer(), frame.value(load.offset()));
+  private LlvmValue loadUniform(Expr.Load load, @Nullable LlvmValue guard, LaneGroup lanes) {
+    Scalar element = Representations.stored(load.buffer().type());
+    LlvmValue address = frame.address(load.buffer(), frame.value(load.offset()));
     if (guard == null) {
-      return Memory.load(address, element);
+      return LlvmMemory.load(address, element);
     }
-    Value zero = code.constant(element, 0);
+    LlvmValue zero = code.constant(element, 0);
     Variable loaded = code.variable(zero);
-    Value needed = guard.type().isVector() ? lanes.within(guard).any() : guard;
-    code.when(needed, () -> loaded.set(Memory.load(address, element)));
+    LlvmValue needed = guard.type().isVector() ? lanes.within(guard).any() : guard;
+    code.when(needed, () -> loaded.set(LlvmMemory.load(address, element)));
     return guard.select(loaded.get(), zero);
   }
 
-  private Value loadLanes(Expr.Load load, @Nullable Value mask, Lanes lanes) {
-    Scalar element = Elements.stored(load.buffer().type());
+  private LlvmValue loadLanes(Expr.Load load, @Nullable LlvmValue mask, LaneGroup lanes) {
+    Scalar element = Representations.stored(load.buffer().type());
     long step = frame.step(load.offset());
     if (!isDense(step, element)) {
-      return Memory.load(addresses(load.buffer(), load.offset(), lanes), element, all(mask, lanes));
+      return LlvmMemory.load(
+          addresses(load.buffer(), load.offset(), lanes), element, all(mask, lanes));
     }
-    Value starts = starts(load.buffer(), load.offset(), lanes);
-    Value span =
+    LlvmValue starts = starts(load.buffer(), load.offset(), lanes);
+    LlvmValue span =
         mask == null && Math.abs(step) == 1
-            ? Memory.load(starts, element.times(lanes.width()))
+            ? LlvmMemory.load(starts, element.times(lanes.width()))
             : loadSome(
                 starts, element, inMemoryOrder(all(mask, lanes), step), load.guard() != null);
     return step == 1
@@ -69,16 +70,16 @@ final class Accesses {
    * Without a masked load, each lane costs a branch. A guard, as of a pad or a concatenation,
    * mostly holds in all lanes or in none, so those cases are taken first.
    */
-  private Value loadSome(Value starts, Scalar element, Value mask, boolean guarded) {
+  private LlvmValue loadSome(LlvmValue starts, Scalar element, LlvmValue mask, boolean guarded) {
     if (!guarded || frame.isa().masks(element.bytes())) {
-      return Memory.load(starts, element, mask);
+      return LlvmMemory.load(starts, element, mask);
     }
-    Value zero = code.constant(element, 0).splat(mask.lanes());
-    Variable loaded = code.variable(Value.bundle(starts.partCount(), _ -> zero));
+    LlvmValue zero = code.constant(element, 0).splat(mask.lanes());
+    Variable loaded = code.variable(LlvmValue.bundle(starts.partCount(), _ -> zero));
     code.when(
         mask.not().any(),
-        () -> code.when(mask.any(), () -> loaded.set(Memory.load(starts, element, mask))),
-        () -> loaded.set(Memory.load(starts, zero.type())));
+        () -> code.when(mask.any(), () -> loaded.set(LlvmMemory.load(starts, element, mask))),
+        () -> loaded.set(LlvmMemory.load(starts, zero.type())));
     return loaded.get();
   }
 
@@ -88,75 +89,75 @@ final class Accesses {
         || (step > 1 && step <= WIDEST_STEP && frame.isa().masks(element.bytes()));
   }
 
-  void store(Stmt.Store store, Lanes lanes) {
+  void store(Stmt.Store store, LaneGroup lanes) {
     Buffer buffer = store.buffer();
-    Value value = frame.value(store.value());
+    LlvmValue value = frame.value(store.value());
     if (frame.isUniform(store.offset())) {
-      Value address = frame.address(buffer, frame.value(store.offset()));
-      Memory.store(address, Elements.toMemory(buffer.type(), value.first()));
+      LlvmValue address = frame.address(buffer, frame.value(store.offset()));
+      LlvmMemory.store(address, Representations.toMemory(buffer.type(), value.first()));
       return;
     }
     long step = frame.step(store.offset());
-    Value values = lanes.spread(value);
-    Value mask = lanes.mask();
+    LlvmValue values = lanes.spread(value);
+    LlvmValue mask = lanes.mask();
     if (step == 1 && mask == null) {
       storeWhole(buffer, frame.address(buffer, frame.value(store.offset())), values, lanes);
       return;
     }
-    Value stored = Elements.toMemory(buffer.type(), values);
+    LlvmValue stored = Representations.toMemory(buffer.type(), values);
     if (!isDense(step, stored.element())) {
-      Memory.store(addresses(buffer, store.offset(), lanes), stored, all(mask, lanes));
+      LlvmMemory.store(addresses(buffer, store.offset(), lanes), stored, all(mask, lanes));
     } else if (mask == null && step == -1) {
-      Memory.store(starts(buffer, store.offset(), lanes), inMemoryOrder(stored, step));
+      LlvmMemory.store(starts(buffer, store.offset(), lanes), inMemoryOrder(stored, step));
     } else {
-      Value wanted = inMemoryOrder(all(mask, lanes), step);
-      Memory.store(starts(buffer, store.offset(), lanes), inMemoryOrder(stored, step), wanted);
+      LlvmValue wanted = inMemoryOrder(all(mask, lanes), step);
+      LlvmMemory.store(starts(buffer, store.offset(), lanes), inMemoryOrder(stored, step), wanted);
     }
   }
 
   /** Joins the parts of a narrow type, so that each store is as wide as a register. */
-  private void storeWhole(Buffer buffer, Value address, Value values, Lanes lanes) {
-    Value joined =
+  private void storeWhole(Buffer buffer, LlvmValue address, LlvmValue values, LaneGroup lanes) {
+    LlvmValue joined =
         buffer.type() == DataType.BF16
             ? Halves.packBfloat(values, lanes.parts() > 1)
-            : Elements.toMemory(buffer.type(), values);
+            : Representations.toMemory(buffer.type(), values);
     while (joined.partCount() > 1 && joined.type().bytes() < frame.isa().vectorBytes()) {
       joined = joined.pairwise((a, b) -> a.shuffle(b, 2 * a.lanes(), i -> i));
     }
-    Value vectors = joined;
-    Value starts = Memory.run(address, vectors.type(), vectors.partCount());
+    LlvmValue vectors = joined;
+    LlvmValue starts = LlvmMemory.run(address, vectors.type(), vectors.partCount());
     if (!frame.mayStream(buffer) || vectors.partCount() * vectors.type().bytes() < Abi.LINE) {
-      Memory.store(starts, vectors);
+      LlvmMemory.store(starts, vectors);
       return;
     }
-    Value forbidden = frame.mode().and(Abi.STREAM).xor(code.constant(Abi.STREAM));
-    Value misalignment = address.as(Scalar.I64).and(Abi.LINE - 1);
+    LlvmValue forbidden = frame.mode().and(Abi.STREAM).xor(code.constant(Abi.STREAM));
+    LlvmValue misalignment = address.as(Scalar.I64).and(Abi.LINE - 1);
     code.when(
         misalignment.or(forbidden).eq(0),
-        () -> Memory.stream(starts, vectors),
-        () -> Memory.store(starts, vectors));
+        () -> LlvmMemory.stream(starts, vectors),
+        () -> LlvmMemory.store(starts, vectors));
   }
 
   /** Returns the lowest address that each part touches, for an offset with a step. */
-  private Value starts(Buffer buffer, Reg offset, Lanes lanes) {
-    Value first = frame.address(buffer, frame.value(offset));
+  private LlvmValue starts(Buffer buffer, Reg offset, LaneGroup lanes) {
+    LlvmValue first = frame.address(buffer, frame.value(offset));
     long step = frame.step(offset);
     long back = step < 0 ? lanes.width() - 1 : 0;
-    Scalar element = Elements.stored(buffer.type());
-    return Value.bundle(
+    Scalar element = Representations.stored(buffer.type());
+    return LlvmValue.bundle(
         lanes.parts(), i -> first.at(element, step * ((long) i * lanes.width() + back)));
   }
 
-  private Value addresses(Buffer buffer, Reg offset, Lanes lanes) {
+  private LlvmValue addresses(Buffer buffer, Reg offset, LaneGroup lanes) {
     return frame.address(buffer, lanes.spread(frame.indices(offset, lanes)));
   }
 
-  private Value all(@Nullable Value mask, Lanes lanes) {
+  private LlvmValue all(@Nullable LlvmValue mask, LaneGroup lanes) {
     return lanes.spread(mask == null ? code.constant(Scalar.I1, 1) : mask);
   }
 
   /** Lays a vector's lanes out as they lie in memory, with zeros in the gaps between them. */
-  private static Value inMemoryOrder(Value vector, long step) {
+  private static LlvmValue inMemoryOrder(LlvmValue vector, long step) {
     int width = vector.lanes();
     if (Math.abs(step) == 1) {
       return step > 0 ? vector : vector.shuffle(width, i -> width - 1 - i);

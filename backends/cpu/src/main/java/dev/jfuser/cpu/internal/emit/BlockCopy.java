@@ -1,10 +1,10 @@
 package dev.jfuser.cpu.internal.emit;
 
-import dev.jfuser.cpu.internal.llvm.Code;
-import dev.jfuser.cpu.internal.llvm.Memory;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmMemory;
+import dev.jfuser.cpu.internal.llvm.LlvmType;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Type;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.util.Objects;
 import java.util.function.BinaryOperator;
@@ -17,14 +17,15 @@ import java.util.function.UnaryOperator;
 final class BlockCopy {
   private static final int ROWS_AHEAD = 8;
 
-  private final Code code;
-  private final Value far;
-  private final Type vector;
-  private final Value source;
-  private final Value rowStride;
-  private final Value columnStride;
+  private final LlvmBuilder code;
+  private final LlvmValue far;
+  private final LlvmType vector;
+  private final LlvmValue source;
+  private final LlvmValue rowStride;
+  private final LlvmValue columnStride;
 
-  BlockCopy(Frame frame, Scalar element, Value source, Value rowStride, Value columnStride) {
+  BlockCopy(
+      Frame frame, Scalar element, LlvmValue source, LlvmValue rowStride, LlvmValue columnStride) {
     Isa isa = frame.isa();
     this.code = frame.code();
     this.far = frame.flag(Abi.PREFETCH);
@@ -37,8 +38,9 @@ final class BlockCopy {
   /**
    * Writes the copy, given how far apart its rows are, and where a column that starts a vector is.
    */
-  void emit(Value rows, Value columns, Value pitch, UnaryOperator<Value> columnStart) {
-    BinaryOperator<Value> destination =
+  void emit(
+      LlvmValue rows, LlvmValue columns, LlvmValue pitch, UnaryOperator<LlvmValue> columnStart) {
+    BinaryOperator<LlvmValue> destination =
         (row, column) -> columnStart.apply(column).at(vector.element(), row.mul(pitch));
     if (Objects.equals(columnStride.known(), 1L)) {
       code.loop(rows, row -> copyRow(row, columns, destination));
@@ -53,30 +55,31 @@ final class BlockCopy {
   }
 
   /** The hardware does not follow short runs that are far apart. */
-  private void prefetch(Value addresses, Value distance) {
-    code.when(far, () -> Memory.prefetch(addresses.at(vector.element(), distance), 2));
+  private void prefetch(LlvmValue addresses, LlvmValue distance) {
+    code.when(far, () -> LlvmMemory.prefetch(addresses.at(vector.element(), distance), 2));
   }
 
-  private Value address(Value row, Value column) {
+  private LlvmValue address(LlvmValue row, LlvmValue column) {
     return source.at(vector.element(), row.mul(rowStride).add(column.mul(columnStride)));
   }
 
-  private void copyRow(Value row, Value columns, BinaryOperator<Value> destination) {
-    Value whole = columns.and(-vector.lanes());
+  private void copyRow(LlvmValue row, LlvmValue columns, BinaryOperator<LlvmValue> destination) {
+    LlvmValue whole = columns.and(-vector.lanes());
     code.loop(
         code.constant(0),
         whole,
         vector.lanes(),
         column -> {
           prefetch(address(row, column), rowStride.mul(ROWS_AHEAD));
-          Memory.store(destination.apply(row, column), Memory.load(address(row, column), vector));
+          LlvmMemory.store(
+              destination.apply(row, column), LlvmMemory.load(address(row, column), vector));
         });
     code.when(
         whole.lt(columns),
         () -> {
-          Value mask = Lanes.below(columns.sub(whole), vector.lanes());
-          Value tail = Memory.load(address(row, whole), vector.element(), mask);
-          Memory.store(destination.apply(row, whole), tail);
+          LlvmValue mask = LaneGroup.below(columns.sub(whole), vector.lanes());
+          LlvmValue tail = LlvmMemory.load(address(row, whole), vector.element(), mask);
+          LlvmMemory.store(destination.apply(row, whole), tail);
         });
   }
 
@@ -84,23 +87,29 @@ final class BlockCopy {
    * Copies one vector's worth of columns: square blocks in registers, and other rows by element.
    */
   private void copyColumns(
-      Value rows, Value first, Value columns, Value pitch, UnaryOperator<Value> destination) {
+      LlvmValue rows,
+      LlvmValue first,
+      LlvmValue columns,
+      LlvmValue pitch,
+      UnaryOperator<LlvmValue> destination) {
     int side = vector.lanes();
-    Value last = columns.add(-1);
-    Value transposed = code.constant(0);
+    LlvmValue last = columns.add(-1);
+    LlvmValue transposed = code.constant(0);
     if (Objects.equals(rowStride.known(), 1L)) {
       transposed = rows.and(-side);
-      Value starts = Value.bundle(side, i -> address(code.constant(0), first.add(i).min(last)));
+      LlvmValue starts =
+          LlvmValue.bundle(side, i -> address(code.constant(0), first.add(i).min(last)));
       code.loop(
           code.constant(0),
           transposed,
           side,
           row -> {
-            Value addresses = starts.at(vector.element(), row);
+            LlvmValue addresses = starts.at(vector.element(), row);
             prefetch(addresses, columnStride.mul(side));
-            Value block = transpose(Memory.load(addresses, vector));
-            Value target = destination.apply(row);
-            Memory.store(Value.bundle(side, i -> target.at(vector.element(), pitch.mul(i))), block);
+            LlvmValue block = transpose(LlvmMemory.load(addresses, vector));
+            LlvmValue target = destination.apply(row);
+            LlvmMemory.store(
+                LlvmValue.bundle(side, i -> target.at(vector.element(), pitch.mul(i))), block);
           });
     }
     code.loop(
@@ -111,21 +120,21 @@ final class BlockCopy {
             code.loop(
                 code.constant(side),
                 lane -> {
-                  Value element =
-                      Memory.load(address(row, first.add(lane).min(last)), vector.element());
-                  Memory.store(destination.apply(row).at(vector.element(), lane), element);
+                  LlvmValue element =
+                      LlvmMemory.load(address(row, first.add(lane).min(last)), vector.element());
+                  LlvmMemory.store(destination.apply(row).at(vector.element(), lane), element);
                 }));
   }
 
   /** Each step exchanges one bit of the part's number with the same bit of the lane's. */
-  private static Value transpose(Value block) {
+  private static LlvmValue transpose(LlvmValue block) {
     int side = block.lanes();
-    Value current = block;
+    LlvmValue current = block;
     for (int distance = 1; distance < side; distance *= 2) {
       int bit = distance;
-      Value before = current;
+      LlvmValue before = current;
       current =
-          Value.bundle(
+          LlvmValue.bundle(
               side,
               part ->
                   before

@@ -3,7 +3,7 @@ package dev.jfuser.cpu.internal.emit;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
-import dev.jfuser.cpu.internal.llvm.Value;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.machine.Isa;
 
 /**
@@ -113,12 +113,12 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace) {
   }
 
   /** The same, as generated code reads it from the mode. */
-  record Decoded(Value rows, Value columns, Value depth) {
-    Decoded(Value mode) {
+  record Decoded(LlvmValue rows, LlvmValue columns, LlvmValue depth) {
+    Decoded(LlvmValue mode) {
       this(field(mode, 1), field(mode, 2), field(mode, 3));
     }
 
-    private static Value field(Value mode, int position) {
+    private static LlvmValue field(LlvmValue mode, int position) {
       return mode.lshr(position * FIELD_BITS).and((1 << FIELD_BITS) - 1);
     }
   }

@@ -6,10 +6,10 @@ import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
-import dev.jfuser.cpu.internal.llvm.Code;
-import dev.jfuser.cpu.internal.llvm.Memory;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmMemory;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Value;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Consumer;
@@ -17,10 +17,10 @@ import java.util.function.Consumer;
 /** What follows a matrix product, run on one strip of its sums at a time. */
 final class Epilogue {
   /** The elements of a strip. */
-  record Strip(Value row, Value rows, Value column, Value width) {}
+  record Strip(LlvmValue row, LlvmValue rows, LlvmValue column, LlvmValue width) {}
 
   private final Frame frame;
-  private final Code code;
+  private final LlvmBuilder code;
   private final Stage.Matmul stage;
   private final Statements statements;
 
@@ -48,29 +48,29 @@ final class Epilogue {
           strip,
           slice,
           _ -> {
-            Value start = frame.address(buffer, frame.value(offset));
-            Value bytes = strip.width.mul(buffer.type().bytes());
+            LlvmValue start = frame.address(buffer, frame.value(offset));
+            LlvmValue bytes = strip.width.mul(buffer.type().bytes());
             code.loop(
                 code.constant(0),
                 bytes,
                 Abi.LINE,
-                line -> Memory.prefetch(start.at(Scalar.I8, line), 2));
+                line -> LlvmMemory.prefetch(start.at(Scalar.I8, line), 2));
           });
     }
   }
 
-  private void eachRow(Strip strip, List<Stmt> start, Consumer<Value> rest) {
+  private void eachRow(Strip strip, List<Stmt> start, Consumer<LlvmValue> rest) {
     code.loop(
         strip.rows,
         r -> {
           frame.bind(stage.row(), strip.row.add(r));
-          statements.emit(start, Lanes.outside(code));
+          statements.emit(start, LaneGroup.outside(code));
           rest.accept(r);
         });
   }
 
   /** Runs the statements on sums whose rows are so many elements apart. */
-  void emit(Strip strip, Value sums, Value pitch) {
+  void emit(Strip strip, LlvmValue sums, LlvmValue pitch) {
     List<Stmt> perRow = new ArrayList<>();
     List<Stmt> perElement = new ArrayList<>();
     for (Stmt stmt : stage.epilogue()) {
@@ -86,7 +86,8 @@ final class Epilogue {
         strip,
         perRow,
         r -> {
-          Value products = sums.at(Elements.stored(product.type()), r.mul(pitch).sub(strip.column));
+          LlvmValue products =
+              sums.at(Representations.stored(product.type()), r.mul(pitch).sub(strip.column));
           new LanesLoop(
                   frame,
                   statements,

@@ -8,11 +8,11 @@ import dev.jfuser.compile.internal.kernel.IndexWidth;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
-import dev.jfuser.cpu.internal.llvm.Code;
-import dev.jfuser.cpu.internal.llvm.Memory;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmMemory;
+import dev.jfuser.cpu.internal.llvm.LlvmType;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Type;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.util.HashMap;
 import java.util.Map;
@@ -25,22 +25,22 @@ import java.util.function.Consumer;
  * grows by a constant step from lane to lane is kept as the scalar of its first lane.
  */
 final class Frame {
-  private record Binding(Value value, long step) {}
+  private record Binding(LlvmValue value, long step) {}
 
-  private final Code code;
+  private final LlvmBuilder code;
   private final Kernel kernel;
   private final Isa isa;
   private final Usage usage;
   private final Map<Integer, Binding> registers = new HashMap<>();
 
-  Frame(Code code, Kernel kernel, Isa isa, Usage usage) {
+  Frame(LlvmBuilder code, Kernel kernel, Isa isa, Usage usage) {
     this.code = code;
     this.kernel = kernel;
     this.isa = isa;
     this.usage = usage;
   }
 
-  Code code() {
+  LlvmBuilder code() {
     return code;
   }
 
@@ -68,41 +68,41 @@ final class Frame {
     return usage.shortNans();
   }
 
-  Value scratch() {
+  LlvmValue scratch() {
     return code.parameter(1);
   }
 
-  Value firstTask() {
+  LlvmValue firstTask() {
     return code.parameter(2);
   }
 
-  void eachTask(Consumer<Value> body) {
+  void eachTask(Consumer<LlvmValue> body) {
     code.loop(firstTask(), code.parameter(3), 1, body);
   }
 
-  Value mode() {
+  LlvmValue mode() {
     return code.parameter(4);
   }
 
-  Value flag(long flag) {
+  LlvmValue flag(long flag) {
     return mode().and(flag).ne(0);
   }
 
   /** Returns one of the words that {@link Launch} describes. */
-  Value argument(int word, Scalar type) {
-    return code.onEntry(word, () -> Memory.load(code.parameter(0).at(Scalar.I64, word), type));
+  LlvmValue argument(int word, Scalar type) {
+    return code.onEntry(word, () -> LlvmMemory.load(code.parameter(0).at(Scalar.I64, word), type));
   }
 
-  Value address(Buffer buffer) {
+  LlvmValue address(Buffer buffer) {
     return argument(Launch.BUFFERS + buffer.slot(), Scalar.PTR);
   }
 
   /** Returns the address of an element, or for a vector of offsets a vector of addresses. */
-  Value address(Buffer buffer, Value offset) {
-    return address(buffer).at(Elements.stored(buffer.type()), offset);
+  LlvmValue address(Buffer buffer, LlvmValue offset) {
+    return address(buffer).at(Representations.stored(buffer.type()), offset);
   }
 
-  Value value(Quantity quantity) {
+  LlvmValue value(Quantity quantity) {
     return switch (quantity) {
       case Quantity.Fixed(long value) -> code.constant(value);
       case Quantity.Parameter(int slot) ->
@@ -110,11 +110,11 @@ final class Frame {
     };
   }
 
-  void bind(Reg reg, Value value) {
+  void bind(Reg reg, LlvmValue value) {
     bind(reg, value, 0);
   }
 
-  void bind(Reg reg, Value firstLane, long step) {
+  void bind(Reg reg, LlvmValue firstLane, long step) {
     registers.put(reg.id(), new Binding(firstLane, step));
   }
 
@@ -123,7 +123,7 @@ final class Frame {
   }
 
   /** Returns a register's value, or if it has a {@link #step} that of its first lane. */
-  Value value(Reg reg) {
+  LlvmValue value(Reg reg) {
     return binding(reg).value;
   }
 
@@ -143,19 +143,19 @@ final class Frame {
   }
 
   /** Returns an index in the kernel's width, with each lane's value written out. */
-  Value indices(Reg reg, Lanes lanes) {
-    Value value = value(reg).to(indexType());
+  LlvmValue indices(Reg reg, LaneGroup lanes) {
+    LlvmValue value = value(reg).to(indexType());
     if (step(reg) == 0) {
       return value;
     }
-    Type type = indexType().times(lanes.width());
-    Value positions =
-        Value.bundle(lanes.parts(), part -> code.sequence(type, i -> part * lanes.width() + i));
+    LlvmType type = indexType().times(lanes.width());
+    LlvmValue positions =
+        LlvmValue.bundle(lanes.parts(), part -> code.sequence(type, i -> part * lanes.width() + i));
     return positions.mul(step(reg)).add(value);
   }
 
   /** Returns an index as i64, with each lane's value written out. */
-  Value wideIndices(Reg reg, Lanes lanes) {
+  LlvmValue wideIndices(Reg reg, LaneGroup lanes) {
     return isUniform(reg) ? value(reg) : indices(reg, lanes).to(Scalar.I64);
   }
 }

@@ -1,7 +1,7 @@
 package dev.jfuser.cpu.internal.emit;
 
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.machine.Isa;
 
 /** Conversions between f32 and the 16-bit floats. They round to nearest even, subnormals too. */
@@ -15,16 +15,16 @@ final class Halves {
   private Halves() {}
 
   /** Returns the nearest bf16, as an f32. A NaN that is a bf16 already needs no care. */
-  static Value roundToBfloat(Value x, boolean shortNans) {
-    Value bits = x.bits();
-    Value odd = bits.and(0x10000).ne(0);
-    Value sum = bits.add(odd.select(bits.constant(0x8000), bits.constant(0x7fff)));
-    Value safe = shortNans ? sum : x.isNan().select(x.constant(Double.NaN).bits(), sum);
+  static LlvmValue roundToBfloat(LlvmValue x, boolean shortNans) {
+    LlvmValue bits = x.bits();
+    LlvmValue odd = bits.and(0x10000).ne(0);
+    LlvmValue sum = bits.add(odd.select(bits.constant(0x8000), bits.constant(0x7fff)));
+    LlvmValue safe = shortNans ? sum : x.isNan().select(x.constant(Double.NaN).bits(), sum);
     return safe.and(0xffff0000L).as(Scalar.F32);
   }
 
   /** Returns the f32 that the bits of a bf16 stand for. */
-  static Value unpackBfloat(Value half, Isa isa) {
+  static LlvmValue unpackBfloat(LlvmValue half, Isa isa) {
     int lanes = half.lanes();
     // AVX2 has no shuffle that takes 16-bit lanes from one half of a register to the other.
     if (lanes == 1 || isa == Isa.AVX2) {
@@ -35,38 +35,39 @@ final class Halves {
   }
 
   /** Returns the bits of bf16 values that are held as f32, with pairs of parts joined if asked. */
-  static Value packBfloat(Value x, boolean join) {
-    Value halves = x.as(Scalar.I16);
+  static LlvmValue packBfloat(LlvmValue x, boolean join) {
+    LlvmValue halves = x.as(Scalar.I16);
     return join
         ? halves.pairwise((a, b) -> a.shuffle(b, a.lanes(), i -> 2 * i + 1))
         : x.bits().lshr(16).to(Scalar.I16);
   }
 
   /** Returns the f32 that the bits of an f16 stand for. */
-  static Value widen(Value half, Isa isa) {
+  static LlvmValue widen(LlvmValue half, Isa isa) {
     if (isa.hasFmaAndHalf()) {
       return half.as(Scalar.F16).to(Scalar.F32);
     }
-    Value bits = half.zext(Scalar.I32);
-    Value magnitude = bits.and(HALF_SIGN - 1);
-    Value shifted = magnitude.shl(DROPPED_BITS).as(Scalar.F32);
-    Value finite = shifted.mul(shifted.constant(0x1p112)).bits();
-    Value special = shifted.bits().or(bits.constant(0x7f800000));
-    Value result = magnitude.lt(bits.constant(HALF_INFINITY)).select(finite, special);
+    LlvmValue bits = half.zext(Scalar.I32);
+    LlvmValue magnitude = bits.and(HALF_SIGN - 1);
+    LlvmValue shifted = magnitude.shl(DROPPED_BITS).as(Scalar.F32);
+    LlvmValue finite = shifted.mul(shifted.constant(0x1p112)).bits();
+    LlvmValue special = shifted.bits().or(bits.constant(0x7f800000));
+    LlvmValue result = magnitude.lt(bits.constant(HALF_INFINITY)).select(finite, special);
     return result.or(bits.and(HALF_SIGN).shl(16)).as(Scalar.F32);
   }
 
   /** Returns the bits of the nearest f16. */
-  static Value narrow(Value x, Isa isa) {
+  static LlvmValue narrow(LlvmValue x, Isa isa) {
     if (isa.hasFmaAndHalf()) {
       return x.to(Scalar.F16).bits();
     }
-    Value a = x.abs();
-    Value bits = a.bits();
+    LlvmValue a = x.abs();
+    LlvmValue bits = a.bits();
     // The sum with 0.5 has the unit of a subnormal f16 in its last place.
-    Value subnormal = a.add(x.constant(0.5)).bits().sub(x.constant(0.5).bits());
-    Value normal = bits.add(bits.lshr(DROPPED_BITS).and(1)).add(0xfff - REBIAS).lshr(DROPPED_BITS);
-    Value result = a.lt(x.constant(0x1p-14)).select(subnormal, normal);
+    LlvmValue subnormal = a.add(x.constant(0.5)).bits().sub(x.constant(0.5).bits());
+    LlvmValue normal =
+        bits.add(bits.lshr(DROPPED_BITS).and(1)).add(0xfff - REBIAS).lshr(DROPPED_BITS);
+    LlvmValue result = a.lt(x.constant(0x1p-14)).select(subnormal, normal);
     result = x.isNan().select(bits.constant(HALF_NAN), result.min(bits.constant(HALF_INFINITY)));
     return result.or(x.bits().lshr(16).and(HALF_SIGN)).to(Scalar.I16);
   }

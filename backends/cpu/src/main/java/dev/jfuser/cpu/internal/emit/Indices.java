@@ -2,8 +2,8 @@ package dev.jfuser.cpu.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Value;
 import org.jspecify.annotations.Nullable;
 
 /** Arithmetic on indices, which stays scalar for as long as the lanes are evenly spaced. */
@@ -14,7 +14,7 @@ final class Indices {
     this.frame = frame;
   }
 
-  void assign(Reg reg, Expr.IndexMath math, Lanes lanes) {
+  void assign(Reg reg, Expr.IndexMath math, LaneGroup lanes) {
     Reg left = math.left();
     Reg right = math.right();
     Long step = frame.isScalar(left) && frame.isScalar(right) ? step(math) : null;
@@ -27,7 +27,7 @@ final class Indices {
     }
   }
 
-  private Value firstLane(Reg reg) {
+  private LlvmValue firstLane(Reg reg) {
     return frame.value(reg).first().to(Scalar.I64);
   }
 
@@ -51,14 +51,14 @@ final class Indices {
     return known == null ? null : step * known;
   }
 
-  private static Value apply(Expr.IndexOp op, Value a, Value b) {
+  private static LlvmValue apply(Expr.IndexOp op, LlvmValue a, LlvmValue b) {
     return switch (op) {
       case ADD -> a.add(b);
       case SUB -> a.sub(b);
       case MUL -> a.mul(b);
       case DIV -> divide(a, b);
       case FLOOR_DIV -> {
-        Value sign = a.ashr(a.element().bits() - 1);
+        LlvmValue sign = a.ashr(a.element().bits() - 1);
         yield divide(a.xor(sign), b).xor(sign);
       }
       case MIN -> a.min(b);
@@ -69,22 +69,24 @@ final class Indices {
   /**
    * A divisor can be 0 where the quotient is never used: outside an empty loop, or past its end.
    */
-  private static Value divide(Value a, Value b) {
-    Value divisor = b.max(b.constant(1));
+  private static LlvmValue divide(LlvmValue a, LlvmValue b) {
+    LlvmValue divisor = b.max(b.constant(1));
     boolean vector = a.type().isVector() || b.type().isVector();
-    return vector && b.known() == null ? Arithmetic.divide(a, divisor, false) : a.div(divisor);
+    return vector && b.known() == null
+        ? VectorArithmetic.divide(a, divisor, false)
+        : a.div(divisor);
   }
 
-  Value less(Reg left, Reg right, Lanes lanes) {
+  LlvmValue less(Reg left, Reg right, LaneGroup lanes) {
     return frame.isUniform(left) && frame.isUniform(right)
         ? frame.value(left).lt(frame.value(right))
         : frame.indices(left, lanes).lt(frame.indices(right, lanes));
   }
 
-  Value toIndex(Expr.ToIndex conversion, Lanes lanes) {
-    Value value = frame.value(conversion.value());
-    Value limit = frame.wideIndices(conversion.limit(), lanes);
-    Value index = value.compare("ult", limit).select(value, value.constant(0));
+  LlvmValue toIndex(Expr.ToIndex conversion, LaneGroup lanes) {
+    LlvmValue value = frame.value(conversion.value());
+    LlvmValue limit = frame.wideIndices(conversion.limit(), lanes);
+    LlvmValue index = value.compare("ult", limit).select(value, value.constant(0));
     return index.type().isVector() ? index.to(frame.indexType()) : index;
   }
 }

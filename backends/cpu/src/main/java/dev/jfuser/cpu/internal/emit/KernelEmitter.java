@@ -2,8 +2,8 @@ package dev.jfuser.cpu.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Stage;
-import dev.jfuser.cpu.internal.llvm.Code;
-import dev.jfuser.cpu.internal.llvm.Unit;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmModule;
 import dev.jfuser.cpu.internal.machine.Arch;
 
 /** Translates a kernel to the text of an LLVM module. */
@@ -12,7 +12,7 @@ public final class KernelEmitter {
 
   /** Returns the module. A pure function. */
   public static String emit(Kernel kernel, Arch arch) {
-    Unit unit = new Unit();
+    LlvmModule unit = new LlvmModule();
     Usage usage = Usage.of(kernel);
     for (int i = 0; i < kernel.stages().size(); i++) {
       Stage stage = kernel.stages().get(i);
@@ -25,14 +25,14 @@ public final class KernelEmitter {
   }
 
   private static void emit(Stage stage, Frame frame) {
-    Code code = frame.code();
+    LlvmBuilder code = frame.code();
     switch (stage) {
       case Stage.Loops loops -> {
         Statements statements = new Statements(frame, new ScratchLayout(loops));
         frame.eachTask(
             task -> {
               frame.bind(loops.task(), task);
-              statements.emit(loops.body(), Lanes.outside(code));
+              statements.emit(loops.body(), LaneGroup.outside(code));
             });
         if (frame.isa().isX86()) {
           // Streaming stores are not ordered by the release that announces a task's end.

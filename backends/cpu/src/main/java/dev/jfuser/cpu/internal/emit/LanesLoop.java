@@ -3,8 +3,8 @@ package dev.jfuser.cpu.internal.emit;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
-import dev.jfuser.cpu.internal.llvm.Code;
-import dev.jfuser.cpu.internal.llvm.Value;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.ReduceOp;
@@ -30,15 +30,15 @@ final class LanesLoop {
   private static final int SIMPLE = 20;
 
   private final Frame frame;
-  private final Code code;
+  private final LlvmBuilder code;
   private final Statements statements;
   private final Stmt.Loop loop;
-  private final Consumer<Lanes> preamble;
+  private final Consumer<LaneGroup> preamble;
   private final int width;
   private final int parts;
 
   /** Takes code to write before each copy of the body. */
-  LanesLoop(Frame frame, Statements statements, Stmt.Loop loop, Consumer<Lanes> preamble) {
+  LanesLoop(Frame frame, Statements statements, Stmt.Loop loop, Consumer<LaneGroup> preamble) {
     this.frame = frame;
     this.code = frame.code();
     this.statements = statements;
@@ -83,7 +83,7 @@ final class LanesLoop {
   }
 
   /** Writes the loop over the indices from the first to below the end. */
-  void emit(Value first, Value end) {
+  void emit(LlvmValue first, LlvmValue end) {
     if (loop.bound() <= 1) {
       statements.serial(loop, first, end, preamble);
       return;
@@ -94,7 +94,7 @@ final class LanesLoop {
     boolean hasWhole = loop.bound() >= step && !(hasTail && parts == 1 && masksAreFree());
 
     List<Variable> totals = totals(hasWhole ? parts : 1);
-    Value rest = first;
+    LlvmValue rest = first;
     if (hasWhole) {
       rest = whole(first, end, totals);
       totals = mergeParts(totals);
@@ -113,25 +113,25 @@ final class LanesLoop {
   }
 
   /** Runs as many whole steps as fit, and returns the index after them. */
-  private Value whole(Value first, Value end, List<Variable> totals) {
+  private LlvmValue whole(LlvmValue first, LlvmValue end, List<Variable> totals) {
     int step = width * parts;
-    Value stop = first.add(end.sub(first).and(-step));
-    code.loop(first, stop, step, index -> body(new Lanes(index, width, parts), totals));
+    LlvmValue stop = first.add(end.sub(first).and(-step));
+    code.loop(first, stop, step, index -> body(new LaneGroup(index, width, parts), totals));
     return stop;
   }
 
-  private void masked(Value first, Value end, List<Variable> totals) {
+  private void masked(LlvmValue first, LlvmValue end, List<Variable> totals) {
     code.loop(
         first,
         end,
         width,
         index -> {
-          Value count = end.sub(index).min(code.constant(width));
-          body(new Lanes(index, width, 1, Lanes.below(count, width)), totals);
+          LlvmValue count = end.sub(index).min(code.constant(width));
+          body(new LaneGroup(index, width, 1, LaneGroup.below(count, width)), totals);
         });
   }
 
-  private void body(Lanes lanes, List<Variable> totals) {
+  private void body(LaneGroup lanes, List<Variable> totals) {
     frame.bind(loop.index(), lanes.first(), 1);
     preamble.accept(lanes);
     statements.emit(loop.body(), lanes);
@@ -139,7 +139,7 @@ final class LanesLoop {
   }
 
   private List<Variable> totals(int count) {
-    Lanes lanes = new Lanes(code.constant(0), width, count);
+    LaneGroup lanes = new LaneGroup(code.constant(0), width, count);
     return loop.folds().stream()
         .map(f -> code.variable(lanes.spread(statements.identity(f))))
         .toList();
@@ -149,7 +149,7 @@ final class LanesLoop {
     List<Variable> merged = new ArrayList<>();
     for (int i = 0; i < totals.size(); i++) {
       Stmt.Fold fold = loop.folds().get(i);
-      Value total = totals.get(i).get();
+      LlvmValue total = totals.get(i).get();
       while (total.partCount() > 1) {
         total = total.pairwise((a, b) -> statements.combine(fold, a, b));
       }
@@ -159,16 +159,17 @@ final class LanesLoop {
   }
 
   /** The least and the greatest are found with one test for NaN, and not one at each step. */
-  private Value mergeLanes(Stmt.Fold fold, Value vector) {
+  private LlvmValue mergeLanes(Stmt.Fold fold, LlvmValue vector) {
     if (vector.element().isFloat() && (fold.op() == ReduceOp.MIN || fold.op() == ReduceOp.MAX)) {
-      Value extreme = mergeLanes(vector, fold.op() == ReduceOp.MIN ? Value::min : Value::max);
+      LlvmValue extreme =
+          mergeLanes(vector, fold.op() == ReduceOp.MIN ? LlvmValue::min : LlvmValue::max);
       return vector.isNan().any().select(vector.constant(Double.NaN), extreme);
     }
     return mergeLanes(vector, (a, b) -> statements.combine(fold, a, b));
   }
 
-  private Value mergeLanes(Value vector, BinaryOperator<Value> merge) {
-    Value total = vector;
+  private LlvmValue mergeLanes(LlvmValue vector, BinaryOperator<LlvmValue> merge) {
+    LlvmValue total = vector;
     for (int distance = width / 2; distance > 0; distance /= 2) {
       int flipped = distance;
       total = merge.apply(total, total.shuffle(width, lane -> lane ^ flipped));

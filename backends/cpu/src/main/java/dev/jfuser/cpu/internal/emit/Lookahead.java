@@ -4,10 +4,10 @@ import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
-import dev.jfuser.cpu.internal.llvm.Code;
-import dev.jfuser.cpu.internal.llvm.Memory;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmMemory;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.util.LinkedHashMap;
@@ -31,7 +31,7 @@ final class Lookahead {
   private record Cursor(Variable address, int elementBytes, int loops) {}
 
   private final Frame frame;
-  private final Code code;
+  private final LlvmBuilder code;
   private final Map<Buffer, Cursor> cursors = new LinkedHashMap<>();
   private final boolean onePass;
   private int loopsLeft;
@@ -55,7 +55,7 @@ final class Lookahead {
     if (onePass && frame.isa() == Isa.AVX2 && onlyReads(loop)) {
       return;
     }
-    Value extent = frame.value(loop.extent());
+    LlvmValue extent = frame.value(loop.extent());
     for (Stmt stmt : loop.body()) {
       if (stmt instanceof Stmt.Let(Reg _, Expr.Load(Buffer buffer, Reg offset, Reg guard))
           && guard == null
@@ -65,8 +65,8 @@ final class Lookahead {
         List<Stmt> slice = Slices.of(loop.body(), offset);
         if (slice != null) {
           frame.bind(loop.index(), code.constant(0));
-          statements.emit(slice, Lanes.outside(code));
-          Value address = frame.address(buffer, frame.value(offset));
+          statements.emit(slice, LaneGroup.outside(code));
+          LlvmValue address = frame.address(buffer, frame.value(offset));
           int bytes = buffer.type().bytes();
           cursors.put(
               buffer,
@@ -77,17 +77,17 @@ final class Lookahead {
     loopsLeft--;
   }
 
-  private Value next(Value address, Value rowBytes) {
+  private LlvmValue next(LlvmValue address, LlvmValue rowBytes) {
     Variable last = code.lasting(code.constant(0));
-    Value here = address.as(Scalar.I64);
-    Value distance = last.get().eq(0).select(rowBytes, here.sub(last.get()));
+    LlvmValue here = address.as(Scalar.I64);
+    LlvmValue distance = last.get().eq(0).select(rowBytes, here.sub(last.get()));
     last.set(here);
-    Value isShort = rowBytes.lt(code.constant(SHORT_BYTES));
+    LlvmValue isShort = rowBytes.lt(code.constant(SHORT_BYTES));
     return address.at(Scalar.I8, isShort.select(distance.mul(ROWS_AHEAD_IF_SHORT), distance));
   }
 
   /** Asks for the share of one step. */
-  void advance(Lanes step) {
+  void advance(LaneGroup step) {
     int lanes = step.width() * step.parts();
     if (!cursors.isEmpty() && step.width() > 1) {
       code.when(
@@ -98,9 +98,9 @@ final class Lookahead {
 
   private static void advance(Cursor cursor, int lanes) {
     int bytes = Math.ceilDiv(lanes * cursor.elementBytes, cursor.loops);
-    Value address = cursor.address.get();
+    LlvmValue address = cursor.address.get();
     for (int line = 0; line < bytes; line += Abi.LINE) {
-      Memory.prefetch(address.at(Scalar.I8, line), 1);
+      LlvmMemory.prefetch(address.at(Scalar.I8, line), 1);
     }
     cursor.address.set(address.at(Scalar.I8, bytes));
   }

@@ -2,10 +2,10 @@ package dev.jfuser.cpu.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
-import dev.jfuser.cpu.internal.llvm.Code;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmType;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Type;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import java.util.List;
 import java.util.function.IntConsumer;
@@ -22,39 +22,45 @@ import java.util.stream.IntStream;
  */
 final class MatmulEmitter {
   /** The part of one product that a task computes, and the run of the inner size that it is at. */
-  private record Block(Value row, Value rowEnd, Value column, Value width, Value k, Value depth) {}
+  private record Block(
+      LlvmValue row,
+      LlvmValue rowEnd,
+      LlvmValue column,
+      LlvmValue width,
+      LlvmValue k,
+      LlvmValue depth) {}
 
   /** A block's right operand: panels whose rows are {@code rowStride} elements apart. */
-  private record Panels(Value address, Value rowStride, Value panelStride) {}
+  private record Panels(LlvmValue address, LlvmValue rowStride, LlvmValue panelStride) {}
 
   /** Sums of so few products are done before the epilogue's operands could arrive. */
   private static final int TOO_SHALLOW_TO_PREFETCH = 64;
 
   private final Frame frame;
-  private final Code code;
+  private final LlvmBuilder code;
   private final Stage.Matmul stage;
   private final Statements statements;
   private final Scalar element;
-  private final Type vector;
+  private final LlvmType vector;
   private final int panelVectors;
   private final int panel;
   private final Blocking.Decoded blocking;
-  private final Value wholeDepth;
-  private final Value rightCopy;
-  private final Value leftCopy;
+  private final LlvmValue wholeDepth;
+  private final LlvmValue rightCopy;
+  private final LlvmValue leftCopy;
 
   MatmulEmitter(Frame frame, Stage.Matmul stage) {
     this.frame = frame;
     this.code = frame.code();
     this.stage = stage;
     statements = new Statements(frame, new ScratchLayout());
-    element = Elements.stored(stage.product().type());
+    element = Representations.stored(stage.product().type());
     vector = element.times(frame.isa().vectorBytes() / element.bytes());
     panelVectors = MicroKernel.panelVectors(frame.isa());
     panel = panelVectors * vector.lanes();
     blocking = new Blocking.Decoded(frame.mode());
     wholeDepth = frame.value(stage.k()).le(blocking.depth());
-    Value sumRows = wholeDepth.select(code.constant(MicroKernel.ROWS), blocking.rows());
+    LlvmValue sumRows = wholeDepth.select(code.constant(MicroKernel.ROWS), blocking.rows());
     rightCopy = frame.scratch().at(element, sumRows.mul(blocking.columns()));
     leftCopy =
         Blocking.isPacked(stage)
@@ -63,24 +69,24 @@ final class MatmulEmitter {
   }
 
   void emit() {
-    Value m = frame.value(stage.m());
-    Value n = frame.value(stage.n());
-    Value down = m.ceilDiv(blocking.rows());
-    Value across = n.ceilDiv(blocking.columns());
+    LlvmValue m = frame.value(stage.m());
+    LlvmValue n = frame.value(stage.n());
+    LlvmValue down = m.ceilDiv(blocking.rows());
+    LlvmValue across = n.ceilDiv(blocking.columns());
     boolean packed = Blocking.isPacked(stage);
-    Value inner = packed ? across : down;
-    Value outer = packed ? down : across;
+    LlvmValue inner = packed ? across : down;
+    LlvmValue outer = packed ? down : across;
     frame.eachTask(
         task -> {
-          Value line = task.div(inner);
-          Value batch = line.div(outer);
-          Value fast = task.sub(line.mul(inner));
-          Value slow = line.sub(batch.mul(outer));
+          LlvmValue line = task.div(inner);
+          LlvmValue batch = line.div(outer);
+          LlvmValue fast = task.sub(line.mul(inner));
+          LlvmValue slow = line.sub(batch.mul(outer));
           frame.bind(stage.batch(), batch);
-          statements.emit(stage.prologue(), Lanes.outside(code));
-          Value row = (packed ? slow : fast).mul(blocking.rows());
-          Value column = (packed ? fast : slow).mul(blocking.columns());
-          Value follows = task.gt(frame.firstTask()).or(frame.flag(Abi.RESUME));
+          statements.emit(stage.prologue(), LaneGroup.outside(code));
+          LlvmValue row = (packed ? slow : fast).mul(blocking.rows());
+          LlvmValue column = (packed ? fast : slow).mul(blocking.columns());
+          LlvmValue follows = task.gt(frame.firstTask()).or(frame.flag(Abi.RESUME));
           task(
               row,
               row.add(blocking.rows()).min(m),
@@ -90,12 +96,13 @@ final class MatmulEmitter {
         });
   }
 
-  private void task(Value row, Value rowEnd, Value column, Value width, Value copied) {
-    Value k = frame.value(stage.k());
+  private void task(
+      LlvmValue row, LlvmValue rowEnd, LlvmValue column, LlvmValue width, LlvmValue copied) {
+    LlvmValue k = frame.value(stage.k());
     Variable done = code.variable(code.constant(0));
     code.repeat(
         () -> {
-          Value depth = k.sub(done.get()).min(blocking.depth());
+          LlvmValue depth = k.sub(done.get()).min(blocking.depth());
           Block block = new Block(row, rowEnd, column, width, done.get(), depth);
           multiply(block, Blocking.isPacked(stage) ? packedPanels(block) : panels(block, copied));
           done.set(block.k.add(depth));
@@ -103,8 +110,8 @@ final class MatmulEmitter {
         });
   }
 
-  private Value address(Stage.Matrix matrix, Value row, Value column) {
-    Value offset =
+  private LlvmValue address(Stage.Matrix matrix, LlvmValue row, LlvmValue column) {
+    LlvmValue offset =
         row.mul(frame.value(matrix.rowStride()))
             .add(column.mul(frame.value(matrix.columnStride())));
     return frame.address(matrix.buffer(), frame.value(matrix.offset()).add(offset));
@@ -112,20 +119,22 @@ final class MatmulEmitter {
 
   private Panels packedPanels(Block block) {
     Stage.Matrix right = stage.right();
-    Value panelStride = frame.value(right.columnStride());
-    Value offset = block.column.div(code.constant(panel)).mul(panelStride).add(block.k.mul(panel));
-    Value address = frame.address(right.buffer(), frame.value(right.offset()).add(offset));
+    LlvmValue panelStride = frame.value(right.columnStride());
+    LlvmValue offset =
+        block.column.div(code.constant(panel)).mul(panelStride).add(block.k.mul(panel));
+    LlvmValue address = frame.address(right.buffer(), frame.value(right.offset()).add(offset));
     return new Panels(address, code.constant(panel), panelStride);
   }
 
   /** Copies the block's columns into panels, unless they are there or may be read in place. */
-  private Panels panels(Block block, Value copied) {
+  private Panels panels(Block block, LlvmValue copied) {
     Stage.Matrix right = stage.right();
-    Value source = address(right, block.k, block.column);
-    Value rowStride = frame.value(right.rowStride());
-    Value pitch =
+    LlvmValue source = address(right, block.k, block.column);
+    LlvmValue rowStride = frame.value(right.rowStride());
+    LlvmValue pitch =
         block.width.add(vector.lanes() - 1L).and(-vector.lanes()).min(code.constant(panel));
-    Value inPlace = frame.flag(Abi.RIGHT_IN_PLACE).and(block.width.and(vector.lanes() - 1L).eq(0));
+    LlvmValue inPlace =
+        frame.flag(Abi.RIGHT_IN_PLACE).and(block.width.and(vector.lanes() - 1L).eq(0));
     BlockCopy copy =
         new BlockCopy(frame, element, source, rowStride, frame.value(right.columnStride()));
     code.when(
@@ -146,7 +155,7 @@ final class MatmulEmitter {
 
   private void multiply(Block block, Panels panels) {
     Stage.Matrix left = stage.left();
-    Value rowStride = frame.value(left.rowStride());
+    LlvmValue rowStride = frame.value(left.rowStride());
     if (!Blocking.packsLeft(stage)) {
       strips(block, panels, block.row, block.rowEnd, address(left, block.row, block.k), rowStride);
       return;
@@ -156,8 +165,8 @@ final class MatmulEmitter {
         block.rowEnd,
         Blocking.LEFT_GROUP,
         row -> {
-          Value end = row.add(Blocking.LEFT_GROUP).min(block.rowEnd);
-          Value source = address(left, row, block.k);
+          LlvmValue end = row.add(Blocking.LEFT_GROUP).min(block.rowEnd);
+          LlvmValue source = address(left, row, block.k);
           new BlockCopy(frame, element, source, frame.value(left.columnStride()), rowStride)
               .emit(
                   block.depth,
@@ -169,17 +178,22 @@ final class MatmulEmitter {
   }
 
   private void strips(
-      Block block, Panels panels, Value first, Value end, Value left, Value leftStride) {
-    Value panelCount = block.width.ceilDiv(code.constant(panel));
-    Value stripCount = block.rowEnd.sub(block.row).ceilDiv(code.constant(MicroKernel.ROWS));
+      Block block,
+      Panels panels,
+      LlvmValue first,
+      LlvmValue end,
+      LlvmValue left,
+      LlvmValue leftStride) {
+    LlvmValue panelCount = block.width.ceilDiv(code.constant(panel));
+    LlvmValue stripCount = block.rowEnd.sub(block.row).ceilDiv(code.constant(MicroKernel.ROWS));
     boolean packed = Blocking.isPacked(stage);
-    Value aheadStep =
+    LlvmValue aheadStep =
         (packed
                 ? code.constant((long) panel * element.bytes()).ceilDiv(stripCount)
                 : code.constant((long) MicroKernel.ROWS * element.bytes()).ceilDiv(panelCount))
             .min(code.constant(Abi.LINE));
-    Value last = block.k.add(block.depth).eq(frame.value(stage.k()));
-    Value prefetches =
+    LlvmValue last = block.k.add(block.depth).eq(frame.value(stage.k()));
+    LlvmValue prefetches =
         last.and(frame.flag(Abi.PREFETCH))
             .and(block.depth.gt(code.constant(TOO_SHALLOW_TO_PREFETCH)));
     Epilogue epilogue = new Epilogue(frame, stage, statements);
@@ -189,15 +203,15 @@ final class MatmulEmitter {
         end,
         MicroKernel.ROWS,
         row -> {
-          Value rows = end.sub(row).min(code.constant(MicroKernel.ROWS));
-          Value strip = left.at(element, row.sub(first).mul(leftStride));
+          LlvmValue rows = end.sub(row).min(code.constant(MicroKernel.ROWS));
+          LlvmValue strip = left.at(element, row.sub(first).mul(leftStride));
           if (!packed) {
             ahead.set(strip.at(element, leftStride.mul(MicroKernel.ROWS)));
           }
           Epilogue.Strip elements = new Epilogue.Strip(row, rows, block.column, block.width);
           code.when(prefetches, () -> epilogue.prefetch(elements));
-          Value sumRow = wholeDepth.select(code.constant(0), row.sub(block.row));
-          Value sums = frame.scratch().at(element, sumRow.mul(blocking.columns()));
+          LlvmValue sumRow = wholeDepth.select(code.constant(0), row.sub(block.row));
+          LlvmValue sums = frame.scratch().at(element, sumRow.mul(blocking.columns()));
           code.loop(
               panelCount,
               p -> {
@@ -222,7 +236,7 @@ final class MatmulEmitter {
   }
 
   /** Calls the smallest tile that covers so many rows and columns, of those that can be needed. */
-  private void tile(MicroKernel.Operands operands, Value rows, Value columns) {
+  private void tile(MicroKernel.Operands operands, LlvmValue rows, LlvmValue columns) {
     int leftStep = Blocking.packsLeft(stage) ? Blocking.LEFT_GROUP : 1;
     choose(
         sizes(stage.n(), vector.lanes(), panelVectors),
@@ -256,7 +270,7 @@ final class MatmulEmitter {
     };
   }
 
-  private void choose(List<Integer> sizes, Value needed, IntConsumer body) {
+  private void choose(List<Integer> sizes, LlvmValue needed, IntConsumer body) {
     int smallest = sizes.getFirst();
     if (sizes.size() == 1) {
       body.accept(smallest);

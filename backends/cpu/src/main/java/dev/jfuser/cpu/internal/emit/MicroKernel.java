@@ -1,10 +1,10 @@
 package dev.jfuser.cpu.internal.emit;
 
-import dev.jfuser.cpu.internal.llvm.Code;
-import dev.jfuser.cpu.internal.llvm.Memory;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmMemory;
+import dev.jfuser.cpu.internal.llvm.LlvmType;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Type;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.util.function.IntFunction;
@@ -20,7 +20,7 @@ import java.util.function.IntFunction;
  * @param leftStep how many elements apart the columns of the left operand are
  * @param packed whether the right operand's rows are a panel's width apart
  */
-record MicroKernel(Isa isa, Type vector, int rows, int vectors, int leftStep, boolean packed) {
+record MicroKernel(Isa isa, LlvmType vector, int rows, int vectors, int leftStep, boolean packed) {
   /** The most rows in a tile. */
   static final int ROWS = 6;
 
@@ -36,20 +36,20 @@ record MicroKernel(Isa isa, Type vector, int rows, int vectors, int leftStep, bo
    * @param aheadStep how many bytes of it to pass for each product
    */
   record Operands(
-      Value left,
-      Value leftStride,
-      Value lastRow,
-      Value right,
-      Value rightStride,
-      Value depth,
-      Value sums,
-      Value sumStride,
-      Value adds,
-      Value ahead,
-      Value aheadStep) {
+      LlvmValue left,
+      LlvmValue leftStride,
+      LlvmValue lastRow,
+      LlvmValue right,
+      LlvmValue rightStride,
+      LlvmValue depth,
+      LlvmValue sums,
+      LlvmValue sumStride,
+      LlvmValue adds,
+      LlvmValue ahead,
+      LlvmValue aheadStep) {
 
-    Value[] toArray() {
-      return new Value[] {
+    LlvmValue[] toArray() {
+      return new LlvmValue[] {
         left,
         leftStride,
         lastRow,
@@ -64,8 +64,8 @@ record MicroKernel(Isa isa, Type vector, int rows, int vectors, int leftStep, bo
       };
     }
 
-    static Operands parametersOf(Code code) {
-      IntFunction<Value> p = code::parameter;
+    static Operands parametersOf(LlvmBuilder code) {
+      IntFunction<LlvmValue> p = code::parameter;
       return new Operands(
           p.apply(0),
           p.apply(1),
@@ -103,23 +103,23 @@ record MicroKernel(Isa isa, Type vector, int rows, int vectors, int leftStep, bo
         .invoke(name, code -> define(code, Operands.parametersOf(code)), operands.toArray());
   }
 
-  private void define(Code code, Operands in) {
+  private void define(LlvmBuilder code, Operands in) {
     Scalar element = vector.element();
-    Value starts =
-        Value.bundle(
+    LlvmValue starts =
+        LlvmValue.bundle(
             rows, r -> in.left.at(element, code.constant(r).min(in.lastRow).mul(in.leftStride)));
-    Value targets =
-        Value.bundle(
-            rows, r -> Memory.run(in.sums.at(element, in.sumStride.mul(r)), vector, vectors));
-    Value zero = code.constant(element, 0).splat(vector.lanes());
+    LlvmValue targets =
+        LlvmValue.bundle(
+            rows, r -> LlvmMemory.run(in.sums.at(element, in.sumStride.mul(r)), vector, vectors));
+    LlvmValue zero = code.constant(element, 0).splat(vector.lanes());
     Variable first = code.variable(code.constant(0));
     code.repeat(
         () -> {
-          Value start = first.get();
-          Value end = start.add(CHUNK).min(in.depth);
-          Variable sums = code.variable(Value.bundle(rows * vectors, _ -> zero));
+          LlvmValue start = first.get();
+          LlvmValue end = start.add(CHUNK).min(in.depth);
+          Variable sums = code.variable(LlvmValue.bundle(rows * vectors, _ -> zero));
           int unrolled = unrolled();
-          Value whole = unrolled == 1 ? start : start.add(end.sub(start).and(-unrolled));
+          LlvmValue whole = unrolled == 1 ? start : start.add(end.sub(start).and(-unrolled));
           if (unrolled > 1) {
             code.loop(
                 start, whole, unrolled, k -> sums.update(s -> steps(in, starts, k, unrolled, s)));
@@ -127,8 +127,8 @@ record MicroKernel(Isa isa, Type vector, int rows, int vectors, int leftStep, bo
           code.loop(whole, end, 1, k -> sums.update(s -> steps(in, starts, k, 1, s)));
           code.when(
               in.adds.or(start.ne(0)),
-              () -> sums.update(chunk -> chunk.add(Memory.load(targets, vector))));
-          Memory.store(targets, sums.get());
+              () -> sums.update(chunk -> chunk.add(LlvmMemory.load(targets, vector))));
+          LlvmMemory.store(targets, sums.get());
           first.set(end);
           return end.lt(in.depth);
         });
@@ -143,17 +143,17 @@ record MicroKernel(Isa isa, Type vector, int rows, int vectors, int leftStep, bo
     return packed ? 4 : 2;
   }
 
-  private Value steps(Operands in, Value starts, Value k, int count, Value sums) {
+  private LlvmValue steps(Operands in, LlvmValue starts, LlvmValue k, int count, LlvmValue sums) {
     Scalar element = vector.element();
-    Value rightStride =
+    LlvmValue rightStride =
         packed ? k.constant((long) panelVectors(isa) * vector.lanes()) : in.rightStride;
-    Value lefts = starts.at(element, k.mul(leftStep));
-    Value rights = in.right.at(element, k.mul(rightStride));
-    Value ahead = in.ahead.at(Scalar.I8, k.mul(in.aheadStep));
-    Value result = sums;
+    LlvmValue lefts = starts.at(element, k.mul(leftStep));
+    LlvmValue rights = in.right.at(element, k.mul(rightStride));
+    LlvmValue ahead = in.ahead.at(Scalar.I8, k.mul(in.aheadStep));
+    LlvmValue result = sums;
     for (int i = 0; i < count; i++) {
       if (i % 2 == 0) {
-        Memory.prefetch(ahead.at(Scalar.I8, in.aheadStep.mul(i)), 2);
+        LlvmMemory.prefetch(ahead.at(Scalar.I8, in.aheadStep.mul(i)), 2);
       }
       result =
           step(
@@ -164,14 +164,14 @@ record MicroKernel(Isa isa, Type vector, int rows, int vectors, int leftStep, bo
     return result;
   }
 
-  private Value step(Value lefts, Value rights, Value sums) {
-    Value right = Memory.load(Memory.run(rights, vector, vectors), vector);
-    return Value.bundle(
+  private LlvmValue step(LlvmValue lefts, LlvmValue rights, LlvmValue sums) {
+    LlvmValue right = LlvmMemory.load(LlvmMemory.run(rights, vector, vectors), vector);
+    return LlvmValue.bundle(
         rows,
         r -> {
-          Value left = Memory.load(lefts.part(r), vector.element());
+          LlvmValue left = LlvmMemory.load(lefts.part(r), vector.element());
           return left.intrinsic(
-              "fmuladd", right, Value.bundle(vectors, v -> sums.part(r * vectors + v)));
+              "fmuladd", right, LlvmValue.bundle(vectors, v -> sums.part(r * vectors + v)));
         });
   }
 }

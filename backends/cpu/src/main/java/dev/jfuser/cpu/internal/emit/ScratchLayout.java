@@ -5,8 +5,8 @@ import static java.util.Objects.requireNonNull;
 import dev.jfuser.compile.internal.kernel.Local;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Tile;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.ir.DataType;
 import java.util.HashMap;
 import java.util.Map;
@@ -45,7 +45,7 @@ public final class ScratchLayout {
   }
 
   /** Returns the address of a local or a tile. */
-  Value address(Object array, Value scratch) {
+  LlvmValue address(Object array, LlvmValue scratch) {
     return scratch.at(Scalar.I8, requireNonNull(offsets.get(array)).longValue());
   }
 

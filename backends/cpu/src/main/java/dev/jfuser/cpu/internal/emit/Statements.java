@@ -8,13 +8,13 @@ import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.kernel.Tile;
-import dev.jfuser.cpu.internal.llvm.Code;
-import dev.jfuser.cpu.internal.llvm.Memory;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmMemory;
+import dev.jfuser.cpu.internal.llvm.LlvmType;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Type;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.llvm.Variable;
-import dev.jfuser.cpu.internal.math.Philox;
+import dev.jfuser.cpu.internal.math.VectorPhilox;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
@@ -25,9 +25,9 @@ import java.util.function.Consumer;
 /** Translates a task's statements. */
 final class Statements {
   private final Frame frame;
-  private final Code code;
+  private final LlvmBuilder code;
   private final ScratchLayout layout;
-  private final Arithmetic arithmetic;
+  private final VectorArithmetic arithmetic;
   private final Indices indices;
   private final Accesses accesses;
 
@@ -35,12 +35,12 @@ final class Statements {
     this.frame = frame;
     this.code = frame.code();
     this.layout = layout;
-    this.arithmetic = new Arithmetic(frame.isa());
+    this.arithmetic = new VectorArithmetic(frame.isa());
     this.indices = new Indices(frame);
     this.accesses = new Accesses(frame);
   }
 
-  void emit(List<Stmt> body, Lanes lanes) {
+  void emit(List<Stmt> body, LaneGroup lanes) {
     Lookahead lookahead = new Lookahead(frame, body);
     for (Stmt stmt : body) {
       switch (stmt) {
@@ -50,7 +50,7 @@ final class Statements {
         case Stmt.Check(Reg holds, Buffer status) ->
             code.rarely(
                 lanes.within(frame.value(holds).not()).any(),
-                () -> Memory.store(frame.address(status), code.constant(Scalar.I32, 1)));
+                () -> LlvmMemory.store(frame.address(status), code.constant(Scalar.I32, 1)));
         case Stmt.FillTile fill -> fill(fill);
         case Stmt.Loop loop -> {
           switch (loop.kind()) {
@@ -67,9 +67,9 @@ final class Statements {
     }
   }
 
-  private void assign(Reg reg, Expr expr, Lanes lanes) {
+  private void assign(Reg reg, Expr expr, LaneGroup lanes) {
     switch (expr) {
-      case Expr.Constant(Literal value) -> frame.bind(reg, Elements.constant(code, value));
+      case Expr.Constant(Literal value) -> frame.bind(reg, Representations.constant(code, value));
       case Expr.Size(Quantity quantity) -> frame.bind(reg, frame.value(quantity));
       case Expr.IndexMath math -> indices.assign(reg, math, lanes);
       case Expr.IndexLess(Reg left, Reg right) -> frame.bind(reg, indices.less(left, right, lanes));
@@ -82,7 +82,7 @@ final class Statements {
       case Expr.Select(Reg condition, Reg a, Reg b) ->
           frame.bind(reg, frame.value(condition).select(frame.value(a), frame.value(b)));
       case Expr.Cast(Reg x) ->
-          frame.bind(reg, Elements.cast(frame.value(x), x.type(), reg.type(), frame));
+          frame.bind(reg, Representations.cast(frame.value(x), x.type(), reg.type(), frame));
       case Expr.Load load -> frame.bind(reg, accesses.load(load, lanes));
       case Expr.LocalLoad(Local local) ->
           frame.bind(reg, read(local.type(), layout.address(local, frame.scratch()), lanes));
@@ -93,35 +93,35 @@ final class Statements {
   }
 
   /** Reads the lanes' elements of an array in scratch. */
-  Value read(DataType type, Value array, Lanes lanes) {
-    Type vector = Elements.stored(type).times(lanes.width());
-    return Elements.fromMemory(
-        type, Memory.load(addresses(vector, array, lanes), vector), frame.isa());
+  LlvmValue read(DataType type, LlvmValue array, LaneGroup lanes) {
+    LlvmType vector = Representations.stored(type).times(lanes.width());
+    return Representations.fromMemory(
+        type, LlvmMemory.load(addresses(vector, array, lanes), vector), frame.isa());
   }
 
-  private static Value addresses(Type vector, Value array, Lanes lanes) {
-    return Memory.run(array.at(vector.element(), lanes.first()), vector, lanes.parts());
+  private static LlvmValue addresses(LlvmType vector, LlvmValue array, LaneGroup lanes) {
+    return LlvmMemory.run(array.at(vector.element(), lanes.first()), vector, lanes.parts());
   }
 
   /** A whole store, unlike a masked one, is forwarded to the load that soon follows. */
-  private void store(Local local, Value value, Lanes lanes) {
-    Value stored = lanes.spread(Elements.toMemory(local.type(), value));
-    Value addresses = addresses(stored.type(), layout.address(local, frame.scratch()), lanes);
-    Value mask = lanes.mask();
-    Memory.store(
+  private void store(Local local, LlvmValue value, LaneGroup lanes) {
+    LlvmValue stored = lanes.spread(Representations.toMemory(local.type(), value));
+    LlvmValue addresses = addresses(stored.type(), layout.address(local, frame.scratch()), lanes);
+    LlvmValue mask = lanes.mask();
+    LlvmMemory.store(
         addresses,
-        mask == null ? stored : mask.select(stored, Memory.load(addresses, stored.type())));
+        mask == null ? stored : mask.select(stored, LlvmMemory.load(addresses, stored.type())));
   }
 
-  private Value address(Tile tile, Value row) {
+  private LlvmValue address(Tile tile, LlvmValue row) {
     return layout
         .address(tile, frame.scratch())
-        .at(Elements.stored(tile.type()), row.mul(ScratchLayout.pitch(tile)));
+        .at(Representations.stored(tile.type()), row.mul(ScratchLayout.pitch(tile)));
   }
 
   private void fill(Stmt.FillTile fill) {
-    Scalar element = Elements.stored(fill.tile().type());
-    Value source = frame.address(fill.buffer(), frame.value(fill.offset()));
+    Scalar element = Representations.stored(fill.tile().type());
+    LlvmValue source = frame.address(fill.buffer(), frame.value(fill.offset()));
     new BlockCopy(frame, element, source, code.constant(1), frame.value(fill.stride()))
         .emit(
             frame.value(fill.rows()),
@@ -130,30 +130,30 @@ final class Statements {
             column -> layout.address(fill.tile(), frame.scratch()).at(element, column));
   }
 
-  private Value random(Expr.Random random, Lanes lanes) {
-    Philox philox =
-        new Philox(
+  private LlvmValue random(Expr.Random random, LaneGroup lanes) {
+    VectorPhilox philox =
+        new VectorPhilox(
             frame.argument(Launch.SEED, Scalar.I64),
             frame.argument(Launch.OFFSET, Scalar.I64),
             frame.value(random.ordinal()));
     if (frame.step(random.position()) != 1) {
       return philox.at(frame.wideIndices(random.position(), lanes));
     }
-    Value first = frame.value(random.position());
+    LlvmValue first = frame.value(random.position());
     return random.aligned()
         ? philox.aligned(first, lanes.width(), lanes.parts())
         : philox.consecutive(first, lanes.width(), lanes.parts());
   }
 
   /** Writes a loop that takes one iteration at a time, in scalar code. */
-  void serial(Stmt.Loop loop, Value first, Value end, Consumer<Lanes> preamble) {
+  void serial(Stmt.Loop loop, LlvmValue first, LlvmValue end, Consumer<LaneGroup> preamble) {
     List<Variable> totals = loop.folds().stream().map(f -> code.variable(identity(f))).toList();
     code.loop(
         first,
         end,
         1,
         index -> {
-          Lanes lanes = new Lanes(index, 1, 1);
+          LaneGroup lanes = new LaneGroup(index, 1, 1);
           frame.bind(loop.index(), index);
           preamble.accept(lanes);
           emit(loop.body(), lanes);
@@ -165,22 +165,22 @@ final class Statements {
   }
 
   /** Takes one iteration's values into the running totals. */
-  void accumulate(List<Stmt.Fold> folds, List<Variable> totals, Lanes lanes) {
-    Value mask = lanes.mask();
+  void accumulate(List<Stmt.Fold> folds, List<Variable> totals, LaneGroup lanes) {
+    LlvmValue mask = lanes.mask();
     for (int i = 0; i < folds.size(); i++) {
       Stmt.Fold fold = folds.get(i);
-      Value total = totals.get(i).get();
+      LlvmValue total = totals.get(i).get();
       // With the total second, a test for NaN is not in the chain from one iteration to the next.
-      Value next = combine(fold, frame.value(fold.value()), total);
+      LlvmValue next = combine(fold, frame.value(fold.value()), total);
       totals.get(i).set(mask == null ? next : mask.select(next, total));
     }
   }
 
-  Value identity(Stmt.Fold fold) {
-    return Elements.constant(code, Literal.identity(fold.op(), fold.result().type()));
+  LlvmValue identity(Stmt.Fold fold) {
+    return Representations.constant(code, Literal.identity(fold.op(), fold.result().type()));
   }
 
-  Value combine(Stmt.Fold fold, Value a, Value b) {
+  LlvmValue combine(Stmt.Fold fold, LlvmValue a, LlvmValue b) {
     return arithmetic.binary(fold.op().combiner(), fold.result().type(), a, b);
   }
 }

@@ -1,6 +1,6 @@
 package dev.jfuser.cpu.internal.link;
 
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -46,7 +46,7 @@ public final class Llvm {
     try {
       library = SymbolLookup.libraryLookup(file, Arena.global());
     } catch (IllegalArgumentException e) {
-      throw new DeviceUnavailableException(
+      throw new MissingPrerequisiteException(
           "cannot load "
               + file
               + ": LLVM needs the system's C++ and zlib libraries, and a 'nativeDir' that allows"

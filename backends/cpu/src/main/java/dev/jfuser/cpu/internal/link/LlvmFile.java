@@ -1,6 +1,6 @@
 package dev.jfuser.cpu.internal.link;
 
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.cpu.internal.machine.Platform;
 import java.io.File;
 import java.io.IOException;
@@ -38,7 +38,7 @@ final class LlvmFile {
     if (cache.isAbsolute()) {
       try {
         return loader.apply(unpack(cache));
-      } catch (DeviceUnavailableException _) {
+      } catch (MissingPrerequisiteException _) {
         // The cache is read-only, full or mounted without execution. Any other cause comes again.
       }
     }
@@ -62,8 +62,8 @@ final class LlvmFile {
     var _ = file.delete();
   }
 
-  private static DeviceUnavailableException cannotUnpack(Path folder, IOException cause) {
-    return new DeviceUnavailableException(
+  private static MissingPrerequisiteException cannotUnpack(Path folder, IOException cause) {
+    return new MissingPrerequisiteException(
         "cannot unpack LLVM into %s (%s); set 'nativeDir' to a writable folder"
             .formatted(folder, cause),
         cause);
@@ -87,7 +87,7 @@ final class LlvmFile {
     String resource = "/org/bytedeco/llvm/" + platform.classifier() + "/" + platform.library();
     URL url = LlvmFile.class.getResource(resource);
     if (url == null) {
-      throw new DeviceUnavailableException(
+      throw new MissingPrerequisiteException(
           "LLVM is not on the class path: add the dependency org.bytedeco:llvm with the classifier "
               + platform.classifier(),
           null);

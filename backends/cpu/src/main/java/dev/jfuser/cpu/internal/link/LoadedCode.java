@@ -1,7 +1,7 @@
 package dev.jfuser.cpu.internal.link;
 
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
-import dev.jfuser.cpu.internal.machine.Host;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.machine.Platform;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -49,7 +49,7 @@ public final class LoadedCode implements AutoCloseable {
   }
 
   private static Image link(ElfObject object) {
-    if (object.machine() != (Host.isa().isX86() ? ElfObject.X86_64 : ElfObject.AARCH64)) {
+    if (object.machine() != (HostProcessor.isa().isX86() ? ElfObject.X86_64 : ElfObject.AARCH64)) {
       throw new IllegalArgumentException("it is for another kind of processor");
     }
     return new Image(object, name -> Downcall.libc(name).address());
@@ -63,7 +63,7 @@ public final class LoadedCode implements AutoCloseable {
     MemorySegment.ofAddress(pages).reinterpret(size).copyFrom(MemorySegment.ofArray(bytes));
     if ((int) Downcall.call(MPROTECT, pages, size, READ_EXECUTE) != 0) {
       Downcall.call(MUNMAP, pages, size);
-      throw new DeviceUnavailableException(
+      throw new MissingPrerequisiteException(
           "the system does not let this process execute generated code", null);
     }
     switch (Platform.current()) {

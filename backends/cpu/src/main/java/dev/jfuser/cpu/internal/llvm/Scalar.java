@@ -48,8 +48,8 @@ public enum Scalar {
   }
 
   /** Returns the type of this many lanes. */
-  public Type times(int lanes) {
-    return new Type(this, lanes);
+  public LlvmType times(int lanes) {
+    return new LlvmType(this, lanes);
   }
 
   /** Returns how the type is spelt in an intrinsic's name. */

@@ -48,7 +48,7 @@ public record Arch(Isa isa, String tuning) {
   public static Arch of(@Nullable String setting) {
     String name = setting != null ? setting : System.getProperty(PROPERTY, "");
     if (name.isEmpty() || name.equals("host") || name.equals("native")) {
-      return generic(Host.isa());
+      return generic(HostProcessor.isa());
     }
     Arch arch = NAMED.get(name);
     if (arch == null) {

@@ -1,6 +1,6 @@
 package dev.jfuser.cpu.internal.machine;
 
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 
 /** The systems that the back end runs on. */
 public enum Platform {
@@ -29,7 +29,7 @@ public enum Platform {
     if (system.startsWith("Mac") && arm) {
       return MACOS_ARM64;
     }
-    throw new DeviceUnavailableException(
+    throw new MissingPrerequisiteException(
         "the CPU back end does not support %s on %s; it needs Linux on x86-64 or AArch64, or macOS on AArch64"
             .formatted(system, processor),
         null);

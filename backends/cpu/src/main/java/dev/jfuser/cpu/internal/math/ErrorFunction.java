@@ -4,7 +4,7 @@ import static dev.jfuser.cpu.internal.math.Floats.mulAdd;
 import static dev.jfuser.cpu.internal.math.Floats.rounder;
 import static dev.jfuser.cpu.internal.math.Floats.signed;
 
-import dev.jfuser.cpu.internal.llvm.Value;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import java.util.function.IntFunction;
 import java.util.stream.Stream;
 
@@ -57,33 +57,33 @@ final class ErrorFunction {
     this.floats = floats;
   }
 
-  Value erf(Value x) {
+  LlvmValue erf(LlvmValue x) {
     return floats.hasTables() ? byPieces(x) : byHalves(x);
   }
 
-  private static Value byPieces(Value x) {
-    Value a = x.constant(SATURATED).min(x.abs());
-    Value rounded = mulAdd(a, x.constant(1 / PIECE), rounder(x));
-    Value rest = mulAdd(rounded.sub(rounder(x)), x.constant(-PIECE), a);
-    IntFunction<Value> coefficient =
+  private static LlvmValue byPieces(LlvmValue x) {
+    LlvmValue a = x.constant(SATURATED).min(x.abs());
+    LlvmValue rounded = mulAdd(a, x.constant(1 / PIECE), rounder(x));
+    LlvmValue rest = mulAdd(rounded.sub(rounder(x)), x.constant(-PIECE), a);
+    IntFunction<LlvmValue> coefficient =
         power ->
             Floats.lookUp(
                 Stream.of(PIECES).mapToDouble(piece -> piece[power]).toArray(), rounded.bits());
     int degree = PIECES[0].length - 1;
-    Value sum = coefficient.apply(degree);
+    LlvmValue sum = coefficient.apply(degree);
     for (int power = degree - 1; power >= 0; power--) {
       sum = mulAdd(sum, rest, coefficient.apply(power));
     }
     return signed(sum, x);
   }
 
-  private Value byHalves(Value x) {
-    Value near = mulAdd(floats.polynomial(x.mul(x), ERF_NEAR), x, x);
-    Value a = x.abs();
-    Value logTail = floats.polynomial(a.min(x.constant(4)), ERF_FAR);
-    Value rounded = logTail.add(rounder(x));
-    Value fraction = floats.polynomial(logTail.sub(rounded.sub(rounder(x))), EXP2);
-    Value far = mulAdd(fraction.neg(), Floats.powerOfTwo(rounded.bits(), x), x.constant(1));
+  private LlvmValue byHalves(LlvmValue x) {
+    LlvmValue near = mulAdd(floats.polynomial(x.mul(x), ERF_NEAR), x, x);
+    LlvmValue a = x.abs();
+    LlvmValue logTail = floats.polynomial(a.min(x.constant(4)), ERF_FAR);
+    LlvmValue rounded = logTail.add(rounder(x));
+    LlvmValue fraction = floats.polynomial(logTail.sub(rounded.sub(rounder(x))), EXP2);
+    LlvmValue far = mulAdd(fraction.neg(), Floats.powerOfTwo(rounded.bits(), x), x.constant(1));
     return a.gt(x.constant(1)).select(signed(far, x), near);
   }
 }

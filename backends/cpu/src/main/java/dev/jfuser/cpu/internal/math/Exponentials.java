@@ -6,7 +6,7 @@ import static dev.jfuser.cpu.internal.math.Floats.pick;
 import static dev.jfuser.cpu.internal.math.Floats.rounder;
 import static dev.jfuser.cpu.internal.math.Floats.signed;
 
-import dev.jfuser.cpu.internal.llvm.Value;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
@@ -41,25 +41,25 @@ final class Exponentials {
   }
 
   /** An argument as {@code power * ln(2) + rest}; {@code rounded} has the power in its low bits. */
-  private record Reduced(Value rounded, Value power, Value rest) {}
+  private record Reduced(LlvmValue rounded, LlvmValue power, LlvmValue rest) {}
 
   /** Rounds the power to a multiple of one over the steps. */
-  private Reduced reduce(Value x, int steps) {
-    Value rounder = Floats.rounder(x, steps);
-    Value rounded = mulAdd(x, x.constant(1 / LN2), rounder);
-    Value power = rounded.sub(rounder);
+  private Reduced reduce(LlvmValue x, int steps) {
+    LlvmValue rounder = Floats.rounder(x, steps);
+    LlvmValue rounded = mulAdd(x, x.constant(1 / LN2), rounder);
+    LlvmValue power = rounded.sub(rounder);
     // The first constant ends in zeros, so a whole power times it is exact even with no FMA.
-    Value rest = mulAdd(power, pick(x, -0x1.62e4p-1, -0x1.62e42feep-1), x);
+    LlvmValue rest = mulAdd(power, pick(x, -0x1.62e4p-1, -0x1.62e42feep-1), x);
     rest = mulAdd(power, pick(x, -0x1.7f7d1cf79abcap-20, -0x1.a39ef35793c76p-33), rest);
     return new Reduced(rounded, power, rest);
   }
 
   /** Returns {@code (e^r - 1) / r}. */
-  private Value slope(Value r) {
+  private LlvmValue slope(LlvmValue r) {
     return mulAdd(floats.polynomial(r, isSingle(r) ? SINGLE : WIDE), r, r.constant(1));
   }
 
-  Value exp(Value x) {
+  LlvmValue exp(LlvmValue x) {
     if (isSingle(x) && floats.hasTables()) {
       return anyExp(x);
     }
@@ -72,28 +72,28 @@ final class Exponentials {
     return result.get();
   }
 
-  private Value anyExp(Value x) {
+  private LlvmValue anyExp(LlvmValue x) {
     return x.lt(pick(x, -104, -746)).select(x.constant(0), scaledExp(x, 0));
   }
 
   /**
    * Where the result is a normal number, adding to its exponent gives the bits that scaling does.
    */
-  private Value normalExp(Value x) {
+  private LlvmValue normalExp(LlvmValue x) {
     Reduced reduced = reduce(x, 1);
-    Value near = mulAdd(slope(reduced.rest), reduced.rest, x.constant(1));
+    LlvmValue near = mulAdd(slope(reduced.rest), reduced.rest, x.constant(1));
     return near.bits().add(reduced.rounded.bits().shl(Floats.fractionBits(x))).as(x.element());
   }
 
   /** Returns {@code e^x * 2^shift}, for an argument whose result does not round to 0. */
-  private Value scaledExp(Value x, int shift) {
+  private LlvmValue scaledExp(LlvmValue x, int shift) {
     boolean byTable = isSingle(x) && floats.hasTables();
     Reduced reduced = reduce(pick(x, 90, 711).min(x), byTable ? SIXTEENTHS.length : 1);
-    Value r = reduced.rest;
-    Value near;
+    LlvmValue r = reduced.rest;
+    LlvmValue near;
     if (byTable) {
       // Scaling rounds the power down, and the table has the rest of it.
-      Value base = Floats.lookUp(SIXTEENTHS, reduced.rounded.bits());
+      LlvmValue base = Floats.lookUp(SIXTEENTHS, reduced.rounded.bits());
       near = mulAdd(floats.polynomial(r, 1, 0.5, 1.0 / 6), base.mul(r), base);
     } else {
       near = mulAdd(slope(r), r, x.constant(1));
@@ -101,36 +101,36 @@ final class Exponentials {
     return floats.scale(near, shift == 0 ? reduced.power : reduced.power.add(shift));
   }
 
-  Value expm1(Value x) {
-    Value moderate = moderateExpm1(pick(x, -20, -40).max(x));
-    Value result = x.gt(pick(x, 20, 40)).select(scaledExp(x, 0), moderate);
+  LlvmValue expm1(LlvmValue x) {
+    LlvmValue moderate = moderateExpm1(pick(x, -20, -40).max(x));
+    LlvmValue result = x.gt(pick(x, 20, 40)).select(scaledExp(x, 0), moderate);
     return x.eq(0).select(x, result);
   }
 
   /** Needs an argument whose exponential is a normal number. */
-  private Value moderateExpm1(Value x) {
+  private LlvmValue moderateExpm1(LlvmValue x) {
     Reduced reduced = reduce(x, 1);
-    Value r = reduced.rest;
-    Value near = mulAdd(floats.polynomial(r, isSingle(r) ? SINGLE : WIDE), r.mul(r), r);
-    Value power = Floats.powerOfTwo(reduced.rounded.bits(), x);
+    LlvmValue r = reduced.rest;
+    LlvmValue near = mulAdd(floats.polynomial(r, isSingle(r) ? SINGLE : WIDE), r.mul(r), r);
+    LlvmValue power = Floats.powerOfTwo(reduced.rounded.bits(), x);
     return mulAdd(power, near, power.add(-1));
   }
 
-  Value tanh(Value x) {
-    Value a = pick(x, 10, 20).min(x.abs());
-    Value t = moderateExpm1(a.add(a));
+  LlvmValue tanh(LlvmValue x) {
+    LlvmValue a = pick(x, 10, 20).min(x.abs());
+    LlvmValue t = moderateExpm1(a.add(a));
     return signed(t.div(t.add(2)), x);
   }
 
-  Value sinh(Value x) {
-    Value a = x.abs();
-    Value t = moderateExpm1(a);
-    Value moderate = t.add(t.div(t.add(1))).mul(x.constant(0.5));
+  LlvmValue sinh(LlvmValue x) {
+    LlvmValue a = x.abs();
+    LlvmValue t = moderateExpm1(a);
+    LlvmValue moderate = t.add(t.div(t.add(1))).mul(x.constant(0.5));
     return signed(a.gt(pick(x, 10, 20)).select(scaledExp(a, -1), moderate), x);
   }
 
-  Value cosh(Value x) {
-    Value half = scaledExp(x.abs(), -1);
+  LlvmValue cosh(LlvmValue x) {
+    LlvmValue half = scaledExp(x.abs(), -1);
     return half.add(x.constant(0.25).div(half));
   }
 }

@@ -1,8 +1,8 @@
 package dev.jfuser.cpu.internal.math;
 
-import dev.jfuser.cpu.internal.llvm.Code;
+import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.machine.Isa;
 
 /** The steps that elementary functions are made of, for vectors of f32 or f64. */
@@ -16,40 +16,40 @@ final class Floats {
   }
 
   /** Returns one of two constants, by the type of a value. */
-  static Value pick(Value like, double single, double wide) {
+  static LlvmValue pick(LlvmValue like, double single, double wide) {
     return like.constant(isSingle(like) ? single : wide);
   }
 
-  static boolean isSingle(Value value) {
+  static boolean isSingle(LlvmValue value) {
     return value.element() == Scalar.F32;
   }
 
-  static int fractionBits(Value like) {
+  static int fractionBits(LlvmValue like) {
     return isSingle(like) ? 23 : 52;
   }
 
   /** Returns a number whose sum with any small one has that one, rounded, in its lowest bits. */
-  static Value rounder(Value like) {
+  static LlvmValue rounder(LlvmValue like) {
     return rounder(like, 1);
   }
 
   /** The same for rounding to multiples of one over a power of two. */
-  static Value rounder(Value like, int steps) {
+  static LlvmValue rounder(LlvmValue like, int steps) {
     return pick(like, 0x1.8p23 / steps, 0x1.8p52 / steps);
   }
 
   /** Returns a magnitude with the sign of another value. */
-  static Value signed(Value magnitude, Value sign) {
+  static LlvmValue signed(LlvmValue magnitude, LlvmValue sign) {
     return magnitude.intrinsic("copysign", sign);
   }
 
   /** Returns 2 to the power of an integer, which is in the normal range, in a float's type. */
-  static Value powerOfTwo(Value exponent, Value like) {
+  static LlvmValue powerOfTwo(LlvmValue exponent, LlvmValue like) {
     return exponent.shl(fractionBits(like)).add(like.constant(1).bits()).as(like.element());
   }
 
   /** Returns {@code a * b + c}, rounded once. */
-  Value fma(Value a, Value b, Value c) {
+  LlvmValue fma(LlvmValue a, LlvmValue b, LlvmValue c) {
     if (!isa.hasFmaAndHalf() && isSingle(a)) {
       return a.to(Scalar.F64).mul(b.to(Scalar.F64)).add(c.to(Scalar.F64)).to(Scalar.F32);
     }
@@ -57,13 +57,13 @@ final class Floats {
   }
 
   /** Returns {@code a * b + c}, rounded once where that is no slower. */
-  static Value mulAdd(Value a, Value b, Value c) {
+  static LlvmValue mulAdd(LlvmValue a, LlvmValue b, LlvmValue c) {
     return a.intrinsic("fmuladd", b, c);
   }
 
   /** Returns a polynomial's value, given its coefficients from the constant one up. */
-  Value polynomial(Value x, double... coefficients) {
-    Value sum = x.constant(coefficients[coefficients.length - 1]);
+  LlvmValue polynomial(LlvmValue x, double... coefficients) {
+    LlvmValue sum = x.constant(coefficients[coefficients.length - 1]);
     for (int i = coefficients.length - 2; i >= 0; i--) {
       sum = mulAdd(sum, x, x.constant(coefficients[i]));
     }
@@ -71,8 +71,8 @@ final class Floats {
   }
 
   /** Returns {@code x + x^3 * p(x^2)}. */
-  Value odd(Value x, double... coefficients) {
-    Value square = x.mul(x);
+  LlvmValue odd(LlvmValue x, double... coefficients) {
+    LlvmValue square = x.mul(x);
     return fma(polynomial(square, coefficients).mul(square), x, x);
   }
 
@@ -82,24 +82,24 @@ final class Floats {
   }
 
   /** Returns the entries of such a table that the lowest four bits of each index name. */
-  static Value lookUp(double[] table, Value index) {
-    Code code = index.code();
-    Value entries =
+  static LlvmValue lookUp(double[] table, LlvmValue index) {
+    LlvmBuilder code = index.code();
+    LlvmValue entries =
         code.sequence(index.type(), i -> Float.floatToIntBits((float) table[i])).as(Scalar.F32);
     return code.call(entries.type(), "llvm.x86.avx512.permvar.sf.512", entries, index);
   }
 
   /** Returns a value near 1 times 2 to a whole power, with overflow and gradual underflow. */
-  Value scale(Value x, Value power) {
+  LlvmValue scale(LlvmValue x, LlvmValue power) {
     if (isa == Isa.AVX512 && isSingle(x)) {
-      Code code = x.code();
-      Value all = code.constant(Scalar.I16, -1);
-      Value rounding = code.constant(Scalar.I32, CURRENT_ROUNDING);
+      LlvmBuilder code = x.code();
+      LlvmValue all = code.constant(Scalar.I16, -1);
+      LlvmValue rounding = code.constant(Scalar.I32, CURRENT_ROUNDING);
       return code.call(x.type(), "llvm.x86.avx512.mask.scalef.ps.512", x, power, x, all, rounding);
     }
     // With twice the exponent's bias added, each half of the power is an exponent field as it is.
-    Value both = power.add(pick(x, 0x1.8p23 + 2 * 127, 0x1.8p52 + 2 * 1023)).bits();
-    Value half = both.lshr(1).shl(fractionBits(x));
+    LlvmValue both = power.add(pick(x, 0x1.8p23 + 2 * 127, 0x1.8p52 + 2 * 1023)).bits();
+    LlvmValue half = both.lshr(1).shl(fractionBits(x));
     return x.mul(half.as(x.element())).mul(both.shl(fractionBits(x)).sub(half).as(x.element()));
   }
 }

@@ -4,8 +4,8 @@ import static dev.jfuser.cpu.internal.math.Floats.mulAdd;
 import static dev.jfuser.cpu.internal.math.Floats.rounder;
 import static dev.jfuser.cpu.internal.math.Floats.signed;
 
+import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Value;
 import dev.jfuser.cpu.internal.llvm.Variable;
 
 /** The circular functions in f32. Each table is a minimax fit of {@code (f(x) - x) / x^3} in x². */
@@ -35,8 +35,8 @@ final class Trigonometry {
   }
 
   /** Returns {@code x - turns * pi * scale}. */
-  private Value reduce(Value x, Value turns, double scale) {
-    Value rest = x;
+  private LlvmValue reduce(LlvmValue x, LlvmValue turns, double scale) {
+    LlvmValue rest = x;
     for (double part : PI) {
       rest = floats.fma(turns, x.constant(-part * scale), rest);
     }
@@ -44,83 +44,83 @@ final class Trigonometry {
   }
 
   /** Negates a value where the lowest bit of an integer is set. */
-  private static Value flip(Value value, Value parity) {
+  private static LlvmValue flip(LlvmValue value, LlvmValue parity) {
     return value.bits().xor(parity.shl(Integer.SIZE - 1)).as(Scalar.F32);
   }
 
-  private static Value withLarge(String function, Value x, Value result) {
-    Value large = x.abs().gt(x.constant(LARGEST));
+  private static LlvmValue withLarge(String function, LlvmValue x, LlvmValue result) {
+    LlvmValue large = x.abs().gt(x.constant(LARGEST));
     Variable all = x.code().variable(result);
     x.code().rarely(large.any(), () -> all.set(large.select(Libm.apply(function, x), result)));
     return all.get();
   }
 
-  Value sin(Value x) {
-    Value a = x.abs();
-    Value rounded = mulAdd(a, x.constant(1 / Math.PI), rounder(x));
-    Value near = floats.odd(reduce(a, rounded.sub(rounder(x)), 1), SIN);
+  LlvmValue sin(LlvmValue x) {
+    LlvmValue a = x.abs();
+    LlvmValue rounded = mulAdd(a, x.constant(1 / Math.PI), rounder(x));
+    LlvmValue near = floats.odd(reduce(a, rounded.sub(rounder(x)), 1), SIN);
     return withLarge("sin", x, flip(near, rounded.bits().xor(x.bits().lshr(Integer.SIZE - 1))));
   }
 
-  Value cos(Value x) {
-    Value a = x.abs();
-    Value half = x.constant(0.5);
-    Value rounded = mulAdd(a, x.constant(1 / Math.PI), half).add(rounder(x));
-    Value near = floats.odd(reduce(a, rounded.sub(rounder(x)).sub(half), 1), SIN);
+  LlvmValue cos(LlvmValue x) {
+    LlvmValue a = x.abs();
+    LlvmValue half = x.constant(0.5);
+    LlvmValue rounded = mulAdd(a, x.constant(1 / Math.PI), half).add(rounder(x));
+    LlvmValue near = floats.odd(reduce(a, rounded.sub(rounder(x)).sub(half), 1), SIN);
     return withLarge("cos", x, flip(near, rounded.bits()));
   }
 
-  Value tan(Value x) {
-    Value a = x.abs();
-    Value rounded = mulAdd(a, x.constant(2 / Math.PI), rounder(x));
-    Value near = floats.odd(reduce(a, rounded.sub(rounder(x)), 0.5), TAN);
-    Value result = rounded.bits().and(1).eq(0).select(near, x.constant(-1).div(near));
+  LlvmValue tan(LlvmValue x) {
+    LlvmValue a = x.abs();
+    LlvmValue rounded = mulAdd(a, x.constant(2 / Math.PI), rounder(x));
+    LlvmValue near = floats.odd(reduce(a, rounded.sub(rounder(x)), 0.5), TAN);
+    LlvmValue result = rounded.bits().and(1).eq(0).select(near, x.constant(-1).div(near));
     return withLarge("tan", x, flip(result, x.bits().lshr(Integer.SIZE - 1)));
   }
 
   /** Returns the arcsine of a magnitude, or where it is large that of {@code sqrt((1 - a) / 2)}. */
-  private Value foldedAsin(Value a, Value large) {
-    Value square = large.select(mulAdd(a, a.constant(-0.5), a.constant(0.5)), a.mul(a));
-    Value root = large.select(square.intrinsic("sqrt"), a);
+  private LlvmValue foldedAsin(LlvmValue a, LlvmValue large) {
+    LlvmValue square = large.select(mulAdd(a, a.constant(-0.5), a.constant(0.5)), a.mul(a));
+    LlvmValue root = large.select(square.intrinsic("sqrt"), a);
     return mulAdd(floats.polynomial(square, ASIN).mul(square), root, root);
   }
 
-  Value asin(Value x) {
-    Value large = x.abs().gt(x.constant(0.5));
-    Value near = foldedAsin(x.abs(), large);
+  LlvmValue asin(LlvmValue x) {
+    LlvmValue large = x.abs().gt(x.constant(0.5));
+    LlvmValue near = foldedAsin(x.abs(), large);
     return signed(large.select(fromPi(0.5, near.add(near)), near), x);
   }
 
-  Value acos(Value x) {
-    Value large = x.abs().gt(x.constant(0.5));
-    Value near = foldedAsin(x.abs(), large);
-    Value twice = near.add(near);
-    Value far = x.lt(x.constant(0)).select(fromPi(1, twice), twice);
+  LlvmValue acos(LlvmValue x) {
+    LlvmValue large = x.abs().gt(x.constant(0.5));
+    LlvmValue near = foldedAsin(x.abs(), large);
+    LlvmValue twice = near.add(near);
+    LlvmValue far = x.lt(x.constant(0)).select(fromPi(1, twice), twice);
     return large.select(far, fromPi(0.5, signed(near, x)));
   }
 
   /** Returns {@code pi * scale - angle}. */
-  private static Value fromPi(double scale, Value angle) {
+  private static LlvmValue fromPi(double scale, LlvmValue angle) {
     return angle.constant(PI[0] * scale).sub(angle).add(angle.constant(PI[1] * scale));
   }
 
-  Value atan(Value x) {
-    Value a = x.abs();
-    Value steep = a.gt(x.constant(1));
-    Value near = floats.odd(steep.select(x.constant(1).div(a), a), ATAN);
+  LlvmValue atan(LlvmValue x) {
+    LlvmValue a = x.abs();
+    LlvmValue steep = a.gt(x.constant(1));
+    LlvmValue near = floats.odd(steep.select(x.constant(1).div(a), a), ATAN);
     return signed(steep.select(fromPi(0.5, near), near), x);
   }
 
-  Value atan2(Value y, Value x) {
-    Value rise = y.abs();
-    Value run = x.abs();
-    Value steep = rise.gt(run);
-    Value ratio = steep.select(run, rise).div(steep.select(rise, run));
+  LlvmValue atan2(LlvmValue y, LlvmValue x) {
+    LlvmValue rise = y.abs();
+    LlvmValue run = x.abs();
+    LlvmValue steep = rise.gt(run);
+    LlvmValue ratio = steep.select(run, rise).div(steep.select(rise, run));
     // Two zeros or two infinities have no ratio.
-    Value tie = rise.eq(0).select(x.constant(0), x.constant(1));
-    Value near = floats.odd(rise.eq(run).select(tie, ratio), ATAN);
-    Value angle = steep.select(fromPi(0.5, near), near);
-    Value leftward = x.bits().lt(x.bits().constant(0));
+    LlvmValue tie = rise.eq(0).select(x.constant(0), x.constant(1));
+    LlvmValue near = floats.odd(rise.eq(run).select(tie, ratio), ATAN);
+    LlvmValue angle = steep.select(fromPi(0.5, near), near);
+    LlvmValue leftward = x.bits().lt(x.bits().constant(0));
     return signed(leftward.select(fromPi(1, angle), angle), y);
   }
 }

@@ -3,8 +3,8 @@ package dev.jfuser.cpu.internal.link;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
-import dev.jfuser.cpu.internal.machine.Host;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.io.IOException;
 import java.lang.foreign.Arena;
@@ -45,7 +45,7 @@ class LinkTest {
   @Test
   void loadedCodeReachesItsConstantsAndTheCLibrary() {
     try (Arena arena = Arena.ofConfined();
-        LoadedCode code = new LoadedCode(object(Host.isa()), List.of("f"))) {
+        LoadedCode code = new LoadedCode(object(HostProcessor.isa()), List.of("f"))) {
       MemorySegment data = arena.allocateFrom(ValueLayout.JAVA_DOUBLE, 4, 0.5);
       Downcall.call(code.function(0), data.address());
       assertThat(data.get(ValueLayout.JAVA_DOUBLE, 0)).isEqualTo(0.9092974268256817);
@@ -74,7 +74,7 @@ class LinkTest {
 
   @Test
   void aDamagedOrForeignObjectIsRefused() {
-    byte[] whole = object(Host.isa());
+    byte[] whole = object(HostProcessor.isa());
     for (int length = 0; length < whole.length - 8; length += 7) {
       byte[] truncated = Arrays.copyOf(whole, length);
       assertThatThrownBy(() -> new LoadedCode(truncated, List.of("f")))
@@ -82,7 +82,7 @@ class LinkTest {
     }
     assertThatThrownBy(() -> new LoadedCode(whole, List.of("g")))
         .hasMessageContaining("no function 'g'");
-    byte[] foreign = object(Host.isa().isX86() ? Isa.NEON : Isa.AVX2);
+    byte[] foreign = object(HostProcessor.isa().isX86() ? Isa.NEON : Isa.AVX2);
     assertThatThrownBy(() -> new LoadedCode(foreign, List.of("f")))
         .hasMessageContaining("another kind of processor");
   }
@@ -90,11 +90,12 @@ class LinkTest {
   @Test
   void badSourceThrowsAndLeavesTheCompilerUsable() {
     Llvm llvm = Llvm.load(null);
-    assertThatThrownBy(() -> llvm.compile("nonsense", Host.isa())).hasMessageContaining("nonsense");
+    assertThatThrownBy(() -> llvm.compile("nonsense", HostProcessor.isa()))
+        .hasMessageContaining("nonsense");
     String unverifiable = "define void @f() {\n %a = add i32 %a, 1\n ret void\n}";
-    assertThatThrownBy(() -> llvm.compile(unverifiable, Host.isa()))
+    assertThatThrownBy(() -> llvm.compile(unverifiable, HostProcessor.isa()))
         .hasMessageContaining("own value");
-    assertThat(object(Host.isa())).isNotEmpty();
+    assertThat(object(HostProcessor.isa())).isNotEmpty();
   }
 
   @Test
@@ -105,7 +106,7 @@ class LinkTest {
     Files.writeString(library, "cut short");
     assertThat(LlvmFile.unpack(folder)).startsWith(folder).hasSize(size);
     assertThatThrownBy(() -> LlvmFile.unpack(library))
-        .isInstanceOf(DeviceUnavailableException.class)
+        .isInstanceOf(MissingPrerequisiteException.class)
         .hasMessageContaining("'nativeDir'");
 
     Path lent =

@@ -16,7 +16,7 @@ final class Context {
   private static final long LEGACY_STREAM = 1;
 
   final long handle = Host.newHandle();
-  final Gpu gpu;
+  final EmulatedGpu gpu;
   final GlobalMemory memory = new GlobalMemory();
   final Map<Long, KernelFunction> functions = new HashMap<>();
   long allocatedBytes;
@@ -30,7 +30,7 @@ final class Context {
 
   private @Nullable CudaError poison;
 
-  Context(Gpu gpu, Journal journal) {
+  Context(EmulatedGpu gpu, Journal journal) {
     this.gpu = gpu;
     this.journal = journal;
     journal.countLive(Resource.Kind.CONTEXT, 1);
@@ -38,12 +38,12 @@ final class Context {
 
   void checkHealthy() {
     if (poison != null) {
-      throw new Refusal(poison);
+      throw new DriverRefusal(poison);
     }
   }
 
   /** Takes ownership of a resource, and stores its handle through the call's first argument. */
-  void publish(Call call, long handle, Resource resource) {
+  void publish(DriverCall call, long handle, Resource resource) {
     call.putLong(0, handle);
     resources.put(handle, resource);
     journal.countLive(resource.kind(), 1);
@@ -106,14 +106,14 @@ final class Context {
   }
 
   /** Holds that no queued work needs something that is going away. If some does, it runs first. */
-  void checkUnused(Call call, Predicate<Object> goingAway, String what) {
+  void checkUnused(DriverCall call, Predicate<Object> goingAway, String what) {
     if (queues.stream().anyMatch(queue -> queue.anyWorkUses(goingAway))) {
       call.broke("queued work still uses " + what);
       synchronizeAll();
     }
   }
 
-  void destroy(Call call) {
+  void destroy(DriverCall call) {
     journal.countLive(Resource.Kind.CONTEXT, -1);
     if (poison == null) {
       checkUnused(call, _ -> true, "the context");

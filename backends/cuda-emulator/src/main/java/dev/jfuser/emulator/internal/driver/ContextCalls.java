@@ -25,8 +25,8 @@ final class ContextCalls {
     table.inContext("cuCtxSynchronize", (_, context) -> context.synchronizeAll());
   }
 
-  private static void retain(Call call) {
-    Gpu gpu = call.host().gpu(call.int32(1));
+  private static void retain(DriverCall call) {
+    EmulatedGpu gpu = call.host().gpu(call.int32(1));
     call.putLong(0, 0);
     if (gpu.context == null) {
       gpu.context = new Context(gpu, call.host().journal);
@@ -35,8 +35,8 @@ final class ContextCalls {
     call.putLong(0, gpu.context.handle);
   }
 
-  private static void release(Call call) {
-    Gpu gpu = call.host().gpu(call.int32(0));
+  private static void release(DriverCall call) {
+    EmulatedGpu gpu = call.host().gpu(call.int32(0));
     Context context = gpu.context;
     if (context == null) {
       throw new Fault(CudaError.INVALID_CONTEXT, "the primary context is not retained");
@@ -47,14 +47,14 @@ final class ContextCalls {
     }
   }
 
-  private static void pop(Call call) {
+  private static void pop(DriverCall call) {
     Context context = call.host().pop(call.thread());
     if (call.int64(0) != 0) {
       call.putLong(0, context.handle);
     }
   }
 
-  private static void setCurrent(Call call) {
+  private static void setCurrent(DriverCall call) {
     Host host = call.host();
     Context context = call.int64(0) == 0 ? null : host.context(call.int64(0));
     if (host.top(call.thread()) != null) {

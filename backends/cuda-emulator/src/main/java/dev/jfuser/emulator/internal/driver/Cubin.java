@@ -12,12 +12,12 @@ record Cubin(byte[] bytes, int architecture) {
   private static final int MACHINE_CUDA = 190;
 
   static boolean startsAt(long address) {
-    return Call.memory(address, 1).get(ValueLayout.JAVA_BYTE, 0) == (byte) ELF_MAGIC
-        && Call.intAt(address, 0) == ELF_MAGIC;
+    return DriverCall.memory(address, 1).get(ValueLayout.JAVA_BYTE, 0) == (byte) ELF_MAGIC
+        && DriverCall.intAt(address, 0) == ELF_MAGIC;
   }
 
   static Cubin read(long address) {
-    MemorySegment header = Call.memory(address, HEADER_BYTES);
+    MemorySegment header = DriverCall.memory(address, HEADER_BYTES);
     if (field(header, 18) != MACHINE_CUDA) {
       throw new Fault(CudaError.INVALID_IMAGE, "the ELF file is not a cubin");
     }
@@ -31,7 +31,7 @@ record Cubin(byte[] bytes, int architecture) {
         header.get(ValueLayout.JAVA_BYTE, header.get(ValueLayout.JAVA_BYTE, 8) >= 8 ? 49 : 48)
             & 0xff;
     return new Cubin(
-        Call.memory(address, Math.max(programs, sections)).toArray(ValueLayout.JAVA_BYTE),
+        DriverCall.memory(address, Math.max(programs, sections)).toArray(ValueLayout.JAVA_BYTE),
         architecture);
   }
 

@@ -38,27 +38,27 @@ final class DeviceCalls {
         call -> call.putLong(0, call.host().gpu(call.int32(1)).properties.memoryBytes()));
   }
 
-  private static void initialize(Call call) {
-    Call.require(call.int32(0) == 0, "the flags must be 0");
+  private static void initialize(DriverCall call) {
+    DriverCall.require(call.int32(0) == 0, "the flags must be 0");
     if (call.host().gpus.isEmpty()) {
-      throw new Refusal(CudaError.NO_DEVICE);
+      throw new DriverRefusal(CudaError.NO_DEVICE);
     }
     call.host().initialized = true;
   }
 
-  private static void describe(Call call, Function<CudaError, String> text) {
+  private static void describe(DriverCall call, Function<CudaError, String> text) {
     call.putLong(1, 0);
     CudaError error =
-        CudaError.of(call.int32(0)).orElseThrow(() -> new Refusal(CudaError.INVALID_VALUE));
+        CudaError.of(call.int32(0)).orElseThrow(() -> new DriverRefusal(CudaError.INVALID_VALUE));
     call.putLong(
         1, STRINGS.computeIfAbsent(text.apply(error), Arena.global()::allocateFrom).address());
   }
 
-  private static void name(Call call) {
+  private static void name(DriverCall call) {
     int capacity = call.int32(1);
-    Call.require(capacity > 0, "the buffer is empty");
+    DriverCall.require(capacity > 0, "the buffer is empty");
     String name = "Emulated sm_" + call.host().gpu(call.int32(2)).properties.architecture();
-    Call.memory(call.int64(0), capacity)
+    DriverCall.memory(call.int64(0), capacity)
         .setString(0, name.substring(0, Math.min(name.length(), capacity - 1)));
   }
 

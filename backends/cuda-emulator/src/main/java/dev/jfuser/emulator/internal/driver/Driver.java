@@ -78,9 +78,9 @@ public final class Driver {
       return injected;
     }
     try {
-      entry.body().accept(new Call(entry.name(), host, arguments, thread));
+      entry.body().accept(new DriverCall(entry.name(), host, arguments, thread));
       return CudaError.SUCCESS.code();
-    } catch (Refusal refusal) {
+    } catch (DriverRefusal refusal) {
       return refusal.error.code();
     } catch (Fault fault) {
       host.journal.broke(

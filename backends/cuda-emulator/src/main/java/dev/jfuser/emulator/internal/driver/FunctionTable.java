@@ -9,15 +9,15 @@ import java.util.function.Consumer;
 
 /** The functions that the library exports, each with what it needs before it can run. */
 final class FunctionTable {
-  record Entry(String name, Consumer<Call> body) {}
+  record Entry(String name, Consumer<DriverCall> body) {}
 
   final List<Entry> entries = new ArrayList<>();
 
-  void anyTime(String name, Consumer<Call> body) {
+  void anyTime(String name, Consumer<DriverCall> body) {
     entries.add(new Entry(name, body));
   }
 
-  void afterInit(String name, Consumer<Call> body) {
+  void afterInit(String name, Consumer<DriverCall> body) {
     anyTime(
         name,
         call -> {
@@ -31,7 +31,7 @@ final class FunctionTable {
   /**
    * A function that needs a current context, and fails for good once a kernel has faulted in it.
    */
-  void inContext(String name, BiConsumer<Call, Context> body) {
+  void inContext(String name, BiConsumer<DriverCall, Context> body) {
     afterInit(
         name,
         call -> {

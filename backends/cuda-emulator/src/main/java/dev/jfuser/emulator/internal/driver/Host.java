@@ -20,14 +20,17 @@ final class Host {
 
   final Journal journal = new Journal();
   final Machine machine = new Machine();
-  final List<Gpu> gpus;
+  final List<EmulatedGpu> gpus;
   boolean initialized;
 
   private final long firstHandle = newHandle();
   private final Map<Long, Deque<Context>> stacks = new HashMap<>();
 
   Host(List<DeviceProperties> devices, boolean initialized) {
-    gpus = IntStream.range(0, devices.size()).mapToObj(i -> new Gpu(i, devices.get(i))).toList();
+    gpus =
+        IntStream.range(0, devices.size())
+            .mapToObj(i -> new EmulatedGpu(i, devices.get(i)))
+            .toList();
     this.initialized = initialized;
   }
 
@@ -35,22 +38,22 @@ final class Host {
     return NEXT_HANDLE.getAndAdd(16);
   }
 
-  Gpu gpu(int ordinal) {
+  EmulatedGpu gpu(int ordinal) {
     if (ordinal < 0 || ordinal >= gpus.size()) {
-      throw new Refusal(CudaError.INVALID_DEVICE);
+      throw new DriverRefusal(CudaError.INVALID_DEVICE);
     }
     return gpus.get(ordinal);
   }
 
   Context context(long handle) {
-    for (Gpu gpu : gpus) {
+    for (EmulatedGpu gpu : gpus) {
       if (gpu.context != null && gpu.context.handle == handle) {
         return gpu.context;
       }
     }
     if (handle > 0 && handle < firstHandle) {
       // A cleaner left over from before a reset has done nothing wrong.
-      throw new Refusal(CudaError.CONTEXT_IS_DESTROYED);
+      throw new DriverRefusal(CudaError.CONTEXT_IS_DESTROYED);
     }
     throw new Fault(CudaError.INVALID_CONTEXT, "0x%x is not a live context", handle);
   }

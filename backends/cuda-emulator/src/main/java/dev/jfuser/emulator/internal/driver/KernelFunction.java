@@ -1,7 +1,7 @@
 package dev.jfuser.emulator.internal.driver;
 
 import dev.jfuser.emulator.Dim3;
-import dev.jfuser.emulator.internal.machine.Program;
+import dev.jfuser.emulator.internal.machine.DecodedKernel;
 
 /** A kernel of a loaded module, with the attributes that the host can set. */
 final class KernelFunction {
@@ -11,10 +11,10 @@ final class KernelFunction {
   static final int MAX_THREADS = 1024;
 
   final CodeModule module;
-  final Program program;
+  final DecodedKernel program;
   int maxDynamicSharedBytes;
 
-  KernelFunction(CodeModule module, Program program) {
+  KernelFunction(CodeModule module, DecodedKernel program) {
     this.module = module;
     this.program = program;
     maxDynamicSharedBytes = DEFAULT_SHARED_BYTES - program.staticSharedBytes();

@@ -4,9 +4,9 @@ import dev.jfuser.emulator.Counters;
 import dev.jfuser.emulator.DeviceProperties;
 import dev.jfuser.emulator.Dim3;
 import dev.jfuser.emulator.KernelRun;
+import dev.jfuser.emulator.internal.machine.DecodedKernel;
 import dev.jfuser.emulator.internal.machine.Grid;
-import dev.jfuser.emulator.internal.machine.Layout;
-import dev.jfuser.emulator.internal.machine.Program;
+import dev.jfuser.emulator.internal.machine.VariableLayout;
 import dev.jfuser.emulator.internal.memory.Region;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
@@ -28,9 +28,9 @@ final class LaunchCalls {
     return new Dim3(device.maximumGrid(), 65_535, 65_535);
   }
 
-  private static void launch(Call call, Context context) {
+  private static void launch(DriverCall call, Context context) {
     KernelFunction function = ModuleCalls.function(context, call.int64(0));
-    Program program = function.program;
+    DecodedKernel program = function.program;
     Grid grid =
         new Grid(
             shape(call, 1, maxGrid(context.gpu.properties), "grid"),
@@ -38,7 +38,7 @@ final class LaunchCalls {
             call.int32(7));
     checkFits(function, grid);
     WorkQueue stream = context.stream(call.int64(8));
-    Call.require(
+    DriverCall.require(
         call.int64(10) == 0,
         "extra must be null: the emulator takes arguments in kernelParams only");
     byte[] arguments = arguments(program, call.int64(9));
@@ -66,11 +66,11 @@ final class LaunchCalls {
         });
   }
 
-  private static Dim3 shape(Call call, int first, Dim3 limit, String what) {
+  private static Dim3 shape(DriverCall call, int first, Dim3 limit, String what) {
     Dim3 shape =
         new Dim3(call.unsigned32(first), call.unsigned32(first + 1), call.unsigned32(first + 2));
     for (int axis = 0; axis < 3; axis++) {
-      Call.require(
+      DriverCall.require(
           shape.along(axis) >= 1 && shape.along(axis) <= limit.along(axis),
           "the %s %s is not between 1x1x1 and %s",
           what,
@@ -82,15 +82,15 @@ final class LaunchCalls {
 
   private static void checkFits(KernelFunction function, Grid grid) {
     String name = function.program.name();
-    Call.require(
+    DriverCall.require(
         grid.threads().count() <= function.maxThreads(),
         "%d threads in a block; %s allows %d",
         grid.threads().count(),
         name,
         function.maxThreads());
     Dim3 required = function.program.blockDirective(".reqntid").orElse(grid.threads());
-    Call.require(required.equals(grid.threads()), "%s needs a block of %s", name, required);
-    Call.require(
+    DriverCall.require(required.equals(grid.threads()), "%s needs a block of %s", name, required);
+    DriverCall.require(
         grid.dynamicSharedBytes() >= 0
             && grid.dynamicSharedBytes() <= function.maxDynamicSharedBytes,
         "%d bytes of dynamic shared memory; %s has opted in to %d",
@@ -100,14 +100,14 @@ final class LaunchCalls {
   }
 
   /** Copies the arguments now: the caller may change them as soon as the call returns. */
-  private static byte[] arguments(Program program, long pointers) {
+  private static byte[] arguments(DecodedKernel program, long pointers) {
     byte[] arguments = new byte[program.parameters().end()];
-    List<Layout.Extent> parameters = program.parameters().extents();
+    List<VariableLayout.Extent> parameters = program.parameters().extents();
     for (int i = 0; i < parameters.size(); i++) {
-      Layout.Extent parameter = parameters.get(i);
+      VariableLayout.Extent parameter = parameters.get(i);
       MemorySegment.ofArray(arguments)
           .asSlice(parameter.offset())
-          .copyFrom(Call.memory(Call.longAt(pointers, i), parameter.bytes()));
+          .copyFrom(DriverCall.memory(DriverCall.longAt(pointers, i), parameter.bytes()));
     }
     return arguments;
   }

@@ -16,7 +16,7 @@ final class MemoryCalls {
   /** Queues a copy or a fill on a stream. */
   @FunctionalInterface
   private interface Operation {
-    void submit(Call call, Context context, WorkQueue stream);
+    void submit(DriverCall call, Context context, WorkQueue stream);
   }
 
   static void define(FunctionTable table) {
@@ -30,7 +30,7 @@ final class MemoryCalls {
     table.inContext(
         "cuMemHostGetDevicePointer_v2",
         (call, context) -> {
-          Call.require(
+          DriverCall.require(
               context.memory.at(call.int64(1)) instanceof PinnedRegion, "the memory is not pinned");
           call.putLong(0, call.int64(1));
         });
@@ -70,7 +70,7 @@ final class MemoryCalls {
         });
   }
 
-  private static void allocate(Call call, Context context) {
+  private static void allocate(DriverCall call, Context context) {
     long bytes =
         requestedBytes(call, context.gpu.properties.memoryBytes() - context.allocatedBytes);
     Region region = context.memory.allocate(bytes);
@@ -78,7 +78,7 @@ final class MemoryCalls {
     context.publish(call, region.base(), new Allocation(region, null));
   }
 
-  private static void allocatePinned(Call call, Context context) {
+  private static void allocatePinned(DriverCall call, Context context) {
     long bytes = requestedBytes(call, MAX_PINNED_BYTES);
     Arena arena = Arena.ofShared();
     Region region = new PinnedRegion(arena.allocate(bytes, 256).fill((byte) -1));
@@ -86,17 +86,17 @@ final class MemoryCalls {
     context.publish(call, region.base(), new Allocation(region, arena));
   }
 
-  private static long requestedBytes(Call call, long available) {
+  private static long requestedBytes(DriverCall call, long available) {
     call.putLong(0, 0);
     long bytes = call.int64(1);
-    Call.require(bytes != 0, "cannot allocate 0 bytes");
+    DriverCall.require(bytes != 0, "cannot allocate 0 bytes");
     if (Long.compareUnsigned(bytes, available) > 0) {
-      throw new Refusal(CudaError.OUT_OF_MEMORY);
+      throw new DriverRefusal(CudaError.OUT_OF_MEMORY);
     }
     return bytes;
   }
 
-  private static void free(Call call, Context context, Resource.Kind kind) {
+  private static void free(DriverCall call, Context context, Resource.Kind kind) {
     if (call.int64(0) == 0) {
       return;
     }
@@ -111,10 +111,10 @@ final class MemoryCalls {
     }
   }
 
-  private static void addressRange(Call call, Context context) {
+  private static void addressRange(DriverCall call, Context context) {
     Region region = context.memory.at(call.int64(2));
     if (region == null) {
-      throw new Refusal(CudaError.NOT_FOUND);
+      throw new DriverRefusal(CudaError.NOT_FOUND);
     }
     if (call.int64(0) != 0) {
       call.putLong(0, region.base());
@@ -125,14 +125,14 @@ final class MemoryCalls {
   }
 
   /** Pinned memory is read when the copy runs; pageable memory before the call returns. */
-  private static void upload(Call call, Context context, WorkQueue stream) {
+  private static void upload(DriverCall call, Context context, WorkQueue stream) {
     long address = call.int64(0);
     long bytes = call.int64(2);
     if (bytes == 0) {
       return;
     }
     Region target = region(context, address, bytes);
-    MemorySegment source = Call.memory(call.int64(1), bytes);
+    MemorySegment source = DriverCall.memory(call.int64(1), bytes);
     if (isPinned(context, source)) {
       context.submit(
           stream,
@@ -148,14 +148,14 @@ final class MemoryCalls {
   }
 
   /** A copy to pageable memory is over when the call returns. */
-  private static void download(Call call, Context context, WorkQueue stream) {
+  private static void download(DriverCall call, Context context, WorkQueue stream) {
     long address = call.int64(1);
     long bytes = call.int64(2);
     if (bytes == 0) {
       return;
     }
     Region source = region(context, address, bytes);
-    MemorySegment target = Call.memory(call.int64(0), bytes);
+    MemorySegment target = DriverCall.memory(call.int64(0), bytes);
     boolean pinned = isPinned(context, target);
     context.submit(
         stream,
@@ -166,7 +166,7 @@ final class MemoryCalls {
     }
   }
 
-  private static void copy(Call call, Context context, WorkQueue stream) {
+  private static void copy(DriverCall call, Context context, WorkQueue stream) {
     long to = call.int64(0);
     long from = call.int64(1);
     long bytes = call.int64(2);
@@ -175,18 +175,18 @@ final class MemoryCalls {
     }
     Region target = region(context, to, bytes);
     Region source = region(context, from, bytes);
-    Call.require(Math.abs(to - from) >= bytes, "the source and the destination overlap");
+    DriverCall.require(Math.abs(to - from) >= bytes, "the source and the destination overlap");
     context.submit(stream, List.of(target, source), () -> target.copyFrom(to, source, from, bytes));
   }
 
-  private static void fill(Call call, Context context, WorkQueue stream, int elementBytes) {
+  private static void fill(DriverCall call, Context context, WorkQueue stream, int elementBytes) {
     long address = call.int64(0);
     int value = call.int32(1);
     long bytes = call.int64(2) * elementBytes;
     if (bytes == 0) {
       return;
     }
-    Call.require(address % elementBytes == 0, "the address is misaligned");
+    DriverCall.require(address % elementBytes == 0, "the address is misaligned");
     Region target = region(context, address, bytes);
     context.submit(
         stream,

@@ -2,8 +2,8 @@ package dev.jfuser.emulator.internal.driver;
 
 import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
+import dev.jfuser.emulator.internal.machine.DecodedKernel;
 import dev.jfuser.emulator.internal.machine.LoadedModule;
-import dev.jfuser.emulator.internal.machine.Program;
 import dev.jfuser.emulator.internal.ptx.Parser;
 import dev.jfuser.emulator.internal.ptx.PtxModule;
 import java.util.HashMap;
@@ -42,14 +42,14 @@ final class ModuleCalls {
     return function;
   }
 
-  private static void load(Call call, Context context) {
+  private static void load(DriverCall call, Context context) {
     call.putLong(0, 0);
     int device = context.gpu.properties.architecture();
     PtxModule ptx =
         Parser.parse(Cubin.startsAt(call.int64(1)) ? translate(call, device) : call.string(1));
     checkCompatible(ptx, device);
     CodeModule module = new CodeModule(new LoadedModule(ptx, context.memory), new HashMap<>());
-    for (Program kernel : module.code().kernels().values()) {
+    for (DecodedKernel kernel : module.code().kernels().values()) {
       if (kernel.parameters().end() > MAX_PARAMETER_BYTES
           || kernel.staticSharedBytes() > KernelFunction.DEFAULT_SHARED_BYTES) {
         module.code().unload();
@@ -76,7 +76,7 @@ final class ModuleCalls {
     context.publish(call, Host.newHandle(), module);
   }
 
-  private static String translate(Call call, int device) {
+  private static String translate(DriverCall call, int device) {
     Cubin cubin = Cubin.read(call.int64(1));
     if (!cubin.runsOn(device)) {
       throw new Fault(
@@ -109,26 +109,26 @@ final class ModuleCalls {
     }
   }
 
-  private static void unload(Call call, Context context) {
+  private static void unload(DriverCall call, Context context) {
     CodeModule module = context.remove(call.int64(0), Resource.Kind.MODULE, CodeModule.class);
     context.checkUnused(call, module.code()::equals, "the module of " + module.handles().keySet());
     module.handles().values().forEach(context.functions::remove);
     module.code().unload();
   }
 
-  private static void getFunction(Call call, Context context) {
+  private static void getFunction(DriverCall call, Context context) {
     Long handle =
         context
             .find(call.int64(1), Resource.Kind.MODULE, CodeModule.class)
             .handles()
             .get(call.string(2));
     if (handle == null) {
-      throw new Refusal(CudaError.NOT_FOUND);
+      throw new DriverRefusal(CudaError.NOT_FOUND);
     }
     call.putLong(0, handle);
   }
 
-  private static void getAttribute(Call call, Context context) {
+  private static void getAttribute(DriverCall call, Context context) {
     KernelFunction function = function(context, call.int64(2));
     call.putInt(
         0,
@@ -144,15 +144,15 @@ final class ModuleCalls {
         });
   }
 
-  private static void setAttribute(Call call, Context context) {
+  private static void setAttribute(DriverCall call, Context context) {
     KernelFunction function = function(context, call.int64(0));
-    Call.require(
+    DriverCall.require(
         call.int32(1) == MAX_DYNAMIC_SHARED_SIZE_BYTES,
         "the emulator cannot set function attribute %d",
         call.int32(1));
     int bytes = call.int32(2);
     int limit = context.gpu.properties.sharedBytesOptIn() - function.program.staticSharedBytes();
-    Call.require(
+    DriverCall.require(
         bytes >= 0 && bytes <= limit,
         "%d bytes of dynamic shared memory; the device has room for %d",
         bytes,

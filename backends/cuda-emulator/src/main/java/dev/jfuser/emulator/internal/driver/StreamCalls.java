@@ -14,7 +14,7 @@ final class StreamCalls {
     table.inContext(
         "cuStreamCreate",
         (call, context) -> {
-          Call.require((call.int32(1) & ~NON_BLOCKING) == 0, "unknown flags");
+          DriverCall.require((call.int32(1) & ~NON_BLOCKING) == 0, "unknown flags");
           context.publish(call, Host.newHandle(), new WorkQueue(call.int32(1) != NON_BLOCKING));
         });
     table.inContext(
@@ -33,7 +33,7 @@ final class StreamCalls {
     table.inContext(
         "cuEventCreate",
         (call, context) -> {
-          Call.require((call.int32(1) & ~EVENT_FLAGS) == 0, "unknown flags");
+          DriverCall.require((call.int32(1) & ~EVENT_FLAGS) == 0, "unknown flags");
           context.publish(call, Host.newHandle(), new Event());
         });
     table.inContext(
@@ -48,7 +48,7 @@ final class StreamCalls {
         (call, context) -> recorded(context, call.int64(0)).ifPresent(WorkQueue.Position::reach));
   }
 
-  private static void recordEvent(Call call, Context context) {
+  private static void recordEvent(DriverCall call, Context context) {
     Event event = context.find(call.int64(0), Resource.Kind.EVENT, Event.class);
     WorkQueue stream = context.stream(call.int64(1));
     context.submit(stream, List.of(), () -> {});

@@ -1,21 +1,29 @@
 package dev.jfuser.emulator.internal.driver;
 
-import static dev.jfuser.emulator.internal.driver.Call.require;
+import static dev.jfuser.emulator.internal.driver.DriverCall.require;
 
 import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.machine.TensorMap;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.lang.foreign.MemorySegment;
 import java.util.List;
 
 /** The rules of {@code cuTensorMapEncodeTiled}. */
 final class TensorMapCalls {
   // Indexed by CUtensorMapDataType, up to BFLOAT16. The later types change values as they copy.
-  private static final List<Type> TYPES =
+  private static final List<PtxType> TYPES =
       List.of(
-          Type.U8, Type.U16, Type.U32, Type.S32, Type.U64, Type.S64, Type.F16, Type.F32, Type.F64,
-          Type.BF16);
+          PtxType.U8,
+          PtxType.U16,
+          PtxType.U32,
+          PtxType.S32,
+          PtxType.U64,
+          PtxType.S64,
+          PtxType.F16,
+          PtxType.F32,
+          PtxType.F64,
+          PtxType.BF16);
 
   private TensorMapCalls() {}
 
@@ -23,7 +31,7 @@ final class TensorMapCalls {
     table.inContext("cuTensorMapEncodeTiled", TensorMapCalls::encode);
   }
 
-  private static void encode(Call call, Context context) {
+  private static void encode(DriverCall call, Context context) {
     if (context.gpu.properties.architecture() < 90) {
       throw new Fault(CudaError.NOT_SUPPORTED, "tensor maps need sm_90 or later");
     }
@@ -32,7 +40,7 @@ final class TensorMapCalls {
         "the descriptor is not aligned to %d bytes",
         TensorMap.ALIGNMENT);
     require(call.unsigned32(1) < TYPES.size(), "the emulator has no data type %d", call.int32(1));
-    Type type = TYPES.get(call.int32(1));
+    PtxType type = TYPES.get(call.int32(1));
     int rank = call.int32(2);
     require(rank >= 1 && rank <= 5, "rank %d is not between 1 and 5", rank);
     long address = call.int64(3);
@@ -69,20 +77,20 @@ final class TensorMapCalls {
     require(
         map.tileBytes() <= context.gpu.properties.sharedBytesOptIn(),
         "the box does not fit in shared memory");
-    Call.memory(call.int64(0), TensorMap.BYTES).copyFrom(MemorySegment.ofArray(map.encode()));
+    DriverCall.memory(call.int64(0), TensorMap.BYTES).copyFrom(MemorySegment.ofArray(map.encode()));
   }
 
-  private static void readAxis(Call call, TensorMap map, int axis) {
-    long size = Call.longAt(call.int64(4), axis);
+  private static void readAxis(DriverCall call, TensorMap map, int axis) {
+    long size = DriverCall.longAt(call.int64(4), axis);
     require(size >= 1 && size <= 1L << 32, "size %d is not between 1 and 2^32", size);
-    long stride = axis == 0 ? map.elementBytes() : Call.longAt(call.int64(5), axis - 1);
+    long stride = axis == 0 ? map.elementBytes() : DriverCall.longAt(call.int64(5), axis - 1);
     require(
         axis == 0 || (stride >= 0 && stride < 1L << 40 && stride % 16 == 0),
         "stride %d is not a multiple of 16 below 2^40",
         stride);
-    int side = Call.intAt(call.int64(6), axis);
+    int side = DriverCall.intAt(call.int64(6), axis);
     require(side >= 1 && side <= 256, "box side %d is not between 1 and 256", side);
-    int step = Call.intAt(call.int64(7), axis);
+    int step = DriverCall.intAt(call.int64(7), axis);
     require(step >= 1 && step <= 8, "element stride %d is not between 1 and 8", step);
     map.sizes()[axis] = size;
     map.strides()[axis] = stride;

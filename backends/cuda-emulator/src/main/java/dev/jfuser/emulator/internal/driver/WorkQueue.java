@@ -30,7 +30,7 @@ final class WorkQueue implements Resource {
     void poll() {
       if (!isReached()) {
         queue.runOne();
-        throw new Refusal(CudaError.NOT_READY);
+        throw new DriverRefusal(CudaError.NOT_READY);
       }
     }
   }

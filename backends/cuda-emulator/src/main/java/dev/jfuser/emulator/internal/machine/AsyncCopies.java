@@ -2,7 +2,7 @@ package dev.jfuser.emulator.internal.machine;
 
 import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.lang.foreign.MemorySegment;
 import java.util.Arrays;
 import java.util.Map;
@@ -20,15 +20,15 @@ final class AsyncCopies {
     void run(Warp warp, int lane);
   }
 
-  static void define(Map<String, Function<Site, Step>> opcodes) {
+  static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("mbarrier", AsyncCopies::mbarrier);
     opcodes.put("cp", site -> loadTile(site.require("async").require("bulk").require("tensor")));
   }
 
-  private static Step mbarrier(Site site) {
+  private static Effect mbarrier(Site site) {
     site.needsArchitecture(80);
     site.ignoreOrdering();
-    Space space = Space.take(site.require("b64"));
+    StateSpace space = StateSpace.take(site.require("b64"));
     return switch (site.requireAny(
         "init", "inval", "arrive", "expect_tx", "try_wait", "test_wait")) {
       case "init" -> initialize(site, site.pointer(0, space));
@@ -39,7 +39,7 @@ final class AsyncCopies {
       case "arrive" -> arrive(site, site.pointer(1, space));
       case "expect_tx" -> {
         Pointer pointer = site.pointer(0, space);
-        int bytes = site.source(1, Type.U32);
+        int bytes = site.source(1, PtxType.U32);
         yield eachLane(
             (warp, lane) -> find(pointer, warp, lane).expect((int) warp.rows[bytes][lane]));
       }
@@ -47,8 +47,8 @@ final class AsyncCopies {
     };
   }
 
-  private static Step initialize(Site site, Pointer pointer) {
-    int count = site.source(1, Type.U32);
+  private static Effect initialize(Site site, Pointer pointer) {
+    int count = site.source(1, PtxType.U32);
     return eachLane(
         (warp, lane) -> {
           Block block = warp.block;
@@ -65,12 +65,13 @@ final class AsyncCopies {
         });
   }
 
-  private static Step arrive(Site site, Pointer pointer) {
+  private static Effect arrive(Site site, Pointer pointer) {
     Slots slots = site.program().slots;
     boolean expects = site.take("expect_tx");
     int state = site.target(0);
-    int bytes = expects ? site.source(2, Type.U32) : slots.constant(0);
-    int count = !expects && site.operandCount() > 2 ? site.source(2, Type.U32) : slots.constant(1);
+    int bytes = expects ? site.source(2, PtxType.U32) : slots.constant(0);
+    int count =
+        !expects && site.operandCount() > 2 ? site.source(2, PtxType.U32) : slots.constant(1);
     return eachLane(
         (warp, lane) -> {
           Mbarrier barrier = find(pointer, warp, lane);
@@ -80,13 +81,13 @@ final class AsyncCopies {
   }
 
   /** Parks a thread until its wait succeeds, which turns an endless spin into a fault. */
-  private static Step.Control await(Site site, Pointer pointer) {
+  private static Effect.Control await(Site site, Pointer pointer) {
     // An arrival's state is its phase, so both forms come down to a parity.
     site.ignore("parity");
     int done = site.predicate(0);
-    int parity = site.source(2, Type.U64);
+    int parity = site.source(2, PtxType.U64);
     if (site.operandCount() > 3) {
-      site.source(3, Type.U32);
+      site.source(3, PtxType.U32);
     }
     return (warp, mask) -> {
       int passed = 0;
@@ -112,18 +113,18 @@ final class AsyncCopies {
     };
   }
 
-  private static Step loadTile(Site site) {
+  private static Effect loadTile(Site site) {
     site.needsArchitecture(90);
     int rank = site.requireAny("1d", "2d", "3d", "4d", "5d").charAt(0) - '0';
     site.requireAny("shared::cluster", "shared::cta");
     site.require("global").require("mbarrier::complete_tx::bytes").ignore("tile");
     site.ignoreOrdering();
-    Pointer destination = site.pointer(0, Space.SHARED);
-    Pointer descriptor = site.pointer(1, Space.GENERIC);
-    Pointer barrier = site.pointer(2, Space.SHARED);
+    Pointer destination = site.pointer(0, StateSpace.SHARED);
+    Pointer descriptor = site.pointer(1, StateSpace.GENERIC);
+    Pointer barrier = site.pointer(2, StateSpace.SHARED);
     int[] coordinates =
         site.address(1).coordinates().stream()
-            .mapToInt(operand -> site.source(operand, Type.S32))
+            .mapToInt(operand -> site.source(operand, PtxType.S32))
             .toArray();
     if (coordinates.length != rank) {
       throw site.error("expected " + rank + " coordinates");
@@ -151,14 +152,15 @@ final class AsyncCopies {
   }
 
   private static TensorMap tensorMap(Pointer pointer, Warp warp, int lane) {
-    long address = Transfer.aligned(pointer.resolve(warp, lane), TensorMap.ALIGNMENT);
+    long address = LoadStore.aligned(pointer.resolve(warp, lane), TensorMap.ALIGNMENT);
     byte[] encoded = new byte[TensorMap.BYTES];
     MemorySegment target = MemorySegment.ofArray(encoded);
     Block block = warp.block;
     switch (pointer.spaceOf(warp, lane)) {
       case PARAM ->
           block.parameters.copyOut(
-              Layout.inBounds(block.parameterBytes, address, encoded.length, "parameter"), target);
+              VariableLayout.inBounds(block.parameterBytes, address, encoded.length, "parameter"),
+              target);
       case GLOBAL ->
           block
               .global
@@ -185,13 +187,13 @@ final class AsyncCopies {
   }
 
   private static long sharedAddress(Pointer pointer, Warp warp, int lane, int alignment) {
-    if (pointer.spaceOf(warp, lane) != Space.SHARED) {
+    if (pointer.spaceOf(warp, lane) != StateSpace.SHARED) {
       throw new Fault(CudaError.ILLEGAL_ADDRESS, "expected an address in shared memory");
     }
-    return Transfer.aligned(pointer.resolve(warp, lane), alignment);
+    return LoadStore.aligned(pointer.resolve(warp, lane), alignment);
   }
 
-  private static Step.Action eachLane(LaneAction action) {
+  private static Effect.Action eachLane(LaneAction action) {
     return (warp, mask) -> {
       for (int rest = mask; rest != 0; rest &= rest - 1) {
         action.run(warp, warp.focus(Lanes.first(rest)));

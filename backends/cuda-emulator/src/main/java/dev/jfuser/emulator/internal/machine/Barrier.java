@@ -6,7 +6,7 @@ package dev.jfuser.emulator.internal.machine;
  * @param aligned whether all threads must be at this very instruction
  * @param vote the predicate that is counted, for the forms that reduce one
  */
-record Barrier(long id, boolean aligned, int vote, Outcome outcome) implements Step.Control {
+record Barrier(long id, boolean aligned, int vote, Outcome outcome) implements Effect.Control {
   /** Gives lanes the result of the vote. */
   @FunctionalInterface
   interface Outcome {

@@ -2,8 +2,8 @@ package dev.jfuser.emulator.internal.machine;
 
 import static dev.jfuser.emulator.internal.machine.IntegerOps.typed;
 
-import dev.jfuser.emulator.internal.ptx.Operand;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxOperand;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.Map;
 import java.util.function.Function;
 import java.util.function.IntBinaryOperator;
@@ -13,7 +13,7 @@ import java.util.stream.IntStream;
 final class BitOps {
   private BitOps() {}
 
-  static void define(Map<String, Function<Site, Step>> opcodes) {
+  static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("and", site -> logic(site, Rows.AND, (a, b) -> a & b));
     opcodes.put("or", site -> logic(site, Rows.OR, (a, b) -> a | b));
     opcodes.put("xor", site -> logic(site, Rows.XOR, (a, b) -> a ^ b));
@@ -32,7 +32,7 @@ final class BitOps {
             typed(
                 site,
                 2,
-                type -> (a, b, _) -> shiftRight(type, type.extend(a), Type.U32.extend(b))));
+                type -> (a, b, _) -> shiftRight(type, type.extend(a), PtxType.U32.extend(b))));
     opcodes.put("shf", BitOps::funnelShift);
     opcodes.put("popc", site -> typed(site, 1, type -> (a, _, _) -> Long.bitCount(type.extend(a))));
     opcodes.put(
@@ -56,15 +56,15 @@ final class BitOps {
     opcodes.put("prmt", site -> typed(site, 3, _ -> BitOps::permute));
   }
 
-  private static Step logic(Site site, Lanes.Row onRows, IntBinaryOperator onPredicates) {
-    Type type = site.type();
-    return type == Type.PRED
+  private static Effect logic(Site site, Lanes.Row onRows, IntBinaryOperator onPredicates) {
+    PtxType type = site.type();
+    return type == PtxType.PRED
         ? Comparisons.onPredicates(site, 2, onPredicates)
         : Lanes.row(site, type, 2, onRows);
   }
 
-  private static Step lookUpTable(Site site) {
-    if (!(site.operand(4) instanceof Operand.Literal table)) {
+  private static Effect lookUpTable(Site site) {
+    if (!(site.operand(4) instanceof PtxOperand.Literal table)) {
       throw site.error("the truth table must be a number");
     }
     return typed(
@@ -84,11 +84,11 @@ final class BitOps {
             });
   }
 
-  private static long shiftRight(Type type, long value, long amount) {
+  private static long shiftRight(PtxType type, long value, long amount) {
     return type.isSigned() ? value >> Math.min(amount, 63) : amount < 64 ? value >>> amount : 0;
   }
 
-  private static Step funnelShift(Site site) {
+  private static Effect funnelShift(Site site) {
     boolean left = site.requireAny("l", "r").equals("l");
     boolean clamps = site.requireAny("clamp", "wrap").equals("clamp");
     return typed(
@@ -96,12 +96,12 @@ final class BitOps {
         3,
         _ ->
             (a, b, c) -> {
-              long amount = clamps ? Math.min(Type.U32.extend(c), 32) : c & 31;
+              long amount = clamps ? Math.min(PtxType.U32.extend(c), 32) : c & 31;
               return left ? join(a, b) << amount >>> 32 : join(a, b) >>> amount;
             });
   }
 
-  private static Step findBit(Site site) {
+  private static Effect findBit(Site site) {
     boolean asShift = site.take("shiftamt");
     return typed(
         site,
@@ -115,27 +115,27 @@ final class BitOps {
             });
   }
 
-  static long extract(Type type, long value, int position, int length) {
+  static long extract(PtxType type, long value, int position, int length) {
     return lowBits(type, shiftRight(type, type.extend(value), position), length);
   }
 
-  private static long lowBits(Type type, long value, int length) {
+  private static long lowBits(PtxType type, long value, int length) {
     int unused = 64 - Math.min(length, 64);
     return shiftRight(type, length == 0 ? 0 : value << unused, unused);
   }
 
-  private static Step extend(Site site) {
+  private static Effect extend(Site site) {
     boolean clamps = site.requireAny("clamp", "wrap").equals("clamp");
     return typed(
         site,
         2,
         type ->
             (a, b, _) ->
-                lowBits(type, a, (int) (clamps ? Math.min(Type.U32.extend(b), 32) : b & 31)));
+                lowBits(type, a, (int) (clamps ? Math.min(PtxType.U32.extend(b), 32) : b & 31)));
   }
 
-  private static Step.Action insert(Site site) {
-    Type type = site.type();
+  private static Effect.Action insert(Site site) {
+    PtxType type = site.type();
     int target = site.target(0);
     int[] sources = IntStream.rangeClosed(1, 4).map(i -> site.source(i, type)).toArray();
     return (warp, mask) -> {
@@ -145,7 +145,7 @@ final class BitOps {
         int position = (int) rows[sources[2]][lane] & 0xff;
         long field =
             position < 64
-                ? lowBits(Type.U64, -1, (int) rows[sources[3]][lane] & 0xff) << position
+                ? lowBits(PtxType.U64, -1, (int) rows[sources[3]][lane] & 0xff) << position
                 : 0;
         rows[target][lane] =
             (rows[sources[1]][lane] & ~field) | ((rows[sources[0]][lane] << position) & field);
@@ -164,6 +164,6 @@ final class BitOps {
   }
 
   private static long join(long low, long high) {
-    return high << 32 | Type.U32.extend(low);
+    return high << 32 | PtxType.U32.extend(low);
   }
 }

@@ -11,7 +11,7 @@ import java.util.Map;
 
 /** The state of one block, used again for every block of a launch. It schedules the warps. */
 final class Block {
-  final Program program;
+  final DecodedKernel program;
   final GlobalMemory global;
   final Cells parameters;
   final int threads;
@@ -36,7 +36,12 @@ final class Block {
   private long deadline;
   private int current;
 
-  Block(Program program, Grid grid, Cells parameters, GlobalMemory global, long instructionLimit) {
+  Block(
+      DecodedKernel program,
+      Grid grid,
+      Cells parameters,
+      GlobalMemory global,
+      long instructionLimit) {
     this.program = program;
     this.global = global;
     this.parameters = parameters;

@@ -9,7 +9,7 @@ package dev.jfuser.emulator.internal.machine;
  * @param memberRow the row that holds the mask of named lanes
  */
 record Collective(String kind, int memberRow, Offer offer, Outcome outcome)
-    implements Step.Control {
+    implements Effect.Control {
   /** The value that a lane brings. */
   @FunctionalInterface
   interface Offer {

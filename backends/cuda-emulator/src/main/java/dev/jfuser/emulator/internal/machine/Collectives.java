@@ -1,7 +1,7 @@
 package dev.jfuser.emulator.internal.machine;
 
-import dev.jfuser.emulator.internal.ptx.Operand;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxOperand;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.Map;
 import java.util.function.Function;
 
@@ -9,7 +9,7 @@ import java.util.function.Function;
 final class Collectives {
   private Collectives() {}
 
-  static void define(Map<String, Function<Site, Step>> opcodes) {
+  static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("shfl", site -> shuffle(site.require("sync").require("b32")));
     opcodes.put("vote", site -> vote(site.require("sync")));
     opcodes.put("redux", site -> reduce(site.require("sync")));
@@ -21,7 +21,7 @@ final class Collectives {
     opcodes.put("barrier", site -> blockBarrier(site, site.take("aligned")));
   }
 
-  private static Step shuffle(Site site) {
+  private static Effect shuffle(Site site) {
     String mode = site.requireAny("up", "down", "bfly", "idx");
     Lanes.Scalar sourceLane =
         switch (mode) {
@@ -33,12 +33,12 @@ final class Collectives {
     boolean upwards = mode.equals("up");
     int target = site.target(site.elements(0).getFirst());
     int inRange = site.secondResult();
-    int stepRow = site.source(2, Type.B32);
-    int clampRow = site.source(3, Type.B32);
+    int stepRow = site.source(2, PtxType.B32);
+    int clampRow = site.source(3, PtxType.B32);
     return new Collective(
         "shfl." + mode,
-        site.source(4, Type.B32),
-        valueOf(site.source(1, Type.B32)),
+        site.source(4, PtxType.B32),
+        valueOf(site.source(1, PtxType.B32)),
         (warp, lanes, present) -> {
           int valid = 0;
           for (int rest = lanes; rest != 0; rest &= rest - 1) {
@@ -62,14 +62,14 @@ final class Collectives {
         });
   }
 
-  private static Step vote(Site site) {
+  private static Effect vote(Site site) {
     String mode = site.requireAny("all", "any", "uni", "ballot");
-    boolean isBallot = site.type() != Type.PRED;
+    boolean isBallot = site.type() != PtxType.PRED;
     int target = isBallot ? site.target(0) : site.predicate(0);
     int source = site.predicate(1);
     return new Collective(
         "vote." + mode,
-        site.source(2, Type.B32),
+        site.source(2, PtxType.B32),
         (warp, lane) -> (warp.predicate(source) >>> lane) & 1,
         (warp, lanes, present) -> {
           int ayes = Lanes.where(present, warp.offered, warp.offered, (vote, _) -> vote != 0);
@@ -85,10 +85,10 @@ final class Collectives {
         });
   }
 
-  private static Step reduce(Site site) {
+  private static Effect reduce(Site site) {
     site.needsArchitecture(80);
     String name = site.requireAny("add", "min", "max", "and", "or", "xor");
-    Type type = site.type();
+    PtxType type = site.type();
     if (type.isFloat()) {
       throw site.error("unknown instruction");
     }
@@ -96,7 +96,7 @@ final class Collectives {
     int target = site.target(0);
     return new Collective(
         "redux." + name + type,
-        site.source(2, Type.B32),
+        site.source(2, PtxType.B32),
         valueOf(site.source(1, type)),
         (warp, lanes, present) -> {
           long total = warp.offered[Lanes.first(present)];
@@ -107,13 +107,13 @@ final class Collectives {
         });
   }
 
-  private static Step elect(Site site) {
+  private static Effect elect(Site site) {
     site.needsArchitecture(90);
     int target = site.target(site.elements(0).getFirst());
     int isLeader = site.secondResult();
     return new Collective(
         "elect",
-        site.source(1, Type.B32),
+        site.source(1, PtxType.B32),
         (_, _) -> 0,
         (warp, lanes, present) -> {
           fill(warp.rows[target], lanes, Lanes.first(present));
@@ -121,30 +121,30 @@ final class Collectives {
         });
   }
 
-  private static Step.Action activeMask(Site site) {
+  private static Effect.Action activeMask(Site site) {
     int target = site.target(0);
     return (warp, mask) -> fill(warp.rows[target], mask, mask);
   }
 
-  private static Step warpBarrier(Site site) {
+  private static Effect warpBarrier(Site site) {
     return new Collective(
         "bar.warp",
-        site.source(0, Type.B32),
+        site.source(0, PtxType.B32),
         (_, _) -> 0,
         (warp, _, present) -> warp.block.ordering.warpBarrier(warp.thread(0), present));
   }
 
-  private static Step blockBarrier(Site site, boolean aligned) {
+  private static Effect blockBarrier(Site site, boolean aligned) {
     site.ignore("cta");
     boolean reduces = site.requireAny("sync", "red").equals("red");
-    if (!(site.operand(reduces ? 1 : 0) instanceof Operand.Literal id)) {
+    if (!(site.operand(reduces ? 1 : 0) instanceof PtxOperand.Literal id)) {
       throw site.error("unknown instruction: the barrier must be named by a number");
     }
     if (!reduces) {
       return new Barrier(id.bits(), aligned, Slots.FALSE, (_, _, _) -> {});
     }
     String mode = site.requireAny("popc", "and", "or");
-    boolean counts = site.type() != Type.PRED;
+    boolean counts = site.type() != PtxType.PRED;
     int target = counts ? site.target(0) : site.predicate(0);
     return new Barrier(
         id.bits(),

@@ -2,7 +2,7 @@ package dev.jfuser.emulator.internal.machine;
 
 import dev.jfuser.emulator.internal.number.FloatFormat;
 import dev.jfuser.emulator.internal.number.Rounding;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.Map;
 import java.util.function.Function;
 import java.util.function.IntBinaryOperator;
@@ -17,13 +17,13 @@ final class Comparisons {
 
   private Comparisons() {}
 
-  static void define(Map<String, Function<Site, Step>> opcodes) {
+  static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("setp", Comparisons::setPredicate);
     opcodes.put("set", Comparisons::setValue);
     opcodes.put("testp", Comparisons::classify);
   }
 
-  static Step.Action onPredicates(Site site, int arity, IntBinaryOperator function) {
+  static Effect.Action onPredicates(Site site, int arity, IntBinaryOperator function) {
     int target = site.predicate(0);
     int first = site.predicate(1);
     int last = site.predicate(arity);
@@ -36,7 +36,7 @@ final class Comparisons {
   private record Comparison(
       Lanes.Condition condition, int left, int right, IntBinaryOperator combiner, int other) {
     static Comparison take(Site site) {
-      Type type = site.type();
+      PtxType type = site.type();
       String combination = site.takeAny("and", "or", "xor");
       IntBinaryOperator combiner =
           switch (combination) {
@@ -61,7 +61,7 @@ final class Comparisons {
     }
   }
 
-  private static Step.Action setPredicate(Site site) {
+  private static Effect.Action setPredicate(Site site) {
     Comparison comparison = Comparison.take(site);
     int target = site.predicate(site.elements(0).getFirst());
     int complement = site.secondResult();
@@ -73,8 +73,8 @@ final class Comparisons {
     };
   }
 
-  private static Step.Action setValue(Site site) {
-    Type type = site.type();
+  private static Effect.Action setValue(Site site) {
+    PtxType type = site.type();
     int truth =
         site.program()
             .slots
@@ -89,7 +89,7 @@ final class Comparisons {
     };
   }
 
-  private static Lanes.Condition takeCondition(Site site, Type type) {
+  private static Lanes.Condition takeCondition(Site site, PtxType type) {
     if (type != type.element()) {
       throw site.error("unknown instruction: comparison of pairs");
     }
@@ -127,8 +127,8 @@ final class Comparisons {
     };
   }
 
-  private static Step.Action classify(Site site) {
-    Type type = site.type();
+  private static Effect.Action classify(Site site) {
+    PtxType type = site.type();
     FloatFormat format = FloatFormat.of(type);
     Lanes.Condition isSubnormal =
         (a, _) -> format.decode(a) != 0 && format.decode(format.flush(a)) == 0;

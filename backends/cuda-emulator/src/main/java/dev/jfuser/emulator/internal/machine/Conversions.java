@@ -1,9 +1,9 @@
 package dev.jfuser.emulator.internal.machine;
 
-import dev.jfuser.emulator.internal.number.Arithmetic;
 import dev.jfuser.emulator.internal.number.FloatFormat;
 import dev.jfuser.emulator.internal.number.Rounding;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.number.SoftFloat;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.Map;
 import java.util.function.Function;
 
@@ -11,13 +11,13 @@ import java.util.function.Function;
 final class Conversions {
   private Conversions() {}
 
-  static void define(Map<String, Function<Site, Step>> opcodes) {
+  static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("cvt", Conversions::convert);
   }
 
-  private static Step convert(Site site) {
-    Type to = site.type();
-    Type from = site.type();
+  private static Effect convert(Site site) {
+    PtxType to = site.type();
+    PtxType from = site.type();
     if (from != from.element()) {
       throw site.error("unknown instruction: conversion from a pair");
     }
@@ -43,11 +43,11 @@ final class Conversions {
         site, from, 2, (a, b, _) -> one.apply(a, 0, 0) << to.element().bits() | one.apply(b, 0, 0));
   }
 
-  private static long flushIfSingle(Type type, long bits) {
-    return type == Type.F32 ? FloatFormat.F32.flush(bits) : bits;
+  private static long flushIfSingle(PtxType type, long bits) {
+    return type == PtxType.F32 ? FloatFormat.F32.flush(bits) : bits;
   }
 
-  private static Step betweenIntegers(Site site, Type to, Type from) {
+  private static Effect betweenIntegers(Site site, PtxType to, PtxType from) {
     if (site.take("sat")) {
       return Lanes.scalar(
           site,
@@ -72,14 +72,14 @@ final class Conversions {
         });
   }
 
-  private static Lanes.Scalar fromInteger(Site site, Type to, Type from) {
-    Arithmetic arithmetic = new Arithmetic(FloatFormat.of(to), FloatOps.rounding(site));
+  private static Lanes.Scalar fromInteger(Site site, PtxType to, PtxType from) {
+    SoftFloat arithmetic = new SoftFloat(FloatFormat.of(to), FloatOps.rounding(site));
     return (a, _, _) -> arithmetic.fromInteger(from.extend(a), from.isSigned());
   }
 
-  private static Lanes.Scalar betweenFloats(Site site, Type to, Type from) {
+  private static Lanes.Scalar betweenFloats(Site site, PtxType to, PtxType from) {
     FloatFormat source = FloatFormat.of(from);
-    Arithmetic arithmetic = new Arithmetic(FloatFormat.of(to), FloatOps.rounding(site));
+    SoftFloat arithmetic = new SoftFloat(FloatFormat.of(to), FloatOps.rounding(site));
     String integral = site.takeAny("rni", "rzi", "rmi", "rpi");
     if (integral.isEmpty()) {
       return (a, _, _) -> arithmetic.round(source.decode(a));
@@ -88,29 +88,29 @@ final class Conversions {
     return (a, _, _) -> arithmetic.round(rounding.toIntegral(source.decode(a)));
   }
 
-  private static Lanes.Scalar toInteger(Site site, Type to, Type from) {
+  private static Lanes.Scalar toInteger(Site site, PtxType to, PtxType from) {
     site.ignore("sat");
     FloatFormat source = FloatFormat.of(from);
     Rounding rounding = Rounding.named(site.requireAny("rni", "rzi", "rmi", "rpi"));
     // Unlike in Java, a NaN gives 0 only when neither side is 64 bits wide.
-    long forNan = from == Type.F64 || to.bits() == 64 ? to.extend(1L << (to.bits() - 1)) : 0;
+    long forNan = from == PtxType.F64 || to.bits() == 64 ? to.extend(1L << (to.bits() - 1)) : 0;
     return (a, _, _) -> {
       double whole = rounding.toIntegral(source.decode(a));
       if (Double.isNaN(whole)) {
         return forNan;
       }
-      if (to != Type.U64) {
+      if (to != PtxType.U64) {
         return Math.clamp((long) whole, least(to), greatest(to));
       }
       return whole < 0x1p63 ? Math.max((long) whole, 0) : (long) (whole - 0x1p63) + Long.MIN_VALUE;
     };
   }
 
-  private static long least(Type type) {
+  private static long least(PtxType type) {
     return type.isSigned() ? -1L << (type.bits() - 1) : 0;
   }
 
-  private static long greatest(Type type) {
+  private static long greatest(PtxType type) {
     return type.isSigned() ? ~least(type) : type.extend(-1);
   }
 }

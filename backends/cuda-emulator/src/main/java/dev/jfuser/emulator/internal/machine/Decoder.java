@@ -5,12 +5,12 @@ import static java.util.Objects.requireNonNull;
 import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.memory.Region;
-import dev.jfuser.emulator.internal.ptx.Operand;
 import dev.jfuser.emulator.internal.ptx.PtxModule;
+import dev.jfuser.emulator.internal.ptx.PtxOperand;
+import dev.jfuser.emulator.internal.ptx.PtxStatement;
+import dev.jfuser.emulator.internal.ptx.PtxStatement.Variable;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import dev.jfuser.emulator.internal.ptx.Routine;
-import dev.jfuser.emulator.internal.ptx.Statement;
-import dev.jfuser.emulator.internal.ptx.Statement.Variable;
-import dev.jfuser.emulator.internal.ptx.Type;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -19,9 +19,12 @@ import java.util.Map;
 import java.util.Set;
 import java.util.function.Function;
 
-/** Turns one kernel into a {@link Program}: resolves names, inlines calls, and looks up opcodes. */
+/**
+ * Turns one kernel into a {@link DecodedKernel}: resolves names, inlines calls, and looks up
+ * opcodes.
+ */
 final class Decoder {
-  private static final Map<String, Function<Site, Step>> OPCODES = new HashMap<>();
+  private static final Map<String, Function<Site, Effect>> OPCODES = new HashMap<>();
 
   static {
     Moves.define(OPCODES);
@@ -35,79 +38,80 @@ final class Decoder {
     AsyncCopies.define(OPCODES);
   }
 
-  private final Program program;
-  private final Names moduleNames = new Names(null, this::allocate);
+  private final DecodedKernel program;
+  private final LexicalScope moduleNames = new LexicalScope(null, this::allocate);
   private final List<Instruction> code = new ArrayList<>();
   private final Set<String> callers = new HashSet<>();
   private final Map<Variable, Symbol> sharedVariables = new HashMap<>();
 
-  private Decoder(Program program) {
+  private Decoder(DecodedKernel program) {
     this.program = program;
   }
 
-  static Program decode(PtxModule module, Routine kernel, Map<String, Region> globals) {
-    Decoder decoder = new Decoder(new Program(module, kernel));
+  static DecodedKernel decode(PtxModule module, Routine kernel, Map<String, Region> globals) {
+    Decoder decoder = new Decoder(new DecodedKernel(module, kernel));
     module.variables().forEach(decoder.moduleNames::declare);
     globals.forEach(
         (name, region) ->
-            decoder.moduleNames.bind(name, new Symbol.Storage(Space.GLOBAL, region.base())));
+            decoder.moduleNames.bind(name, new Symbol.Storage(StateSpace.GLOBAL, region.base())));
     return decoder.kernel();
   }
 
-  private Program kernel() {
-    Names names = moduleNames.inner();
+  private DecodedKernel kernel() {
+    LexicalScope names = moduleNames.inner();
     for (Variable parameter : program.routine.parameters()) {
       names.bind(
-          parameter.name(), new Symbol.Storage(Space.PARAM, program.parameters.add(parameter)));
+          parameter.name(),
+          new Symbol.Storage(StateSpace.PARAM, program.parameters.add(parameter)));
     }
-    scope(program.routine.body(), names, new Step.Exit());
+    scope(program.routine.body(), names, new Effect.Exit());
     code.add(
-        new Instruction(code.isEmpty() ? 1 : code.getLast().line, Slots.TRUE, new Step.Exit()));
+        new Instruction(code.isEmpty() ? 1 : code.getLast().line, Slots.TRUE, new Effect.Exit()));
     program.code = code.toArray(Instruction[]::new);
     Reconvergence.rank(program.code);
     return program;
   }
 
-  private void scope(Statement.Scope scope, Names outer, Step onReturn) {
-    Names names = outer.inner();
-    Map<String, Step.Label> labels = new HashMap<>();
-    for (Statement statement : scope.statements()) {
-      if (statement instanceof Statement.Label(String name)) {
-        names.bind(name, new Symbol.Place(labels.computeIfAbsent(name, _ -> new Step.Label())));
+  private void scope(PtxStatement.Scope scope, LexicalScope outer, Effect onReturn) {
+    LexicalScope names = outer.inner();
+    Map<String, Effect.Label> labels = new HashMap<>();
+    for (PtxStatement statement : scope.statements()) {
+      if (statement instanceof PtxStatement.Label(String name)) {
+        names.bind(name, new Symbol.Place(labels.computeIfAbsent(name, _ -> new Effect.Label())));
       }
     }
-    for (Statement statement : scope.statements()) {
+    for (PtxStatement statement : scope.statements()) {
       switch (statement) {
         case Variable variable -> names.declare(variable);
-        case Statement.BranchTable table ->
+        case PtxStatement.BranchTable table ->
             names.bind(table.name(), new Symbol.Table(table.labels()));
-        case Statement.Label label -> requireNonNull(labels.get(label.name())).pc = code.size();
-        case Statement.Scope inner -> scope(inner, names, onReturn);
-        case Statement.Instruction instruction ->
+        case PtxStatement.Label label -> requireNonNull(labels.get(label.name())).pc = code.size();
+        case PtxStatement.Scope inner -> scope(inner, names, onReturn);
+        case PtxStatement.Instruction instruction ->
             instruction(new Site(instruction, names, program), onReturn);
       }
     }
   }
 
-  private void instruction(Site site, Step onReturn) {
+  private void instruction(Site site, Effect onReturn) {
     if (site.opcode().equals("call")) {
       call(site);
       return;
     }
-    Step step =
+    Effect step =
         switch (site.opcode()) {
-          case "bra" -> new Step.Jump(uniformOrNot(site).label(site.operand(0)));
+          case "bra" -> new Effect.Jump(uniformOrNot(site).label(site.operand(0)));
           case "brx" ->
-              new Step.Switch(
-                  uniformOrNot(site).require("idx").source(0, Type.U32),
+              new Effect.Switch(
+                  uniformOrNot(site).require("idx").source(0, PtxType.U32),
                   site.labels(site.operand(1)));
           case "ret" -> {
             site.ignore("uni");
             yield onReturn;
           }
-          case "exit" -> new Step.Exit();
+          case "exit" -> new Effect.Exit();
           case "trap" ->
-              (Step.Action)
+              (Effect.Action)
                   (_, _) -> {
                     throw new Fault(CudaError.LAUNCH_FAILED, "the kernel trapped");
                   };
@@ -123,8 +127,8 @@ final class Decoder {
   }
 
   // Integer and float instructions share opcodes such as add, and are told apart by type.
-  private static Function<Site, Step> lookUp(Site site) {
-    Function<Site, Step> decoder =
+  private static Function<Site, Effect> lookUp(Site site) {
+    Function<Site, Effect> decoder =
         site.hasFloatType() ? OPCODES.get(FloatOps.PREFIX + site.opcode()) : null;
     decoder = decoder != null ? decoder : OPCODES.get(site.opcode());
     if (decoder == null) {
@@ -136,7 +140,7 @@ final class Decoder {
   /** Inlines a call. The callee's parameters become other names for the caller's arguments. */
   private void call(Site site) {
     site.ignore("uni");
-    int position = site.operand(0) instanceof Operand.Group ? 1 : 0;
+    int position = site.operand(0) instanceof PtxOperand.Group ? 1 : 0;
     String name = site.name(site.operand(position));
     Routine callee = program.module.routines().get(name);
     if (callee == null) {
@@ -145,7 +149,7 @@ final class Decoder {
     if (!callers.add(name)) {
       throw site.error("a recursive call cannot be emulated");
     }
-    Names names = moduleNames.inner();
+    LexicalScope names = moduleNames.inner();
     bind(site, names, callee.results(), position == 1 ? site.elements(0) : List.of());
     bind(
         site,
@@ -153,16 +157,17 @@ final class Decoder {
         callee.parameters(),
         site.operandCount() > position + 1 ? site.elements(position + 1) : List.of());
     site.finish();
-    Step.Label after = new Step.Label();
+    Effect.Label after = new Effect.Label();
     if (site.guard() != Slots.TRUE) {
-      code.add(new Instruction(site.line(), site.guard() ^ 1, new Step.Jump(after)));
+      code.add(new Instruction(site.line(), site.guard() ^ 1, new Effect.Jump(after)));
     }
-    scope(callee.body(), names, new Step.Jump(after));
+    scope(callee.body(), names, new Effect.Jump(after));
     after.pc = code.size();
     callers.remove(name);
   }
 
-  private static void bind(Site site, Names names, List<Variable> formals, List<Operand> actuals) {
+  private static void bind(
+      Site site, LexicalScope names, List<Variable> formals, List<PtxOperand> actuals) {
     if (formals.size() != actuals.size()) {
       throw site.error("the call does not match the function's signature");
     }
@@ -178,9 +183,11 @@ final class Decoder {
     return switch (variable.space()) {
       case "reg" ->
           new Symbol.Register(
-              variable.type() == Type.PRED ? program.slots.newPredicate() : program.slots.newRow(),
+              variable.type() == PtxType.PRED
+                  ? program.slots.newPredicate()
+                  : program.slots.newRow(),
               variable.type());
-      case "local", "param" -> new Symbol.Storage(Space.LOCAL, program.local.add(variable));
+      case "local", "param" -> new Symbol.Storage(StateSpace.LOCAL, program.local.add(variable));
       case "shared" -> sharedVariables.computeIfAbsent(variable, this::allocateShared);
       default ->
           throw new Fault(
@@ -192,10 +199,10 @@ final class Decoder {
 
   private Symbol allocateShared(Variable variable) {
     if (variable.length() > 0) {
-      return new Symbol.Storage(Space.SHARED, program.shared.add(variable));
+      return new Symbol.Storage(StateSpace.SHARED, program.shared.add(variable));
     }
     // Dynamic shared memory follows the static variables, so its address is not known yet.
     program.dynamicSharedAlignment = Math.max(program.dynamicSharedAlignment, variable.alignment());
-    return new Symbol.Register(program.dynamicSharedRow, Type.U64);
+    return new Symbol.Register(program.dynamicSharedRow, PtxType.U64);
   }
 }

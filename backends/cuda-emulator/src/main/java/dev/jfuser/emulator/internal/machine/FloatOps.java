@@ -1,9 +1,9 @@
 package dev.jfuser.emulator.internal.machine;
 
-import dev.jfuser.emulator.internal.number.Arithmetic;
 import dev.jfuser.emulator.internal.number.FloatFormat;
 import dev.jfuser.emulator.internal.number.Rounding;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.number.SoftFloat;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.Map;
 import java.util.function.DoubleUnaryOperator;
 import java.util.function.Function;
@@ -16,7 +16,7 @@ final class FloatOps {
   /** Marks the float form of an opcode in the decoder's table. */
   static final String PREFIX = "float ";
 
-  private static final Arithmetic PLAIN_F32 = new Arithmetic(FloatFormat.F32, Rounding.NEAREST);
+  private static final SoftFloat PLAIN_F32 = new SoftFloat(FloatFormat.F32, Rounding.NEAREST);
   private static final long HIGH_WORD = -1L << 32;
 
   private FloatOps() {}
@@ -24,11 +24,11 @@ final class FloatOps {
   /** A function of one lane's values, which gives the bits of its result. */
   @FunctionalInterface
   private interface Operation {
-    long apply(Arithmetic arithmetic, double a, double b, double c);
+    long apply(SoftFloat arithmetic, double a, double b, double c);
   }
 
-  static void define(Map<String, Function<Site, Step>> opcodes) {
-    Operation fma = Arithmetic::fma;
+  static void define(Map<String, Function<Site, Effect>> opcodes) {
+    Operation fma = SoftFloat::fma;
     opcodes.put(
         PREFIX + "add", site -> rounded(site, 2, Rows.ADD_F32, (in, a, b, _) -> in.add(a, b)));
     opcodes.put(
@@ -100,16 +100,16 @@ final class FloatOps {
     };
   }
 
-  private static Step rounded(
+  private static Effect rounded(
       Site site, int arity, Lanes.@Nullable Row plain, Operation operation) {
-    Type type = site.type();
+    PtxType type = site.type();
     FloatFormat format = FloatFormat.of(type);
-    Arithmetic arithmetic = new Arithmetic(format, rounding(site));
+    SoftFloat arithmetic = new SoftFloat(format, rounding(site));
     Lanes.Scalar exact =
         (a, b, c) ->
             operation.apply(arithmetic, format.decode(a), format.decode(b), format.decode(c));
     if (plain != null
-        && type == Type.F32
+        && type == PtxType.F32
         && arithmetic.equals(PLAIN_F32)
         && site.hasNoModifiers()) {
       return Lanes.row(site, type, arity, plain);
@@ -117,7 +117,7 @@ final class FloatOps {
     return lanewise(site, type, arity, clamped(site, format, exact));
   }
 
-  private static Step divide(Site site) {
+  private static Effect divide(Site site) {
     if (site.take("approx")) {
       // The reciprocal of a divisor this large is subnormal, and is flushed.
       return rounded(
@@ -131,16 +131,16 @@ final class FloatOps {
     return rounded(site, 2, Rows.DIVIDE_F32, (in, a, b, _) -> in.divide(a, b));
   }
 
-  private static Step squareRoot(Site site) {
+  private static Effect squareRoot(Site site) {
     site.ignore("approx");
     return rounded(site, 1, null, (in, a, _, _) -> in.sqrt(a));
   }
 
-  private static Step approximate(Site site, DoubleUnaryOperator function) {
-    Type type = site.type();
+  private static Effect approximate(Site site, DoubleUnaryOperator function) {
+    PtxType type = site.type();
     FloatFormat format = FloatFormat.of(type);
     // The flushing f64 forms are only seeds for an iteration: they use the high word alone.
-    long kept = type == Type.F64 && site.has("ftz") ? HIGH_WORD : -1;
+    long kept = type == PtxType.F64 && site.has("ftz") ? HIGH_WORD : -1;
     return lanewise(
         site,
         type,
@@ -150,7 +150,7 @@ final class FloatOps {
                 & kept);
   }
 
-  private static Step extreme(Site site, boolean least) {
+  private static Effect extreme(Site site, boolean least) {
     boolean passesNan = site.take("NaN");
     return rounded(
         site,
@@ -164,13 +164,13 @@ final class FloatOps {
         });
   }
 
-  private static Step onBits(Site site, int arity, Function<FloatFormat, Lanes.Scalar> function) {
-    Type type = site.type();
+  private static Effect onBits(Site site, int arity, Function<FloatFormat, Lanes.Scalar> function) {
+    PtxType type = site.type();
     return lanewise(site, type, arity, function.apply(FloatFormat.of(type)));
   }
 
   /** Applies {@code .ftz}, and runs the function on both halves of a packed type. */
-  private static Step lanewise(Site site, Type type, int arity, Lanes.Scalar function) {
+  private static Effect lanewise(Site site, PtxType type, int arity, Lanes.Scalar function) {
     FloatFormat format = FloatFormat.of(type);
     Lanes.Scalar one =
         site.take("ftz")

@@ -6,18 +6,18 @@ import org.jspecify.annotations.Nullable;
 final class Instruction {
   final int line;
   final int guard;
-  final Step step;
+  final Effect step;
 
   /** The step again, if it is an action, which saves the loop a type test. */
-  final Step.@Nullable Action action;
+  final Effect.@Nullable Action action;
 
   /** Of the lanes of a divergent warp, those at the lowest rank run first. */
   int rank;
 
-  Instruction(int line, int guard, Step step) {
+  Instruction(int line, int guard, Effect step) {
     this.line = line;
     this.guard = guard;
     this.step = step;
-    this.action = step instanceof Step.Action plain ? plain : null;
+    this.action = step instanceof Effect.Action plain ? plain : null;
   }
 }

@@ -1,6 +1,6 @@
 package dev.jfuser.emulator.internal.machine;
 
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.Map;
 import java.util.function.Function;
 
@@ -8,7 +8,7 @@ import java.util.function.Function;
 final class IntegerOps {
   private IntegerOps() {}
 
-  static void define(Map<String, Function<Site, Step>> opcodes) {
+  static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("add", site -> addOrSubtract(site, false, false));
     opcodes.put("addc", site -> addOrSubtract(site, false, true));
     opcodes.put("sub", site -> addOrSubtract(site, true, false));
@@ -33,13 +33,13 @@ final class IntegerOps {
   }
 
   /** An instruction with one type, from which its function follows. */
-  static Step typed(Site site, int arity, Function<Type, Lanes.Scalar> function) {
-    Type type = site.type();
+  static Effect typed(Site site, int arity, Function<PtxType, Lanes.Scalar> function) {
+    PtxType type = site.type();
     return Lanes.scalar(site, type, arity, function.apply(type));
   }
 
   /** An operation that atomics and warp reductions name with a modifier. */
-  static Lanes.Scalar combiner(String name, Type type) {
+  static Lanes.Scalar combiner(String name, PtxType type) {
     return switch (name) {
       case "add" -> (a, b, _) -> a + b;
       case "and" -> (a, b, _) -> a & b;
@@ -56,13 +56,13 @@ final class IntegerOps {
   }
 
   /** Adds to the third operand the first one's parts times as many bytes of the second. */
-  private static Step dotProduct(Site site, int parts, int firstByte) {
-    Type left = site.type();
-    Type right = site.type();
+  private static Effect dotProduct(Site site, int parts, int firstByte) {
+    PtxType left = site.type();
+    PtxType right = site.type();
     int bits = Integer.SIZE / parts;
     return Lanes.scalar(
         site,
-        Type.U32,
+        PtxType.U32,
         3,
         (a, b, c) -> {
           long sum = c;
@@ -75,7 +75,7 @@ final class IntegerOps {
         });
   }
 
-  private static Step extreme(Site site, String name) {
+  private static Effect extreme(Site site, String name) {
     boolean relu = site.take("relu");
     return typed(
         site,
@@ -86,13 +86,13 @@ final class IntegerOps {
         });
   }
 
-  private static Step addOrSubtract(Site site, boolean subtracts, boolean carriesIn) {
-    Type type = site.type();
+  private static Effect addOrSubtract(Site site, boolean subtracts, boolean carriesIn) {
+    PtxType type = site.type();
     boolean carriesOut = site.take("cc");
     if (carriesIn || carriesOut) {
       return withCarry(site, type, 2, (a, _, _) -> a, new Carry(subtracts, carriesIn, carriesOut));
     }
-    if (type == Type.S32 && site.take("sat")) {
+    if (type == PtxType.S32 && site.take("sat")) {
       return Lanes.scalar(
           site,
           type,
@@ -106,21 +106,21 @@ final class IntegerOps {
     return Lanes.row(site, type, 2, subtracts ? Rows.SUBTRACT : Rows.ADD);
   }
 
-  private static Step multiply(Site site) {
+  private static Effect multiply(Site site) {
     String half = site.requireAny("lo", "hi", "wide");
-    Type type = site.type();
+    PtxType type = site.type();
     if (half.equals("lo")) {
       return Lanes.row(site, type, 2, Rows.MULTIPLY);
     }
-    if (half.equals("wide") && type == Type.S32) {
+    if (half.equals("wide") && type == PtxType.S32) {
       return Lanes.row(site, type, 2, Rows.MULTIPLY_WIDE_S32);
     }
     return Lanes.scalar(site, type, 2, product(half, type));
   }
 
-  private static Step multiplyAdd(Site site, boolean carriesIn) {
+  private static Effect multiplyAdd(Site site, boolean carriesIn) {
     String half = site.requireAny("lo", "hi", "wide");
-    Type type = site.type();
+    PtxType type = site.type();
     boolean carriesOut = site.take("cc");
     Lanes.Scalar product = product(half, type);
     if (carriesIn || carriesOut) {
@@ -131,7 +131,7 @@ final class IntegerOps {
         : Lanes.scalar(site, type, 3, (a, b, c) -> product.apply(a, b, 0) + c);
   }
 
-  private static Lanes.Scalar product(String half, Type type) {
+  private static Lanes.Scalar product(String half, PtxType type) {
     if (!half.equals("hi")) {
       return (a, b, _) -> type.extend(a) * type.extend(b);
     }
@@ -146,9 +146,9 @@ final class IntegerOps {
   private record Carry(boolean subtracts, boolean in, boolean out) {}
 
   /** Adds the last operand to, or subtracts it from, a function of the operands before it. */
-  private static Step.Action withCarry(
-      Site site, Type type, int arity, Lanes.Scalar left, Carry carry) {
-    Type unsigned = type.bits() == 64 ? Type.U64 : Type.U32;
+  private static Effect.Action withCarry(
+      Site site, PtxType type, int arity, Lanes.Scalar left, Carry carry) {
+    PtxType unsigned = type.bits() == 64 ? PtxType.U64 : PtxType.U32;
     int target = site.target(0);
     int first = site.source(1, type);
     int second = site.source(2, type);
@@ -173,11 +173,11 @@ final class IntegerOps {
   }
 
   // PTX leaves division by zero unspecified. All ones is a value that no kernel would hope for.
-  private static long divide(Type type, long a, long b) {
+  private static long divide(PtxType type, long a, long b) {
     return b == 0 ? -1 : type.isSigned() ? a / b : Long.divideUnsigned(a, b);
   }
 
-  private static long remainder(Type type, long a, long b) {
+  private static long remainder(PtxType type, long a, long b) {
     return b == 0 ? -1 : type.isSigned() ? a % b : Long.remainderUnsigned(a, b);
   }
 }

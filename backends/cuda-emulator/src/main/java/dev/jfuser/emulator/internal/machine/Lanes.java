@@ -1,6 +1,6 @@
 package dev.jfuser.emulator.internal.machine;
 
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 
 /** Builds actions out of functions of one lane or of a whole row. */
 final class Lanes {
@@ -30,12 +30,12 @@ final class Lanes {
   }
 
   /** An instruction whose operands are a result and then {@code arity} values of one type. */
-  static Step.Action scalar(Site site, Type type, int arity, Scalar function) {
+  static Effect.Action scalar(Site site, PtxType type, int arity, Scalar function) {
     int[] sources = sources(site, type, arity);
     return scalar(site.target(0), sources[0], sources[1], sources[2], function);
   }
 
-  static Step.Action scalar(int target, int first, int second, int third, Scalar function) {
+  static Effect.Action scalar(int target, int first, int second, int third, Scalar function) {
     return (warp, mask) -> {
       long[] d = warp.rows[target];
       long[] a = warp.rows[first];
@@ -49,7 +49,7 @@ final class Lanes {
   }
 
   /** Like {@link #scalar}, for a function that cannot fail on the stale values of idle lanes. */
-  static Step.Action row(Site site, Type type, int arity, Row function) {
+  static Effect.Action row(Site site, PtxType type, int arity, Row function) {
     int[] sources = sources(site, type, arity);
     int target = site.target(0);
     int first = sources[0];
@@ -85,7 +85,7 @@ final class Lanes {
     return result;
   }
 
-  private static int[] sources(Site site, Type type, int arity) {
+  private static int[] sources(Site site, PtxType type, int arity) {
     int[] sources = new int[3];
     for (int i = 0; i < arity; i++) {
       sources[i] = site.source(i + 1, type);

@@ -4,10 +4,10 @@ import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.memory.GlobalMemory;
 import dev.jfuser.emulator.internal.memory.Region;
-import dev.jfuser.emulator.internal.ptx.Operand;
 import dev.jfuser.emulator.internal.ptx.PtxModule;
+import dev.jfuser.emulator.internal.ptx.PtxOperand;
+import dev.jfuser.emulator.internal.ptx.PtxStatement.Variable;
 import dev.jfuser.emulator.internal.ptx.Routine;
-import dev.jfuser.emulator.internal.ptx.Statement.Variable;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -20,7 +20,7 @@ import java.util.Map;
 public final class LoadedModule {
   private final GlobalMemory memory;
   private final Map<String, Region> variables = new HashMap<>();
-  private final Map<String, Program> kernels = new LinkedHashMap<>();
+  private final Map<String, DecodedKernel> kernels = new LinkedHashMap<>();
 
   /** Loads a module, or throws a {@link Fault} that names the line and leaves nothing mapped. */
   public LoadedModule(PtxModule module, GlobalMemory memory) {
@@ -50,7 +50,7 @@ public final class LoadedModule {
   }
 
   /** The kernels by name. */
-  public Map<String, Program> kernels() {
+  public Map<String, DecodedKernel> kernels() {
     return Collections.unmodifiableMap(kernels);
   }
 
@@ -68,11 +68,11 @@ public final class LoadedModule {
     }
   }
 
-  private long value(Operand initial, Variable variable) {
+  private long value(PtxOperand initial, Variable variable) {
     return switch (initial) {
-      case Operand.Literal literal -> literal.as(variable.type());
-      case Operand.Name name -> region(name.name()).base() + name.offset();
-      case Operand.Group _, Operand.Address _ ->
+      case PtxOperand.Literal literal -> literal.as(variable.type());
+      case PtxOperand.Name name -> region(name.name()).base() + name.offset();
+      case PtxOperand.Group _, PtxOperand.Address _ ->
           throw new Fault(
               CudaError.INVALID_PTX, "PTX line %d: unknown initializer", variable.line());
     };

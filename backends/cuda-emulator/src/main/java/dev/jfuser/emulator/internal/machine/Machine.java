@@ -19,11 +19,15 @@ public final class Machine {
   /**
    * Runs a launch to its end, or throws a {@link Fault} that names the PTX line, block and thread.
    *
-   * @param arguments the bytes of the parameters, as {@link Program#parameters} lays them out
+   * @param arguments the bytes of the parameters, as {@link DecodedKernel#parameters} lays them out
    * @param instructionLimit how many warp instructions a block may run
    */
   public Counters run(
-      Program program, Grid grid, byte[] arguments, GlobalMemory memory, long instructionLimit) {
+      DecodedKernel program,
+      Grid grid,
+      byte[] arguments,
+      GlobalMemory memory,
+      long instructionLimit) {
     Cells parameters = new Cells(arguments.length);
     parameters.copyIn(0, MemorySegment.ofArray(arguments));
     Block block = new Block(program, grid, parameters, memory, instructionLimit);
@@ -61,7 +65,7 @@ public final class Machine {
     return rows;
   }
 
-  private long[][] rows(int firstThread, long[][] uniform, Program program, Grid grid) {
+  private long[][] rows(int firstThread, long[][] uniform, DecodedKernel program, Grid grid) {
     if (registerFiles.size() == firstThread / Warp.SIZE) {
       registerFiles.add(new ArrayList<>());
     }

@@ -3,20 +3,20 @@ package dev.jfuser.emulator.internal.machine;
 import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.memory.Region;
-import dev.jfuser.emulator.internal.number.Arithmetic;
 import dev.jfuser.emulator.internal.number.FloatFormat;
 import dev.jfuser.emulator.internal.number.Rounding;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.number.SoftFloat;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.Map;
 import java.util.function.Function;
 
 /** Loads, stores, atomics and fences. */
 final class MemoryOps {
-  private static final Step.Action NOTHING = (_, _) -> {};
+  private static final Effect.Action NOTHING = (_, _) -> {};
 
   private MemoryOps() {}
 
-  static void define(Map<String, Function<Site, Step>> opcodes) {
+  static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("ld", site -> transfer(site, false));
     opcodes.put("ldu", site -> transfer(site, false));
     opcodes.put("st", site -> transfer(site, true));
@@ -27,12 +27,12 @@ final class MemoryOps {
     opcodes.put("prefetch", MemoryOps::prefetch);
   }
 
-  private static Step transfer(Site site, boolean stores) {
+  private static Effect transfer(Site site, boolean stores) {
     site.ignoreOrdering();
     site.ignore("nc", "ca", "cg", "cs", "lu", "cv", "wb", "wt");
-    Space space = Space.take(site);
+    StateSpace space = StateSpace.take(site);
     String vector = site.takeAny("v2", "v4", "v8");
-    Type type = site.type();
+    PtxType type = site.type();
     Pointer pointer = site.pointer(stores ? 0 : 1, space);
     int[] rows =
         site.elements(stores ? 1 : 0).stream()
@@ -45,21 +45,21 @@ final class MemoryOps {
       noteStore(site, space, type);
     }
     // The arguments of a call are copied whole, padding included.
-    return new Transfer(pointer, type, rows, stores, space != Space.PARAM);
+    return new LoadStore(pointer, type, rows, stores, space != StateSpace.PARAM);
   }
 
-  private static void noteStore(Site site, Space space, Type type) {
-    if (space == Space.SHARED || space == Space.GENERIC) {
+  private static void noteStore(Site site, StateSpace space, PtxType type) {
+    if (space == StateSpace.SHARED || space == StateSpace.GENERIC) {
       site.program().raceGranule = Math.min(site.program().raceGranule, type.bytes());
     }
   }
 
-  private static Step.Action atomic(Site site, int addressIndex) {
+  private static Effect.Action atomic(Site site, int addressIndex) {
     site.ignoreOrdering();
-    Space space = Space.take(site);
+    StateSpace space = StateSpace.take(site);
     String name =
         site.requireAny("add", "and", "or", "xor", "min", "max", "inc", "dec", "exch", "cas");
-    Type type = site.type();
+    PtxType type = site.type();
     Lanes.Scalar update =
         type.isFloat() ? floatSum(site, name, type) : IntegerOps.combiner(name, type);
     Pointer pointer = site.pointer(addressIndex, space);
@@ -71,7 +71,7 @@ final class MemoryOps {
     return (warp, mask) -> {
       for (int rest = mask; rest != 0; rest &= rest - 1) {
         int lane = warp.focus(Lanes.first(rest));
-        long address = Transfer.aligned(pointer.resolve(warp, lane), bytes);
+        long address = LoadStore.aligned(pointer.resolve(warp, lane), bytes);
         long b = warp.rows[first][lane];
         long c = warp.rows[second][lane];
         warp.rows[target][lane] =
@@ -94,16 +94,16 @@ final class MemoryOps {
     };
   }
 
-  private static Lanes.Scalar floatSum(Site site, String name, Type type) {
+  private static Lanes.Scalar floatSum(Site site, String name, PtxType type) {
     if (!name.equals("add") || type.element().bits() < 32 || type != type.element()) {
       throw site.error("unknown instruction");
     }
     FloatFormat format = FloatFormat.of(type);
-    Arithmetic arithmetic = new Arithmetic(format, Rounding.NEAREST);
+    SoftFloat arithmetic = new SoftFloat(format, Rounding.NEAREST);
     return (a, b, _) -> arithmetic.add(format.decode(a), format.decode(b));
   }
 
-  private static Step fence(Site site) {
+  private static Effect fence(Site site) {
     site.ignoreOrdering();
     site.ignore(
         "gl",
@@ -117,10 +117,10 @@ final class MemoryOps {
     return NOTHING;
   }
 
-  private static Step prefetch(Site site) {
+  private static Effect prefetch(Site site) {
     site.ignoreCacheHints();
     site.ignore("L1", "L2", "tensormap");
-    site.pointer(0, Space.take(site));
+    site.pointer(0, StateSpace.take(site));
     return NOTHING;
   }
 }

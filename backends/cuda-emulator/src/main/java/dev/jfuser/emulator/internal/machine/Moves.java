@@ -1,6 +1,6 @@
 package dev.jfuser.emulator.internal.machine;
 
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.Map;
 import java.util.function.Function;
 
@@ -8,15 +8,15 @@ import java.util.function.Function;
 final class Moves {
   private Moves() {}
 
-  static void define(Map<String, Function<Site, Step>> opcodes) {
+  static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("mov", Moves::move);
     opcodes.put("selp", Moves::select);
     opcodes.put("cvta", Moves::convertAddress);
   }
 
-  private static Step.Action move(Site site) {
-    Type type = site.type();
-    if (type == Type.PRED) {
+  private static Effect.Action move(Site site) {
+    PtxType type = site.type();
+    if (type == PtxType.PRED) {
       return Comparisons.onPredicates(site, 1, (a, _) -> a);
     }
     if (site.elements(0).size() > 1) {
@@ -30,9 +30,10 @@ final class Moves {
     return (warp, mask) -> Lanes.copy(warp.rows[source], warp.rows[target], mask);
   }
 
-  private static Step.Action pack(Site site, Type type) {
+  private static Effect.Action pack(Site site, PtxType type) {
     int target = site.target(0);
-    int[] parts = site.elements(1).stream().mapToInt(part -> site.source(part, Type.B64)).toArray();
+    int[] parts =
+        site.elements(1).stream().mapToInt(part -> site.source(part, PtxType.B64)).toArray();
     int bits = type.bits() / parts.length;
     return (warp, mask) -> {
       for (int rest = mask; rest != 0; rest &= rest - 1) {
@@ -46,7 +47,7 @@ final class Moves {
     };
   }
 
-  private static Step.Action unpack(Site site, Type type) {
+  private static Effect.Action unpack(Site site, PtxType type) {
     int source = site.source(1, type);
     int[] parts = site.elements(0).stream().mapToInt(site::target).toArray();
     int bits = type.bits() / parts.length;
@@ -61,8 +62,8 @@ final class Moves {
     };
   }
 
-  private static Step.Action select(Site site) {
-    Type type = site.type();
+  private static Effect.Action select(Site site) {
+    PtxType type = site.type();
     int target = site.target(0);
     int ifTrue = site.source(1, type);
     int ifFalse = site.source(2, type);
@@ -74,10 +75,10 @@ final class Moves {
     };
   }
 
-  private static Step.Action convertAddress(Site site) {
+  private static Effect.Action convertAddress(Site site) {
     boolean fromGeneric = site.take("to");
-    long window = Space.take(site).window;
+    long window = StateSpace.take(site).window;
     long shift = fromGeneric ? -window : window;
-    return Lanes.scalar(site.require("u64"), Type.U64, 1, (a, _, _) -> a + shift);
+    return Lanes.scalar(site.require("u64"), PtxType.U64, 1, (a, _, _) -> a + shift);
   }
 }

@@ -50,11 +50,11 @@ final class Reconvergence {
     int otherwise = pc + 1;
     boolean always = instruction.guard == Slots.TRUE;
     return switch (instruction.step) {
-      case Step.Action _, Step.Control _ -> new int[] {otherwise};
-      case Step.Exit _ -> new int[] {always ? end : otherwise};
-      case Step.Jump(Step.Label target) ->
+      case Effect.Action _, Effect.Control _ -> new int[] {otherwise};
+      case Effect.Exit _ -> new int[] {always ? end : otherwise};
+      case Effect.Jump(Effect.Label target) ->
           always ? new int[] {target.pc} : new int[] {target.pc, otherwise};
-      case Step.Switch(int _, List<Step.Label> targets) ->
+      case Effect.Switch(int _, List<Effect.Label> targets) ->
           IntStream.concat(
                   targets.stream().mapToInt(target -> target.pc),
                   always ? IntStream.empty() : IntStream.of(otherwise))

@@ -34,7 +34,7 @@ final class SharedMemory {
   private final int[] history;
   private int blockStart;
 
-  SharedMemory(Program program, Grid grid, Ordering ordering) {
+  SharedMemory(DecodedKernel program, Grid grid, Ordering ordering) {
     this.ordering = ordering;
     threads = (int) grid.threads().count();
     dynamicStart = program.shared.next(program.dynamicSharedAlignment);
@@ -53,7 +53,7 @@ final class SharedMemory {
   }
 
   int inBounds(long address, int bytes) {
-    return Layout.inBounds(occupied, address, bytes, "shared");
+    return VariableLayout.inBounds(occupied, address, bytes, "shared");
   }
 
   /** Checks and records a read, and gives its offset in {@link #cells}. */

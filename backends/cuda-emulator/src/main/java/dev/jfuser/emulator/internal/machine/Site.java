@@ -2,9 +2,9 @@ package dev.jfuser.emulator.internal.machine;
 
 import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
-import dev.jfuser.emulator.internal.ptx.Operand;
-import dev.jfuser.emulator.internal.ptx.Statement;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxOperand;
+import dev.jfuser.emulator.internal.ptx.PtxStatement;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -14,14 +14,14 @@ import java.util.List;
  * understands, and any that are left make the instruction unknown.
  */
 final class Site {
-  private final Statement.Instruction syntax;
-  private final Names names;
-  private final Program program;
+  private final PtxStatement.Instruction syntax;
+  private final LexicalScope names;
+  private final DecodedKernel program;
   private final String opcode;
   private final List<String> modifiers;
   private int operandsUsed;
 
-  Site(Statement.Instruction syntax, Names names, Program program) {
+  Site(PtxStatement.Instruction syntax, LexicalScope names, DecodedKernel program) {
     this.syntax = syntax;
     this.names = names;
     this.program = program;
@@ -37,7 +37,7 @@ final class Site {
     return syntax.line();
   }
 
-  Program program() {
+  DecodedKernel program() {
     return program;
   }
 
@@ -131,14 +131,14 @@ final class Site {
   }
 
   boolean hasFloatType() {
-    Type last = modifiers.isEmpty() ? null : Type.named(modifiers.getLast());
+    PtxType last = modifiers.isEmpty() ? null : PtxType.named(modifiers.getLast());
     return last != null && last.isFloat();
   }
 
   /** Takes the first type among the modifiers. */
-  Type type() {
+  PtxType type() {
     for (int i = 0; i < modifiers.size(); i++) {
-      Type type = Type.named(modifiers.get(i));
+      PtxType type = PtxType.named(modifiers.get(i));
       if (type != null) {
         modifiers.remove(i);
         return type;
@@ -151,7 +151,7 @@ final class Site {
     return syntax.operands().size();
   }
 
-  Operand operand(int index) {
+  PtxOperand operand(int index) {
     if (index >= operandCount()) {
       throw error("too few operands");
     }
@@ -160,24 +160,26 @@ final class Site {
   }
 
   /** The elements of a vector or pair, or else the operand alone. */
-  List<Operand> elements(int index) {
-    return operand(index) instanceof Operand.Group(List<Operand> elements)
+  List<PtxOperand> elements(int index) {
+    return operand(index) instanceof PtxOperand.Group(List<PtxOperand> elements)
         ? elements
         : List.of(operand(index));
   }
 
-  int source(int index, Type type) {
+  int source(int index, PtxType type) {
     return source(operand(index), type);
   }
 
   /** The row that holds an operand's value. A variable's value is its address. */
-  int source(Operand operand, Type type) {
-    if (operand instanceof Operand.Literal literal) {
+  int source(PtxOperand operand, PtxType type) {
+    if (operand instanceof PtxOperand.Literal literal) {
       return program.slots.constant(literal.as(type));
     }
     Symbol symbol = names.find(name(operand));
     long offset = offset(operand);
-    if (symbol instanceof Symbol.Register register && register.type() != Type.PRED && offset == 0) {
+    if (symbol instanceof Symbol.Register register
+        && register.type() != PtxType.PRED
+        && offset == 0) {
       return register.slot();
     }
     if (symbol instanceof Symbol.Storage storage) {
@@ -194,11 +196,11 @@ final class Site {
     return target(operand(index));
   }
 
-  int target(Operand operand) {
+  int target(PtxOperand operand) {
     if (name(operand).equals("_")) {
       return Slots.SINK;
     }
-    if (symbol(operand) instanceof Symbol.Register register && register.type() != Type.PRED) {
+    if (symbol(operand) instanceof Symbol.Register register && register.type() != PtxType.PRED) {
       return register.slot();
     }
     throw error("'" + name(operand) + "' is not a register");
@@ -208,15 +210,15 @@ final class Site {
     return predicate(operand(index));
   }
 
-  int predicate(Operand operand) {
-    if (operand instanceof Operand.Literal literal) {
+  int predicate(PtxOperand operand) {
+    if (operand instanceof PtxOperand.Literal literal) {
       return literal.bits() == 0 ? Slots.FALSE : Slots.TRUE;
     }
     if (name(operand).equals("_")) {
       return Slots.PREDICATE_SINK;
     }
-    if (symbol(operand) instanceof Symbol.Register register && register.type() == Type.PRED) {
-      return register.slot() + (operand instanceof Operand.Name name && name.negated() ? 1 : 0);
+    if (symbol(operand) instanceof Symbol.Register register && register.type() == PtxType.PRED) {
+      return register.slot() + (operand instanceof PtxOperand.Name name && name.negated() ? 1 : 0);
     }
     throw error("'" + name(operand) + "' is not a predicate");
   }
@@ -226,29 +228,29 @@ final class Site {
     return elements(0).size() > 1 ? predicate(elements(0).get(1)) : Slots.PREDICATE_SINK;
   }
 
-  Operand.Address address(int index) {
-    if (operand(index) instanceof Operand.Address address) {
+  PtxOperand.Address address(int index) {
+    if (operand(index) instanceof PtxOperand.Address address) {
       return address;
     }
     throw error("expected an address in brackets");
   }
 
   /** An address operand of an instruction that names this space. */
-  Pointer pointer(int index, Space space) {
-    Operand base = address(index).base();
-    if (base instanceof Operand.Literal) {
-      return new Pointer(space, source(base, Type.U64), 0, -1);
+  Pointer pointer(int index, StateSpace space) {
+    PtxOperand base = address(index).base();
+    if (base instanceof PtxOperand.Literal) {
+      return new Pointer(space, source(base, PtxType.U64), 0, -1);
     }
     if (symbol(base) instanceof Symbol.Storage storage) {
-      boolean isArgument = space == Space.PARAM && storage.space() == Space.LOCAL;
-      if (space != storage.space() && space != Space.GENERIC && !isArgument) {
+      boolean isArgument = space == StateSpace.PARAM && storage.space() == StateSpace.LOCAL;
+      if (space != storage.space() && space != StateSpace.GENERIC && !isArgument) {
         throw error("'" + name(base) + "' is in another state space");
       }
-      return new Pointer(storage.space(), source(base, Type.U64), 0, -1);
+      return new Pointer(storage.space(), source(base, PtxType.U64), 0, -1);
     }
     if (symbol(base) instanceof Symbol.Register register && register.type().bits() >= 32) {
       return new Pointer(
-          register.slot() == program.dynamicSharedRow ? Space.SHARED : space,
+          register.slot() == program.dynamicSharedRow ? StateSpace.SHARED : space,
           register.slot(),
           offset(base),
           -1L >>> (64 - register.type().bits()));
@@ -256,21 +258,21 @@ final class Site {
     throw error("'" + name(base) + "' is not an address");
   }
 
-  Step.Label label(Operand operand) {
-    if (symbol(operand) instanceof Symbol.Place(Step.Label label)) {
+  Effect.Label label(PtxOperand operand) {
+    if (symbol(operand) instanceof Symbol.Place(Effect.Label label)) {
       return label;
     }
     throw error("'" + name(operand) + "' is not a label");
   }
 
-  List<Step.Label> labels(Operand operand) {
-    if (symbol(operand) instanceof Symbol.Table(List<Operand> labels)) {
+  List<Effect.Label> labels(PtxOperand operand) {
+    if (symbol(operand) instanceof Symbol.Table(List<PtxOperand> labels)) {
       return labels.stream().map(this::label).toList();
     }
     throw error("'" + name(operand) + "' is not a list of labels");
   }
 
-  Symbol symbol(Operand operand) {
+  Symbol symbol(PtxOperand operand) {
     Symbol symbol = names.find(name(operand));
     if (symbol == null) {
       throw error("'" + name(operand) + "' is not declared");
@@ -278,14 +280,14 @@ final class Site {
     return symbol;
   }
 
-  String name(Operand operand) {
-    if (operand instanceof Operand.Name name) {
+  String name(PtxOperand operand) {
+    if (operand instanceof PtxOperand.Name name) {
       return name.name();
     }
     throw error("expected a name");
   }
 
-  private static long offset(Operand operand) {
-    return operand instanceof Operand.Name name ? name.offset() : 0;
+  private static long offset(PtxOperand operand) {
+    return operand instanceof PtxOperand.Name name ? name.offset() : 0;
   }
 }

@@ -3,7 +3,7 @@ package dev.jfuser.emulator.internal.machine;
 import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.memory.Cells;
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 import java.util.Arrays;
 import java.util.List;
 
@@ -157,7 +157,7 @@ final class Warp {
         continue;
       }
       block.checkWatchdog();
-      if (mask == active && instruction.step instanceof Step.Jump jump) {
+      if (mask == active && instruction.step instanceof Effect.Jump jump) {
         next = jump.target().pc;
       } else {
         moveTo(active & ~mask, next);
@@ -169,17 +169,17 @@ final class Warp {
     moveTo(active, next);
   }
 
-  private void route(Step step, int mask) {
+  private void route(Effect step, int mask) {
     switch (step) {
-      case Step.Jump jump -> moveTo(mask, jump.target().pc);
-      case Step.Control control -> control.route(this, mask);
-      case Step.Exit _ -> {
+      case Effect.Jump jump -> moveTo(mask, jump.target().pc);
+      case Effect.Control control -> control.route(this, mask);
+      case Effect.Exit _ -> {
         live &= ~mask;
         Collective.completeAll(this);
       }
-      case Step.Switch(int selector, List<Step.Label> targets) -> {
+      case Effect.Switch(int selector, List<Effect.Label> targets) -> {
         for (int rest = mask; rest != 0; rest &= rest - 1) {
-          long index = Type.U32.extend(rows[selector][focus(Lanes.first(rest))]);
+          long index = PtxType.U32.extend(rows[selector][focus(Lanes.first(rest))]);
           if (index >= targets.size()) {
             throw new Fault(
                 CudaError.ILLEGAL_INSTRUCTION, "branch index %d is out of range", index);
@@ -187,7 +187,7 @@ final class Warp {
           places[lane] = targets.get((int) index).pc;
         }
       }
-      case Step.Action _ -> throw new IllegalStateException("actions run in the loop");
+      case Effect.Action _ -> throw new IllegalStateException("actions run in the loop");
     }
   }
 

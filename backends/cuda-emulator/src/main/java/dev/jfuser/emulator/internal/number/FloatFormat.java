@@ -1,6 +1,6 @@
 package dev.jfuser.emulator.internal.number;
 
-import dev.jfuser.emulator.internal.ptx.Type;
+import dev.jfuser.emulator.internal.ptx.PtxType;
 
 /** A binary floating-point format. Every value of each is exactly a {@code double}. */
 public enum FloatFormat {
@@ -22,7 +22,7 @@ public enum FloatFormat {
   }
 
   /** The format of a float type, or of each half of a pair. */
-  public static FloatFormat of(Type type) {
+  public static FloatFormat of(PtxType type) {
     return valueOf(type.element().name());
   }
 

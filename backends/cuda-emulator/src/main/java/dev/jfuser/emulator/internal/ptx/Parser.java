@@ -1,7 +1,7 @@
 package dev.jfuser.emulator.internal.ptx;
 
 import dev.jfuser.emulator.internal.Fault;
-import dev.jfuser.emulator.internal.ptx.Statement.Variable;
+import dev.jfuser.emulator.internal.ptx.PtxStatement.Variable;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -17,10 +17,10 @@ public final class Parser {
   private static final Set<String> SPACES =
       Set.of(".reg", ".param", ".local", ".shared", ".global", ".const");
 
-  private final Lexer in;
+  private final PtxLexer in;
 
   private Parser(String text) {
-    in = new Lexer(text);
+    in = new PtxLexer(text);
   }
 
   /** Parses a whole file, or throws a {@link Fault} that names the line. */
@@ -85,9 +85,9 @@ public final class Parser {
     return in.accept("(") ? list(")", () -> variable(attributes())) : List.of();
   }
 
-  private Statement.Scope scope() {
+  private PtxStatement.Scope scope() {
     in.expect("{");
-    List<Statement> statements = new ArrayList<>();
+    List<PtxStatement> statements = new ArrayList<>();
     while (!in.accept("}")) {
       switch (in.peek()) {
         case "{" -> statements.add(scope());
@@ -103,22 +103,22 @@ public final class Parser {
         }
       }
     }
-    return new Statement.Scope(statements);
+    return new PtxStatement.Scope(statements);
   }
 
-  private Statement labelOrInstruction() {
+  private PtxStatement labelOrInstruction() {
     int line = in.line();
-    Operand.Name guard = in.accept("@") ? name() : null;
+    PtxOperand.Name guard = in.accept("@") ? name() : null;
     String word = in.next();
     if (in.accept(":")) {
       return in.accept(".branchtargets")
-          ? new Statement.BranchTable(word, list(";", this::operand))
-          : new Statement.Label(word);
+          ? new PtxStatement.BranchTable(word, list(";", this::operand))
+          : new PtxStatement.Label(word);
     }
-    return new Statement.Instruction(line, guard, word, list(";", this::operand));
+    return new PtxStatement.Instruction(line, guard, word, list(";", this::operand));
   }
 
-  private record Attributes(String space, Type type, int alignment) {}
+  private record Attributes(String space, PtxType type, int alignment) {}
 
   private List<Variable> declaration() {
     Attributes attributes = attributes();
@@ -131,7 +131,7 @@ public final class Parser {
     }
     String space = in.next().substring(1);
     int alignment = in.accept(".align") ? count() : 0;
-    Type type = Type.named(in.peek().replace(".", ""));
+    PtxType type = PtxType.named(in.peek().replace(".", ""));
     if (type == null) {
       throw in.error("unknown type '" + in.peek() + "'");
     }
@@ -158,7 +158,7 @@ public final class Parser {
       length = Math.multiplyExact(length, atNumber() ? count() : 0);
       in.expect("]");
     }
-    List<Operand> initial = List.of();
+    List<PtxOperand> initial = List.of();
     if (in.accept("=")) {
       initial = in.accept("{") ? list("}", this::initializer) : List.of(initializer());
     }
@@ -173,66 +173,67 @@ public final class Parser {
         initial);
   }
 
-  private Operand initializer() {
+  private PtxOperand initializer() {
     if (!in.accept("generic")) {
       return operand();
     }
     in.expect("(");
     String name = in.next();
     in.expect(")");
-    return new Operand.Name(name, false, offset());
+    return new PtxOperand.Name(name, false, offset());
   }
 
-  private Operand operand() {
+  private PtxOperand operand() {
     if (in.accept("{")) {
-      return new Operand.Group(list("}", this::operand));
+      return new PtxOperand.Group(list("}", this::operand));
     }
     if (in.accept("(")) {
-      return new Operand.Group(list(")", this::operand));
+      return new PtxOperand.Group(list(")", this::operand));
     }
     if (in.accept("[")) {
-      Operand base = operand();
-      List<Operand> coordinates = List.of();
+      PtxOperand base = operand();
+      List<PtxOperand> coordinates = List.of();
       if (in.accept(",")) {
         in.expect("{");
         coordinates = list("}", this::operand);
       }
       in.expect("]");
-      return new Operand.Address(base, coordinates);
+      return new PtxOperand.Address(base, coordinates);
     }
     if (atNumber() || in.peek().equals("-")) {
       return literal();
     }
-    Operand name = name();
-    return in.accept("|") ? new Operand.Group(List.of(name, name())) : name;
+    PtxOperand name = name();
+    return in.accept("|") ? new PtxOperand.Group(List.of(name, name())) : name;
   }
 
-  private Operand.Name name() {
+  private PtxOperand.Name name() {
     boolean negated = in.accept("!");
-    return new Operand.Name(in.next(), negated, offset());
+    return new PtxOperand.Name(in.next(), negated, offset());
   }
 
   private long offset() {
     return in.accept("+") || in.peek().equals("-") ? literal().bits() : 0;
   }
 
-  private Operand.Literal literal() {
+  private PtxOperand.Literal literal() {
     boolean negative = in.accept("-");
     String digits = in.next().toLowerCase(Locale.ROOT);
     long sign = negative ? 1 : 0;
     if (digits.startsWith("0f")) {
-      return new Operand.Literal(Long.parseLong(digits.substring(2), 16) ^ (sign << 31), Type.F32);
+      return new PtxOperand.Literal(
+          Long.parseLong(digits.substring(2), 16) ^ (sign << 31), PtxType.F32);
     }
     if (digits.startsWith("0d")) {
-      return new Operand.Literal(
-          Long.parseUnsignedLong(digits.substring(2), 16) ^ (sign << 63), Type.F64);
+      return new PtxOperand.Literal(
+          Long.parseUnsignedLong(digits.substring(2), 16) ^ (sign << 63), PtxType.F64);
     }
     if (digits.contains(".")) {
-      return new Operand.Literal(
-          Double.doubleToLongBits(Double.parseDouble(digits)) ^ (sign << 63), Type.F64);
+      return new PtxOperand.Literal(
+          Double.doubleToLongBits(Double.parseDouble(digits)) ^ (sign << 63), PtxType.F64);
     }
     long value = integer(digits.endsWith("u") ? digits.substring(0, digits.length() - 1) : digits);
-    return new Operand.Literal(negative ? -value : value, Type.S64);
+    return new PtxOperand.Literal(negative ? -value : value, PtxType.S64);
   }
 
   private static long integer(String digits) {

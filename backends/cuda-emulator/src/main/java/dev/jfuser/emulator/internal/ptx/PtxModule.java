@@ -13,7 +13,7 @@ public record PtxModule(
     String text,
     int version,
     String target,
-    List<Statement.Variable> variables,
+    List<PtxStatement.Variable> variables,
     Map<String, Routine> routines) {
   /** A line's number and text, for an error message. */
   public String describe(int line) {

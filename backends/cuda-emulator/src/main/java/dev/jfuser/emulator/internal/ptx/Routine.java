@@ -11,7 +11,7 @@ import java.util.Map;
 public record Routine(
     String name,
     boolean isKernel,
-    List<Statement.Variable> results,
-    List<Statement.Variable> parameters,
+    List<PtxStatement.Variable> results,
+    List<PtxStatement.Variable> parameters,
     Map<String, List<Integer>> directives,
-    Statement.Scope body) {}
+    PtxStatement.Scope body) {}

@@ -3,28 +3,28 @@ package dev.jfuser.cuda.internal.driver;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.backend.DeviceMemory;
-import dev.jfuser.compile.internal.backend.Executable;
+import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.cuda.internal.emit.Program;
+import dev.jfuser.cuda.internal.emit.CudaProgram;
 
 /** One runtime's hold on a GPU: a stream in its primary context, memory and loaded modules. */
 public final class CudaDevice implements Device, AutoCloseable {
-  private final Context context;
+  private final CudaContext context;
   private final Retirements retirements;
   private final CudaMemory memory;
   private final boolean tma;
 
   /** Opens a GPU for kernels that were emitted with or without TMA. */
   public CudaDevice(Gpu gpu, boolean tma) {
-    this.context = new Context(gpu);
+    this.context = new CudaContext(gpu);
     this.retirements = new Retirements(context);
     this.memory = new CudaMemory(context, retirements);
     this.tma = tma;
   }
 
   @Override
-  public Executable load(Kernel kernel, Binary binary) {
-    CudaModule module = new CudaModule(context, memory, retirements, new Program(kernel, tma));
+  public LoadedBinary load(Kernel kernel, Binary binary) {
+    CudaModule module = new CudaModule(context, memory, retirements, new CudaProgram(kernel, tma));
     memory.whileOpen(() -> module.load(binary.code()));
     return module;
   }

@@ -5,9 +5,9 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG;
 
 import dev.jfuser.compile.internal.backend.DeviceMemory;
 import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.cuda.internal.emit.CudaProgram;
 import dev.jfuser.cuda.internal.emit.Dispatch;
-import dev.jfuser.cuda.internal.emit.Program;
-import dev.jfuser.cuda.internal.emit.TensorMap;
+import dev.jfuser.cuda.internal.emit.TmaMatrix;
 import dev.jfuser.ir.DataType;
 import java.lang.foreign.MemorySegment;
 import java.util.List;
@@ -23,17 +23,17 @@ import org.bytedeco.javacpp.PointerPointer;
  *
  * @param uploadedBytes the size of the arguments if they go by way of device memory, or else 0
  */
-record CudaLaunch(Context context, DeviceMemory memory, List<Step> steps, int uploadedBytes)
+record CudaLaunch(CudaContext context, DeviceMemory memory, List<Step> steps, int uploadedBytes)
     implements Launch {
   // The scratch memory, from its first address that is aligned for a tensor map.
   private static final int MAPS = 0;
-  private static final int GRID = MAPS + TensorMap.SLOTS * TensorMap.BYTES;
+  private static final int GRID = MAPS + TmaMatrix.SLOTS * TmaMatrix.BYTES;
   private static final int FIRST_BLOCK = GRID;
   private static final int MAGIC_ZERO = GRID + 8;
   private static final int VALID_MAPS = GRID + 12;
-  private static final int UPLOADED = GRID + Program.GRID_BYTES;
+  private static final int UPLOADED = GRID + CudaProgram.GRID_BYTES;
   private static final int POINTERS = UPLOADED + Long.BYTES;
-  private static final int END = POINTERS + (2 + TensorMap.SLOTS) * Long.BYTES;
+  private static final int END = POINTERS + (2 + TmaMatrix.SLOTS) * Long.BYTES;
 
   @SuppressWarnings("restricted")
   private static final MemorySegment HOST = MemorySegment.NULL.reinterpret(Long.MAX_VALUE);
@@ -43,7 +43,7 @@ record CudaLaunch(Context context, DeviceMemory memory, List<Step> steps, int up
 
   @Override
   public long scratchBytes() {
-    return END + TensorMap.BYTES;
+    return END + TmaMatrix.BYTES;
   }
 
   @Override
@@ -53,11 +53,11 @@ record CudaLaunch(Context context, DeviceMemory memory, List<Step> steps, int up
 
   @Override
   public void run(long arguments, long scratch) {
-    long base = Math.ceilDiv(scratch, TensorMap.BYTES) * TensorMap.BYTES;
+    long base = Math.ceilDiv(scratch, TmaMatrix.BYTES) * TmaMatrix.BYTES;
     HOST.set(JAVA_INT, base + MAGIC_ZERO, 0);
     HOST.set(JAVA_LONG, base + POINTERS, uploadedBytes == 0 ? arguments : base + UPLOADED);
     HOST.set(JAVA_LONG, base + POINTERS + Long.BYTES, base + GRID);
-    for (int slot = 0; slot < TensorMap.SLOTS; slot++) {
+    for (int slot = 0; slot < TmaMatrix.SLOTS; slot++) {
       HOST.set(JAVA_LONG, base + POINTERS + (2L + slot) * Long.BYTES, mapAddress(base, slot));
     }
     if (uploadedBytes == 0) {
@@ -80,10 +80,10 @@ record CudaLaunch(Context context, DeviceMemory memory, List<Step> steps, int up
     for (Step step : steps) {
       Dispatch dispatch = step.dispatch();
       int validMaps = 0;
-      for (TensorMap map : dispatch.tensorMaps()) {
+      for (TmaMatrix map : dispatch.tensorMaps()) {
         long address =
             HOST.get(JAVA_LONG, arguments + (long) (BUFFERS + map.buffer().slot()) * Long.BYTES);
-        if (address % TensorMap.ALIGNMENT == 0) {
+        if (address % TmaMatrix.ALIGNMENT == 0) {
           encode(map, address, mapAddress(base, map.slot()));
           validMaps |= 1 << map.slot();
         }
@@ -114,10 +114,10 @@ record CudaLaunch(Context context, DeviceMemory memory, List<Step> steps, int up
   }
 
   private static long mapAddress(long base, int slot) {
-    return base + MAPS + (long) slot * TensorMap.BYTES;
+    return base + MAPS + (long) slot * TmaMatrix.BYTES;
   }
 
-  private void encode(TensorMap map, long matrix, long target) {
+  private void encode(TmaMatrix map, long matrix, long target) {
     CUtensorMap encoded = new CUtensorMap(new Address(target));
     Pointer start = new Address(matrix);
     int type =

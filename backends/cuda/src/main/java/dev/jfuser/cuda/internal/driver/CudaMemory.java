@@ -26,15 +26,15 @@ final class CudaMemory implements DeviceMemory {
   /** More threads than this wait their turn to copy, which bounds the pinned memory. */
   private static final int STAGING_AREAS = 4;
 
-  private final Context context;
+  private final CudaContext context;
   private final Retirements retirements;
   private final Pool pool;
   private final Semaphore stagingPermits = new Semaphore(STAGING_AREAS);
-  private final Deque<Staging> idleStaging = new ConcurrentLinkedDeque<>();
+  private final Deque<PinnedStaging> idleStaging = new ConcurrentLinkedDeque<>();
   private final ReadWriteLock lifetime = new ReentrantReadWriteLock();
   private boolean closed;
 
-  CudaMemory(Context context, Retirements retirements) {
+  CudaMemory(CudaContext context, Retirements retirements) {
     this.context = context;
     this.retirements = retirements;
     this.pool = new Pool(context, retirements);
@@ -75,11 +75,11 @@ final class CudaMemory implements DeviceMemory {
         });
   }
 
-  private void withStaging(Consumer<Staging> transfer) {
+  private void withStaging(Consumer<PinnedStaging> transfer) {
     stagingPermits.acquireUninterruptibly();
     try {
-      Staging idle = idleStaging.pollFirst();
-      Staging staging = idle != null ? idle : new Staging(context);
+      PinnedStaging idle = idleStaging.pollFirst();
+      PinnedStaging staging = idle != null ? idle : new PinnedStaging(context);
       try {
         transfer.accept(staging);
       } finally {
@@ -191,7 +191,7 @@ final class CudaMemory implements DeviceMemory {
         context.drain();
         retirements.flush();
         pool.close();
-        idleStaging.forEach(Staging::close);
+        idleStaging.forEach(PinnedStaging::close);
         context.close();
       }
     } finally {

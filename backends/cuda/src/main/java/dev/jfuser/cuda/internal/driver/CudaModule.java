@@ -2,10 +2,10 @@ package dev.jfuser.cuda.internal.driver;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.jfuser.compile.internal.backend.Executable;
 import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.compile.internal.backend.LoadedBinary;
+import dev.jfuser.cuda.internal.emit.CudaProgram;
 import dev.jfuser.cuda.internal.emit.Entry;
-import dev.jfuser.cuda.internal.emit.Program;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.util.HashMap;
@@ -23,16 +23,16 @@ import org.bytedeco.javacpp.Pointer;
  * <p>LOADING -> LIVE -> RETIRED -> UNLOADED. The loading thread fills the map before anything
  * publishes the module. Closing retires it, and it is unloaded once its queued launches have ended.
  */
-final class CudaModule implements Executable {
-  private final Context context;
+final class CudaModule implements LoadedBinary {
+  private final CudaContext context;
   private final CudaMemory memory;
   private final Retirements retirements;
-  private final Program program;
+  private final CudaProgram program;
   private final CUmod_st handle = new CUmod_st();
   private final Map<Entry, CUfunc_st> functions = new HashMap<>();
   private final AtomicBoolean retired = new AtomicBoolean();
 
-  CudaModule(Context context, CudaMemory memory, Retirements retirements, Program program) {
+  CudaModule(CudaContext context, CudaMemory memory, Retirements retirements, CudaProgram program) {
     this.context = context;
     this.memory = memory;
     this.retirements = retirements;

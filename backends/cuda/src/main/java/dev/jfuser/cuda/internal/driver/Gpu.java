@@ -2,7 +2,7 @@ package dev.jfuser.cuda.internal.driver;
 
 import static org.bytedeco.cuda.global.cudart.CUDA_SUCCESS;
 
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.cuda.internal.emit.DeviceLimits;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -24,14 +24,14 @@ public record Gpu(int index, int handle, String model, int capability, DeviceLim
   /**
    * Returns the device at an index.
    *
-   * @throws DeviceUnavailableException if the driver or the device is missing
+   * @throws MissingPrerequisiteException if the driver or the device is missing
    */
   public static Gpu find(int index) {
     start();
     int[] value = new int[1];
     require("cuDriverGetVersion", cudart.cuDriverGetVersion(value));
     if (value[0] < OLDEST_DRIVER) {
-      throw new DeviceUnavailableException(
+      throw new MissingPrerequisiteException(
           "the NVIDIA driver is for CUDA "
               + value[0] / 1000
               + "."
@@ -41,7 +41,7 @@ public record Gpu(int index, int handle, String model, int capability, DeviceLim
     }
     require("cuDeviceGetCount", cudart.cuDeviceGetCount(value));
     if (index >= value[0]) {
-      throw new DeviceUnavailableException(
+      throw new MissingPrerequisiteException(
           "setting 'deviceIndex': there is no CUDA device "
               + index
               + "; the driver sees "
@@ -69,7 +69,7 @@ public record Gpu(int index, int handle, String model, int capability, DeviceLim
     try {
       SymbolLookup.libraryLookup(LIBRARY, Arena.global());
     } catch (IllegalArgumentException e) {
-      throw new DeviceUnavailableException(
+      throw new MissingPrerequisiteException(
           "the CUDA driver is missing: "
               + LIBRARY
               + " was not found. Kernels compile without it, but"
@@ -79,7 +79,8 @@ public record Gpu(int index, int handle, String model, int capability, DeviceLim
     try {
       require("cuInit", cudart.cuInit(0));
     } catch (LinkageError e) {
-      throw new DeviceUnavailableException("the CUDA driver's bindings cannot be loaded: " + e, e);
+      throw new MissingPrerequisiteException(
+          "the CUDA driver's bindings cannot be loaded: " + e, e);
     }
   }
 
@@ -91,7 +92,7 @@ public record Gpu(int index, int handle, String model, int capability, DeviceLim
 
   private static void require(String function, int code) {
     if (code != CUDA_SUCCESS) {
-      throw new DeviceUnavailableException(
+      throw new MissingPrerequisiteException(
           "the CUDA driver is of no use: " + function + " gave " + Errors.describe(code), null);
     }
   }

@@ -29,7 +29,7 @@ final class Pool {
   /** Idle blocks may take this much, or as much as was ever live at once. */
   private static final long LEAST_IDLE_LIMIT = 64L << 20;
 
-  private final Context context;
+  private final CudaContext context;
   private final Retirements retirements;
   private final boolean exact = Boolean.getBoolean(EXACT_PROPERTY);
   private final AtomicLong reservedBytes = new AtomicLong();
@@ -45,7 +45,7 @@ final class Pool {
   private long peakBytes;
   private long idleBytes;
 
-  Pool(Context context, Retirements retirements) {
+  Pool(CudaContext context, Retirements retirements) {
     this.context = context;
     this.retirements = retirements;
   }

@@ -22,11 +22,11 @@ final class Retirements {
 
   private record Pending(CUevent_st event, Runnable release) {}
 
-  private final Context context;
+  private final CudaContext context;
   private final ReentrantLock lock = new ReentrantLock();
   private final Deque<Pending> pending = new ArrayDeque<>();
 
-  Retirements(Context context) {
+  Retirements(CudaContext context) {
     this.context = context;
   }
 

@@ -10,4 +10,4 @@ import java.util.List;
  * @param layout how the work falls to threads, for people
  */
 public record Dispatch(
-    Entry entry, long blocks, int threads, List<TensorMap> tensorMaps, String layout) {}
+    Entry entry, long blocks, int threads, List<TmaMatrix> tensorMaps, String layout) {}

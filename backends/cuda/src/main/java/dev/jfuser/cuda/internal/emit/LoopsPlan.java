@@ -10,16 +10,17 @@ import org.jspecify.annotations.Nullable;
  *
  * @param groups the one for round sizes, then any for the others
  */
-record LoopsPlan(String name, Stage.Loops stage, Survey survey, List<Group> groups)
+record LoopsPlan(String name, Stage.Loops stage, StageAnalysis survey, List<TaskThreads> groups)
     implements StagePlan {
-  static LoopsPlan of(String name, Stage.Loops stage, Survey survey) {
-    Group wide = Group.of(stage, survey, survey.alignment(survey.divisors(_ -> Divisors.LARGEST)));
+  static LoopsPlan of(String name, Stage.Loops stage, StageAnalysis survey) {
+    TaskThreads wide =
+        TaskThreads.of(stage, survey, survey.alignment(survey.divisors(_ -> Divisors.LARGEST)));
     int sure = survey.alignment(survey.sureDivisors());
     return new LoopsPlan(
         name,
         stage,
         survey,
-        sure >= wide.run() ? List.of(wide) : List.of(wide, Group.of(stage, survey, sure)));
+        sure >= wide.run() ? List.of(wide) : List.of(wide, TaskThreads.of(stage, survey, sure)));
   }
 
   @Override
@@ -27,14 +28,14 @@ record LoopsPlan(String name, Stage.Loops stage, Survey survey, List<Group> grou
     return groups.stream().map(this::entry).toList();
   }
 
-  private Entry entry(Group group) {
+  private Entry entry(TaskThreads group) {
     String suffix = group.run() == groups.getFirst().run() ? "" : "_narrow";
     return new Entry(
-        name + suffix, group.largestBlock(), SharedMemory.of(stage, group).bytes(), false);
+        name + suffix, group.largestBlock(), SharedLayout.of(stage, group).bytes(), false);
   }
 
   @Override
-  public void writeBody(Code code, Entry entry) {
+  public void writeBody(CudaSourceWriter code, Entry entry) {
     new LoopsWriter(code, stage, survey, groups.get(entries().indexOf(entry))).write();
   }
 
@@ -44,12 +45,13 @@ record LoopsPlan(String name, Stage.Loops stage, Survey survey, List<Group> grou
     if (tasks == 0) {
       return null;
     }
-    Group group =
+    TaskThreads group =
         groups.size() == 1 || isAligned(parameters) ? groups.getFirst() : groups.getLast();
     // Few tasks go in smaller blocks, so that they reach every multiprocessor.
     long fairShare = Math.ceilDiv(tasks, limits.multiprocessors()) * group.threads();
     int threads =
-        Group.powerOfTwo(fairShare, Math.max(group.threads(), Group.WARP), group.largestBlock());
+        TaskThreads.powerOfTwo(
+            fairShare, Math.max(group.threads(), TaskThreads.WARP), group.largestBlock());
     String layout = "groups of " + group.threads() + ", runs of " + group.run();
     if (!stage.locals().isEmpty()) {
       layout += ", locals in " + (group.localsInRegisters() ? "registers" : "shared memory");

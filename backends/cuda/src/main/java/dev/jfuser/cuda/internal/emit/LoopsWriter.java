@@ -1,7 +1,7 @@
 package dev.jfuser.cuda.internal.emit;
 
-import static dev.jfuser.cuda.internal.emit.Code.call;
-import static dev.jfuser.cuda.internal.emit.Code.template;
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.call;
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 
 import dev.jfuser.compile.internal.kernel.Local;
 import dev.jfuser.compile.internal.kernel.Reg;
@@ -16,7 +16,9 @@ import java.util.List;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** Writes the body of the function for a {@link Stage.Loops}: one task to each {@link Group}. */
+/**
+ * Writes the body of the function for a {@link Stage.Loops}: one task to each {@link TaskThreads}.
+ */
 final class LoopsWriter {
   /** From this many copies of a loop on, their indices would crowd the registers if hoisted. */
   private static final int COPIES_FOR_MAGIC_ZERO = 4;
@@ -24,16 +26,16 @@ final class LoopsWriter {
   /** A serial loop lighter than this is unrolled, so that several rows' loads are in flight. */
   private static final int LIGHT_LOOP = 24;
 
-  private final Code code;
+  private final CudaSourceWriter code;
   private final Stage.Loops stage;
-  private final Survey survey;
-  private final Group group;
+  private final StageAnalysis survey;
+  private final TaskThreads group;
   private final Steps steps;
   private final Set<Tile> filled = new HashSet<>();
   private boolean rowsAreShared;
   private int depth;
 
-  LoopsWriter(Code code, Stage.Loops stage, Survey survey, Group group) {
+  LoopsWriter(CudaSourceWriter code, Stage.Loops stage, StageAnalysis survey, TaskThreads group) {
     this.code = code;
     this.stage = stage;
     this.survey = survey;
@@ -49,9 +51,9 @@ final class LoopsWriter {
       code.constant("u64", "task", block);
     } else {
       code.constant("u64", "task", "((" + block + ") * blockDim.x + threadIdx.x) / " + threads);
-      code.guarded("task >= " + Spelling.quantity(stage.tasks()), "return");
+      code.guarded("task >= " + CudaSyntax.quantity(stage.tasks()), "return");
     }
-    code.constant("Index", Spelling.name(stage.task()), "task");
+    code.constant("Index", CudaSyntax.name(stage.task()), "task");
     if (survey.lanesLoops().stream().anyMatch(this::needsMagicZero)) {
       code.variable("u32", "magicZero", "grid.magicZero");
     }
@@ -60,7 +62,7 @@ final class LoopsWriter {
   }
 
   private void declareArrays() {
-    SharedMemory shared = SharedMemory.of(stage, group);
+    SharedLayout shared = SharedLayout.of(stage, group);
     if (shared.bytes() > 0) {
       code.statement("extern __shared__ __align__(16) u8 shared[]");
     }
@@ -78,8 +80,8 @@ final class LoopsWriter {
       String type =
           template(
               code.use(Prelude.TILE, "Tile"),
-              Spelling.stored(tile.type()),
-              Spelling.stored(shared.cell(tile)),
+              CudaSyntax.stored(tile.type()),
+              CudaSyntax.stored(shared.cell(tile)),
               tile.side());
       code.variable(
           "auto&", "tile" + tile.id(), "*(" + type + "*)(shared + " + shared.offset(tile) + ")");
@@ -139,10 +141,10 @@ final class LoopsWriter {
         call(
             "tile" + fill.tile().id() + "." + function,
             "thread",
-            Spelling.pointer(fill.buffer()) + " + " + Spelling.name(fill.offset()),
-            Spelling.quantity(fill.stride()),
-            Spelling.name(fill.rows()),
-            Spelling.name(fill.columns())));
+            CudaSyntax.pointer(fill.buffer()) + " + " + CudaSyntax.name(fill.offset()),
+            CudaSyntax.quantity(fill.stride()),
+            CudaSyntax.name(fill.rows()),
+            CudaSyntax.name(fill.columns())));
     synchronize();
   }
 
@@ -150,7 +152,7 @@ final class LoopsWriter {
     for (Stmt.Fold fold : loop.folds()) {
       Reg result = fold.result();
       Literal identity = Literal.identity(fold.op(), result.type());
-      code.variable(Spelling.type(result), Spelling.name(result), Spelling.literal(identity));
+      code.variable(CudaSyntax.type(result), CudaSyntax.name(result), CudaSyntax.literal(identity));
     }
     if (loop.kind() == Stmt.Kind.LANES) {
       lanes(loop);
@@ -162,7 +164,7 @@ final class LoopsWriter {
       iterate(loop, "share.row", "share.rows", 1);
       rowsAreShared = false;
     } else {
-      boolean light = Survey.weight(loop.body()) < LIGHT_LOOP && isStraight(loop.body());
+      boolean light = StageAnalysis.weight(loop.body()) < LIGHT_LOOP && isStraight(loop.body());
       iterate(loop, 0, 1, light ? 4 : 1);
     }
   }
@@ -176,7 +178,7 @@ final class LoopsWriter {
                     !(stmt instanceof Stmt.Loop inner)
                         || (inner.kind() == Stmt.Kind.LANES
                             && inner.folds().isEmpty()
-                            && group.steps(Group.bound(inner)) == 1));
+                            && group.steps(TaskThreads.bound(inner)) == 1));
   }
 
   private void iterate(Stmt.Loop loop, Object start, Object stride, int copies) {
@@ -184,11 +186,11 @@ final class LoopsWriter {
     code.loop(
         counter,
         start,
-        Spelling.name(loop.extent()),
+        CudaSyntax.name(loop.extent()),
         stride,
         copies,
         () -> {
-          code.constant("Index", Spelling.name(loop.index()), counter);
+          code.constant("Index", CudaSyntax.name(loop.index()), counter);
           depth++;
           statements(loop.body());
           depth--;
@@ -211,20 +213,21 @@ final class LoopsWriter {
         stage.body().stream()
             .takeWhile(stmt -> !(stmt instanceof Stmt.Loop))
             .anyMatch(stmt -> stmt instanceof Stmt.Let let && let.reg().equals(widest.extent()));
-    return known ? Spelling.name(widest.extent()) : Long.toString(widest.bound());
+    return known ? CudaSyntax.name(widest.extent()) : Long.toString(widest.bound());
   }
 
   private boolean isUnrolled(Stmt.Loop lanes) {
-    boolean needsRegisters = group.localsInRegisters() && !Survey.locals(lanes.body()).isEmpty();
+    boolean needsRegisters =
+        group.localsInRegisters() && !StageAnalysis.locals(lanes.body()).isEmpty();
     return group.sharedRows() == null && (needsRegisters || group.steps(lanes.bound()) == 1);
   }
 
   private boolean needsMagicZero(Stmt.Loop lanes) {
-    return isUnrolled(lanes) && group.steps(Group.bound(lanes)) >= COPIES_FOR_MAGIC_ZERO;
+    return isUnrolled(lanes) && group.steps(TaskThreads.bound(lanes)) >= COPIES_FOR_MAGIC_ZERO;
   }
 
   private void lanes(Stmt.Loop loop) {
-    String extent = Spelling.name(loop.extent());
+    String extent = CudaSyntax.name(loop.extent());
     int run = group.run();
     if (rowsAreShared) {
       code.loop("first", "share.first", extent, "share.stride", 1, () -> run(loop));
@@ -234,7 +237,7 @@ final class LoopsWriter {
       String step = needsMagicZero(loop) ? "(step + magicZero)" : "step";
       code.unrolled(
           "step",
-          (int) group.steps(Group.bound(loop)),
+          (int) group.steps(TaskThreads.bound(loop)),
           () -> {
             code.constant(
                 "Count", "first", "(" + step + " * " + group.threads() + " + thread) * " + run);
@@ -250,24 +253,25 @@ final class LoopsWriter {
   private void run(Stmt.Loop loop) {
     int run = group.run();
     boolean alwaysFull = survey.sureDivisors().of(loop.extent()) >= run;
-    String left = Spelling.name(loop.extent()) + " - first";
+    String left = CudaSyntax.name(loop.extent()) + " - first";
     code.constant("int", "count", alwaysFull ? run : call(template("countOf", run), left));
-    code.constant("Index", Spelling.name(loop.index()), "first");
+    code.constant("Index", CudaSyntax.name(loop.index()), "first");
     new RunWriter(code, survey, steps, run, alwaysFull).write(loop.body(), loop.folds());
   }
 
   private void foldAcrossThreads(List<Stmt.Fold> folds) {
-    int warps = group.threads() / Group.WARP;
+    int warps = group.threads() / TaskThreads.WARP;
     for (Stmt.Fold fold : folds) {
-      foldInWarp(fold, Spelling.name(fold.result()), Math.min(group.threads(), Group.WARP));
+      foldInWarp(fold, CudaSyntax.name(fold.result()), Math.min(group.threads(), TaskThreads.WARP));
     }
     if (warps <= 1 || folds.isEmpty()) {
       return;
     }
     for (Stmt.Fold fold : folds) {
-      code.statement("__shared__ " + Spelling.type(fold.result()) + " " + partial(fold, warps));
+      code.statement("__shared__ " + CudaSyntax.type(fold.result()) + " " + partial(fold, warps));
       code.guarded(
-          "thread % 32 == 0", partial(fold, "thread / 32") + " = " + Spelling.name(fold.result()));
+          "thread % 32 == 0",
+          partial(fold, "thread / 32") + " = " + CudaSyntax.name(fold.result()));
     }
     synchronize();
     folds.forEach(fold -> foldInWarp(fold, partial(fold, "thread % " + warps), warps));
@@ -282,13 +286,13 @@ final class LoopsWriter {
   }
 
   private void foldInWarp(Stmt.Fold fold, String value, int width) {
-    String type = Spelling.type(fold.result());
+    String type = CudaSyntax.type(fold.result());
     boolean picks = fold.op() == ReduceOp.MIN || fold.op() == ReduceOp.MAX;
     boolean commutative = !(picks && fold.result().type().isFloat());
     String function =
         template(code.use(Prelude.GROUP, "foldInWarp"), group.threads(), width, commutative);
     String combine =
         "[](" + type + " p, " + type + " q) { return " + steps.combine(fold, "p", "q") + "; }";
-    code.assign(Spelling.name(fold.result()), call(function, value, combine));
+    code.assign(CudaSyntax.name(fold.result()), call(function, value, combine));
   }
 }

@@ -6,7 +6,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** A {@link Stage.Matmul} as one function for each tile that its shapes may call for. */
-record MatmulPlan(String name, Stage.Matmul stage, Survey survey, boolean tma)
+record MatmulPlan(String name, Stage.Matmul stage, StageAnalysis survey, boolean tma)
     implements StagePlan {
   @Override
   public List<Entry> entries() {
@@ -18,7 +18,7 @@ record MatmulPlan(String name, Stage.Matmul stage, Survey survey, boolean tma)
   }
 
   @Override
-  public void writeBody(Code code, Entry entry) {
+  public void writeBody(CudaSourceWriter code, Entry entry) {
     MatmulTile tile = MatmulTile.candidates(stage).get(entries().indexOf(entry));
     new MatmulWriter(code, stage, survey, tile, tma).write();
   }
@@ -33,10 +33,10 @@ record MatmulPlan(String name, Stage.Matmul stage, Survey survey, boolean tma)
     }
     MatmulTile tile =
         MatmulTile.choose(MatmulTile.candidates(stage), batches, m, n, limits.multiprocessors());
-    List<TensorMap> maps = new ArrayList<>();
+    List<TmaMatrix> maps = new ArrayList<>();
     StringBuilder layout = new StringBuilder("tiles of " + tile.rows() + " by " + tile.columns());
-    for (Operand operand : Operand.of(stage)) {
-      TensorMap map = tma ? operand.tensorMap(tile, parameters) : null;
+    for (MatmulOperand operand : MatmulOperand.of(stage)) {
+      TmaMatrix map = tma ? operand.tensorMap(tile, parameters) : null;
       if (map != null) {
         maps.add(map);
         layout.append(", ").append(operand.name()).append(" operand by TMA");

@@ -1,7 +1,7 @@
 package dev.jfuser.cuda.internal.emit;
 
-import static dev.jfuser.cuda.internal.emit.Code.call;
-import static dev.jfuser.cuda.internal.emit.Code.template;
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.call;
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.ir.DataType;
@@ -11,14 +11,19 @@ import java.util.List;
 final class MatmulWriter {
   private static final int RUN = 4;
 
-  private final Code code;
+  private final CudaSourceWriter code;
   private final Stage.Matmul stage;
-  private final Survey survey;
+  private final StageAnalysis survey;
   private final MatmulTile tile;
   private final boolean tma;
   private final Steps steps;
 
-  MatmulWriter(Code code, Stage.Matmul stage, Survey survey, MatmulTile tile, boolean tma) {
+  MatmulWriter(
+      CudaSourceWriter code,
+      Stage.Matmul stage,
+      StageAnalysis survey,
+      MatmulTile tile,
+      boolean tma) {
     this.code = code;
     this.stage = stage;
     this.survey = survey;
@@ -34,16 +39,16 @@ final class MatmulWriter {
   }
 
   void write() {
-    code.constant("i64", "m", Spelling.quantity(stage.m()));
-    code.constant("i64", "n", Spelling.quantity(stage.n()));
+    code.constant("i64", "m", CudaSyntax.quantity(stage.m()));
+    code.constant("i64", "n", CudaSyntax.quantity(stage.n()));
     code.constant("Count", "down", tilesOver("m", tile.rows()));
     code.constant("Count", "across", tilesOver("n", tile.columns()));
     code.constant("u64", "block", "grid.firstBlock + blockIdx.x");
     code.constant("i64", "firstColumn", "block % across * " + tile.columns());
     code.constant("i64", "firstRow", "block / across % down * " + tile.rows());
-    code.constant("Index", Spelling.name(stage.batch()), "block / across / down");
+    code.constant("Index", CudaSyntax.name(stage.batch()), "block / across / down");
     stage.prologue().forEach(stmt -> steps.write(stmt, new Steps.Uniform("threadIdx.x == 0")));
-    Operand.of(stage).forEach(this::panel);
+    MatmulOperand.of(stage).forEach(this::panel);
 
     DataType type = stage.product().type();
     boolean alwaysFull = survey.sureDivisors().of(stage.n()) >= RUN;
@@ -56,15 +61,15 @@ final class MatmulWriter {
           code.guarded("firstRow + row >= m || firstColumn + column >= n", "return");
           String count = call(template("countOf", RUN), "n - firstColumn - column");
           code.constant("int", "count", alwaysFull ? RUN : count);
-          code.constant("Index", Spelling.name(stage.row()), "firstRow + row");
-          code.constant("Index", Spelling.name(stage.column()), "firstColumn + column");
+          code.constant("Index", CudaSyntax.name(stage.row()), "firstRow + row");
+          code.constant("Index", CudaSyntax.name(stage.column()), "firstColumn + column");
           epilogue.write(stage.epilogue(), List.of());
         },
         ";");
     String multiply =
         template(
             code.use(Prelude.MATMUL, "multiplyTile"), type, tile.rowsPerThread(), tile.spans());
-    code.statement(call(multiply, "left", "right", Spelling.quantity(stage.k()), "finish"));
+    code.statement(call(multiply, "left", "right", CudaSyntax.quantity(stage.k()), "finish"));
   }
 
   /** Returns a count of tiles that is never 0, so that the compiler sees no division by it. */
@@ -72,9 +77,9 @@ final class MatmulWriter {
     return size + " > 0 ? (" + size + " + " + (side - 1) + ") / " + side + " : 1";
   }
 
-  private void panel(Operand operand) {
+  private void panel(MatmulOperand operand) {
     String first = operand.isLeft() ? "firstRow" : "firstColumn";
-    String offset = Spelling.name(operand.matrix().offset());
+    String offset = CudaSyntax.name(operand.matrix().offset());
     String type =
         template(
             "Panel",
@@ -85,11 +90,11 @@ final class MatmulWriter {
     String panel =
         call(
             type,
-            Spelling.pointer(operand.matrix().buffer()) + " + " + offset,
-            Spelling.quantity(operand.outerStride()),
-            Spelling.quantity(operand.depthStride()),
+            CudaSyntax.pointer(operand.matrix().buffer()) + " + " + offset,
+            CudaSyntax.quantity(operand.outerStride()),
+            CudaSyntax.quantity(operand.depthStride()),
             first,
-            Spelling.quantity(operand.outer()));
+            CudaSyntax.quantity(operand.outer()));
     if (tma) {
       // A map describes the matrix at its buffer's start; a batch's other matrices load plainly.
       String mapped = "(grid.tensorMaps >> " + operand.slot() + " & 1) && " + offset + " == 0";

@@ -1,7 +1,7 @@
 package dev.jfuser.cuda.internal.emit;
 
-import static dev.jfuser.cuda.internal.emit.Code.call;
-import static dev.jfuser.cuda.internal.emit.Code.template;
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.call;
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
@@ -25,8 +25,8 @@ import org.jspecify.annotations.Nullable;
  * how many of the run's lanes are within the extent. The others compute, but touch nothing.
  */
 final class RunWriter implements Steps.Place {
-  private final Code code;
-  private final Survey survey;
+  private final CudaSourceWriter code;
+  private final StageAnalysis survey;
   private final Steps steps;
   private final int run;
   private final boolean alwaysFull;
@@ -40,7 +40,7 @@ final class RunWriter implements Steps.Place {
   /** The per-lane values that follow from indices alone, and so can be computed ahead. */
   private final Map<Reg, Stmt.Let> positional = new HashMap<>();
 
-  RunWriter(Code code, Survey survey, Steps steps, int run, boolean alwaysFull) {
+  RunWriter(CudaSourceWriter code, StageAnalysis survey, Steps steps, int run, boolean alwaysFull) {
     this.code = code;
     this.survey = survey;
     this.steps = steps;
@@ -51,7 +51,7 @@ final class RunWriter implements Steps.Place {
   /** Returns the name of the {@code Run} in which the code around provides a register. */
   String provided(Reg reg) {
     inRuns.add(reg);
-    return Spelling.name(reg);
+    return CudaSyntax.name(reg);
   }
 
   void write(List<Stmt> body, List<Stmt.Fold> folds) {
@@ -69,7 +69,7 @@ final class RunWriter implements Steps.Place {
           && !inOrder.contains(store.buffer())) {
         String name = "out" + wideStores.size();
         wideStores.put(store, name);
-        code.statement(template("Run", Spelling.stored(store.buffer().type()), run) + " " + name);
+        code.statement(template("Run", CudaSyntax.stored(store.buffer().type()), run) + " " + name);
       }
     }
     code.unrolled(
@@ -117,11 +117,11 @@ final class RunWriter implements Steps.Place {
   private @Nullable String wideValue(Reg reg, Expr value) {
     if (value instanceof Expr.Random random && isRun(random.position())) {
       String function = template("randomRun", run, random.aligned() && run % 4 == 0);
-      return steps.random(function, random, Spelling.name(random.position()));
+      return steps.random(function, random, CudaSyntax.name(random.position()));
     } else if (value instanceof Expr.Load(Buffer buffer, Reg offset, Reg guard) && isRun(offset)) {
       boolean readOnly = survey.isReadOnly(buffer);
       if (guard == null || isShared(guard)) {
-        String count = Steps.orZero(guard == null ? null : Spelling.name(guard), "count");
+        String count = Steps.orZero(guard == null ? null : CudaSyntax.name(guard), "count");
         return call(template("loadRun", run, readOnly), address(buffer, offset), count);
       } else if (positional.containsKey(guard)) {
         return call(
@@ -184,12 +184,12 @@ final class RunWriter implements Steps.Place {
   }
 
   private static String address(Buffer buffer, Reg offset) {
-    return Spelling.pointer(buffer) + " + " + Spelling.name(offset);
+    return CudaSyntax.pointer(buffer) + " + " + CudaSyntax.name(offset);
   }
 
   @Override
   public String value(Reg reg) {
-    String name = Spelling.name(reg);
+    String name = CudaSyntax.name(reg);
     if (inRuns.contains(reg)) {
       return reg.type() == DataType.BOOL ? "(" + name + ".at[e] != 0)" : name + ".at[e]";
     }

@@ -7,7 +7,7 @@ import org.jspecify.annotations.Nullable;
 sealed interface StagePlan permits LoopsPlan, MatmulPlan {
   List<Entry> entries();
 
-  void writeBody(Code code, Entry entry);
+  void writeBody(CudaSourceWriter code, Entry entry);
 
   /** Returns how to launch the stage, or null if it has no work at this shape. */
   @Nullable Dispatch dispatch(long[] parameters, DeviceLimits limits);

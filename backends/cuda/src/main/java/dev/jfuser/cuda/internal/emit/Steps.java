@@ -1,7 +1,7 @@
 package dev.jfuser.cuda.internal.emit;
 
-import static dev.jfuser.cuda.internal.emit.Code.call;
-import static dev.jfuser.cuda.internal.emit.Code.template;
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.call;
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
@@ -34,7 +34,7 @@ final class Steps {
   record Uniform(@Nullable String mayStore) implements Place {
     @Override
     public String value(Reg reg) {
-      return Spelling.name(reg);
+      return CudaSyntax.name(reg);
     }
 
     @Override
@@ -43,31 +43,31 @@ final class Steps {
     }
   }
 
-  private final Code code;
-  private final Survey survey;
-  private final Arithmetic arithmetic;
+  private final CudaSourceWriter code;
+  private final StageAnalysis survey;
+  private final CudaArithmetic arithmetic;
   private final Function<Local, String> localElement;
 
   /** Creates one, given how to name the current lane's element of a local. */
-  Steps(Code code, Survey survey, Function<Local, String> localElement) {
+  Steps(CudaSourceWriter code, StageAnalysis survey, Function<Local, String> localElement) {
     this.code = code;
     this.survey = survey;
-    this.arithmetic = new Arithmetic(code);
+    this.arithmetic = new CudaArithmetic(code);
     this.localElement = localElement;
   }
 
   void write(Stmt stmt, Place place) {
     switch (stmt) {
       case Stmt.Let(Reg reg, Expr value) ->
-          code.constant(Spelling.type(reg), Spelling.name(reg), expression(reg, value, place));
+          code.constant(CudaSyntax.type(reg), CudaSyntax.name(reg), expression(reg, value, place));
       case Stmt.Store(Buffer buffer, Reg offset, Reg value) ->
-          store(Spelling.pointer(buffer) + "[" + place.value(offset) + "]", value, place);
+          store(CudaSyntax.pointer(buffer) + "[" + place.value(offset) + "]", value, place);
       case Stmt.LocalStore(Local local, Reg value) ->
           store(localElement.apply(local), value, place);
       case Stmt.Check(Reg holds, Buffer status) ->
           code.guarded(
               both(place.mayStore(), "!" + place.value(holds)),
-              "*" + Spelling.pointer(status) + " = 1");
+              "*" + CudaSyntax.pointer(status) + " = 1");
       case Stmt.Loop _, Stmt.FillTile _ ->
           throw new IllegalStateException("a loop or a tile's fill stands where it may not");
     }
@@ -75,7 +75,7 @@ final class Steps {
 
   /** Writes the accumulation of one more value into a fold's result. */
   void accumulate(Stmt.Fold fold, Place place) {
-    String result = Spelling.name(fold.result());
+    String result = CudaSyntax.name(fold.result());
     code.guarded(
         place.mayLoad(), result + " = " + combine(fold, result, place.value(fold.value())));
   }
@@ -90,7 +90,7 @@ final class Steps {
         code.use(Prelude.RANDOM, function),
         "a.seed",
         "a.offset",
-        Spelling.quantity(random.ordinal()),
+        CudaSyntax.quantity(random.ordinal()),
         position);
   }
 
@@ -100,10 +100,10 @@ final class Steps {
 
   private String expression(Reg reg, Expr expr, Place place) {
     return switch (expr) {
-      case Expr.Constant(Literal value) -> Spelling.literal(value);
-      case Expr.Size(Quantity quantity) -> Spelling.quantity(quantity);
+      case Expr.Constant(Literal value) -> CudaSyntax.literal(value);
+      case Expr.Size(Quantity quantity) -> CudaSyntax.quantity(quantity);
       case Expr.IndexMath e ->
-          Arithmetic.index(e.op(), place.value(e.left()), place.value(e.right()));
+          CudaArithmetic.index(e.op(), place.value(e.left()), place.value(e.right()));
       case Expr.IndexLess e -> place.value(e.left()) + " < " + place.value(e.right());
       case Expr.FromIndex(Reg index) -> place.value(index);
       case Expr.ToIndex(Reg value, Reg limit) ->
@@ -131,7 +131,7 @@ final class Steps {
 
   private String load(Expr.Load load, Place place) {
     Reg guard = load.guard();
-    String address = Spelling.pointer(load.buffer()) + " + " + place.value(load.offset());
+    String address = CudaSyntax.pointer(load.buffer()) + " + " + place.value(load.offset());
     String element = call(template("load", survey.isReadOnly(load.buffer())), address);
     return orZero(
         guard == null ? place.mayLoad() : both(place.mayLoad(), place.value(guard)), element);

@@ -8,7 +8,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.DeviceException;
-import dev.jfuser.compile.internal.backend.DeviceUnavailableException;
+import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import java.io.File;
 import java.io.IOException;
 import java.lang.foreign.Arena;
@@ -87,7 +87,7 @@ public final class Nvrtc {
   private static SymbolLookup open(String name) {
     URL url = Nvrtc.class.getResource(FOLDER + name);
     if (url == null || !FOLDER.contains(Loader.getPlatform())) {
-      throw new DeviceUnavailableException(
+      throw new MissingPrerequisiteException(
           "NVRTC is missing: the CUDA back end needs Linux on x86-64, and the dependency"
               + " org.bytedeco:cuda-redist with the classifier linux-x86_64",
           null);
@@ -99,7 +99,7 @@ public final class Nvrtc {
       }
       return SymbolLookup.libraryLookup(file.toPath(), Arena.global());
     } catch (IOException | IllegalArgumentException e) {
-      throw new DeviceUnavailableException(
+      throw new MissingPrerequisiteException(
           "cannot load "
               + name
               + " ("

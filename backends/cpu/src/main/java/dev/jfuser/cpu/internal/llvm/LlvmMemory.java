@@ -1,0 +1,75 @@
+package dev.jfuser.cpu.internal.llvm;
+
+/**
+ * Loads and stores. An address is aligned to its element and no further, unless a method says so. A
+ * bundle of addresses makes one access for each part.
+ */
+public final class LlvmMemory {
+  private LlvmMemory() {}
+
+  /** Returns the addresses of so many vectors that follow each other. */
+  public static LlvmValue run(LlvmValue address, LlvmType type, int parts) {
+    return LlvmValue.bundle(parts, i -> address.at(type.element(), (long) i * type.lanes()));
+  }
+
+  /** Reads a scalar. */
+  public static LlvmValue load(LlvmValue address, Scalar type) {
+    return load(address, type.times(1));
+  }
+
+  /** Reads a scalar or a vector. */
+  public static LlvmValue load(LlvmValue address, LlvmType type) {
+    String align = ", align " + type.element().bytes();
+    return address
+        .code()
+        .each(type, address.partCount(), i -> "load " + type + ", " + address.typed(i) + align);
+  }
+
+  /**
+   * Reads the lanes of a mask, and gives 0 in the others. The lanes follow each other from one
+   * address, or each has its own.
+   */
+  public static LlvmValue load(LlvmValue address, Scalar element, LlvmValue mask) {
+    LlvmBuilder code = address.code();
+    LlvmType type = element.times(mask.lanes());
+    String name = masked(address.type().isVector() ? "gather" : "load", type, address);
+    LlvmValue zero = code.constant(element, 0).splat(type.lanes());
+    return code.call(type, name, address, code.constant(Scalar.I32, element.bytes()), mask, zero);
+  }
+
+  /** Writes a scalar or a vector. */
+  public static void store(LlvmValue address, LlvmValue value) {
+    write(address, value, Integer.toString(value.element().bytes()));
+  }
+
+  /** Writes the lanes of a mask, from one address on or each to its own. */
+  public static void store(LlvmValue address, LlvmValue value, LlvmValue mask) {
+    LlvmBuilder code = address.code();
+    String name = masked(address.type().isVector() ? "scatter" : "store", value.type(), address);
+    code.perform(name, value, address, code.constant(Scalar.I32, value.element().bytes()), mask);
+  }
+
+  /** Writes a vector past the caches, to an address that is aligned to its whole width. */
+  public static void stream(LlvmValue address, LlvmValue value) {
+    write(address, value, value.type().bytes() + ", " + LlvmModule.NON_TEMPORAL);
+  }
+
+  /** Asks for the line at an address, which need not be mapped, in cache level 1, 2 or 3. */
+  public static void prefetch(LlvmValue address, int level) {
+    LlvmBuilder code = address.code();
+    LlvmValue read = code.constant(Scalar.I32, 0);
+    code.perform("llvm.prefetch.p0", address, read, read.constant(4L - level), read.constant(1));
+  }
+
+  private static void write(LlvmValue address, LlvmValue value, String alignment) {
+    for (int i = 0; i < LlvmValue.partCount(address, value); i++) {
+      value
+          .code()
+          .line("store " + value.typed(i) + ", " + address.typed(i) + ", align " + alignment);
+    }
+  }
+
+  private static String masked(String access, LlvmType type, LlvmValue address) {
+    return "llvm.masked." + access + "." + type.suffix() + "." + address.type().suffix();
+  }
+}

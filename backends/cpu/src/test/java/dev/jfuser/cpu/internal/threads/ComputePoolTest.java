@@ -1,0 +1,163 @@
+package dev.jfuser.cpu.internal.threads;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.SplittableRandom;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.Phaser;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.IntConsumer;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+@Timeout(value = 60, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
+class ComputePoolTest {
+  private record Chunks(int chunks, int threads, IntConsumer each) implements Job {
+    @Override
+    public long scratchBytes() {
+      return 64;
+    }
+
+    @Override
+    public void run(long arguments, long scratch, int first, int end, boolean resumes) {
+      IntStream.range(first, end).forEach(each);
+    }
+  }
+
+  /** Returns a job that only ends if each of its chunks gets a thread of its own. */
+  private static Job meeting(int threads, IntConsumer then) {
+    Phaser phaser = new Phaser(threads);
+    return new Chunks(
+        threads,
+        threads,
+        chunk -> {
+          phaser.arriveAndAwaitAdvance();
+          then.accept(chunk);
+        });
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void everyChunkRunsOnceForEveryCaller(boolean virtual) throws Exception {
+    try (ComputePool crew = new ComputePool(4);
+        ExecutorService callers =
+            Executors.newThreadPerTaskExecutor(
+                (virtual ? Thread.ofVirtual() : Thread.ofPlatform()).factory())) {
+      List<Future<?>> results = new ArrayList<>();
+      for (int seed = 0; seed < 3; seed++) {
+        SplittableRandom random = new SplittableRandom(seed);
+        results.add(
+            callers.submit(() -> IntStream.range(0, 500).forEach(_ -> countRuns(crew, random))));
+      }
+      for (Future<?> result : results) {
+        result.get();
+      }
+    }
+  }
+
+  private static void countRuns(ComputePool crew, SplittableRandom random) {
+    int[] runs = new int[random.nextInt(4, 40)];
+    int slow = random.nextInt(200);
+    IntConsumer count =
+        chunk -> {
+          if (chunk == slow) {
+            LockSupport.parkNanos(200_000);
+          }
+          runs[chunk]++;
+        };
+    crew.run(new Chunks(runs.length, random.nextInt(2, 5), count), 0, 0);
+    assertThat(runs).containsOnly(1);
+  }
+
+  @Test
+  void workersWakeParkWhenIdleAndEndOnClose() throws InterruptedException {
+    Set<Thread> workers = ConcurrentHashMap.newKeySet();
+    try (ComputePool crew = new ComputePool(5)) {
+      for (int round = 0; round < 3; round++) {
+        crew.run(meeting(5, _ -> workers.add(Thread.currentThread())), 0, 0);
+        workers.remove(Thread.currentThread());
+        while (!workers.stream()
+            .allMatch(worker -> LockSupport.getBlocker(worker) instanceof ComputePool)) {
+          Thread.sleep(1);
+        }
+      }
+    }
+    assertThat(workers).hasSize(4).noneMatch(Thread::isAlive);
+  }
+
+  @Test
+  void aSecondCallerComputesAloneInsteadOfWaiting() throws InterruptedException {
+    Phaser gate = new Phaser(3);
+    try (ComputePool crew = new ComputePool(2)) {
+      IntConsumer hold =
+          _ -> {
+            gate.arriveAndAwaitAdvance();
+            gate.arriveAndAwaitAdvance();
+          };
+      Thread first = Thread.ofPlatform().start(() -> crew.run(new Chunks(2, 2, hold), 0, 0));
+      gate.arriveAndAwaitAdvance();
+      List<Thread> used = new ArrayList<>();
+      crew.run(new Chunks(8, 2, _ -> used.add(Thread.currentThread())), 0, 0);
+      gate.arrive();
+      first.join();
+      assertThat(used).hasSize(8).containsOnly(Thread.currentThread());
+    }
+  }
+
+  @Test
+  void anInterruptedCallerWaitsForTheWorkersAndStaysInterrupted() {
+    Thread caller = Thread.currentThread();
+    boolean[] done = new boolean[2];
+    IntConsumer outlastTheSpin =
+        chunk -> {
+          while (!Thread.currentThread().equals(caller)
+              && !(LockSupport.getBlocker(caller) instanceof ComputePool)) {
+            LockSupport.parkNanos(100_000);
+          }
+          done[chunk] = true;
+        };
+    try (ComputePool crew = new ComputePool(2)) {
+      caller.interrupt();
+      crew.run(meeting(2, outlastTheSpin), 0, 0);
+      assertThat(Thread.interrupted()).isTrue();
+      assertThat(done).containsOnly(true);
+    }
+  }
+
+  @Test
+  void aWorkersFailureReachesTheCallerAndTheCrewGoesOn() {
+    Error broken = new Error("broken");
+    IntConsumer fail =
+        chunk -> {
+          if (chunk == 1) {
+            throw broken;
+          }
+        };
+    try (ComputePool crew = new ComputePool(2)) {
+      assertThatThrownBy(() -> crew.run(meeting(2, fail), 0, 0)).hasCause(broken);
+      Set<Thread> used = ConcurrentHashMap.newKeySet();
+      crew.run(meeting(2, _ -> used.add(Thread.currentThread())), 0, 0);
+      assertThat(used).hasSize(2);
+    }
+  }
+
+  @Test
+  void aClosedCrewLeavesTheWorkToItsCaller() {
+    ComputePool crew = new ComputePool(2);
+    crew.close();
+    crew.close();
+    List<Thread> used = new ArrayList<>();
+    crew.run(new Chunks(4, 2, _ -> used.add(Thread.currentThread())), 0, 0);
+    assertThat(used).hasSize(4).containsOnly(Thread.currentThread());
+  }
+}

@@ -1,0 +1,89 @@
+package dev.jfuser.cli.internal.model;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.jfuser.cli.internal.common.Problems;
+import dev.jfuser.cli.internal.common.Text;
+import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.Specializer;
+import dev.jfuser.onnx.Onnx;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Set;
+
+/** A fusion that was read from a file. */
+public record LoadedFusion(Path file, Fusion fusion) {
+  /** Reads an ONNX model if the name ends in {@code .onnx}, and else the text form. */
+  public static LoadedFusion load(Path file) throws IOException {
+    Problems.requireFile(file);
+    boolean onnx = file.toString().toLowerCase(Locale.ROOT).endsWith(".onnx");
+    var model = new LoadedFusion(file, onnx ? Onnx.load(file) : Fusion.read(file));
+    if (model.graph().outputs().isEmpty() && model.graph().specializer() == null) {
+      throw new IllegalArgumentException(file + ": the model has no output");
+    }
+    return model;
+  }
+
+  /** Returns the fusion's graph. */
+  public Graph graph() {
+    return Internals.graph(fusion);
+  }
+
+  /** Returns the inputs, in order. */
+  public List<Op.Input> inputs() {
+    return graph().inputs().stream().map(node -> (Op.Input) node.op()).toList();
+  }
+
+  /** Returns the names of the sizes in the inputs' shapes. */
+  public Set<String> sizeNames() {
+    Set<String> names = new LinkedHashSet<>();
+    inputs().forEach(input -> input.shape().forEach(size -> names.addAll(size.symbols())));
+    return names;
+  }
+
+  /** Returns the names of the inputs whose values decide a shape or an axis. */
+  public List<String> decidingInputs() {
+    Specializer specializer = graph().specializer();
+    return specializer == null ? List.of() : specializer.decidingInputs();
+  }
+
+  /** Returns the shape that a tensor has as an input, which is a vector's if it takes any rank. */
+  public long[] declaredShape(Op.Input input, Tensor tensor) {
+    Specializer specializer = graph().specializer();
+    return specializer != null && specializer.takesAnyRank(input.name())
+        ? new long[] {tensor.elementCount()}
+        : tensor.shape();
+  }
+
+  /** Returns whether the model may draw random numbers. */
+  public boolean isRandom() {
+    return graph().specializer() != null
+        || graph().nodes().stream().anyMatch(node -> node.op() instanceof Op.Random);
+  }
+
+  /** Returns whether the model can run at these sizes. */
+  public boolean accepts(Map<String, Long> sizes) {
+    return graph().requirements().stream()
+        .allMatch(requirement -> requirement.holds(name -> sizes.getOrDefault(name, 0L)));
+  }
+
+  /** Returns an input's shape at these sizes. */
+  public static long[] shape(Op.Input input, Map<String, Long> sizes) {
+    try {
+      return input.shape().stream()
+          .mapToLong(size -> size.evaluate(name -> requireNonNull(sizes.get(name))))
+          .toArray();
+    } catch (ArithmeticException e) {
+      throw new IllegalArgumentException(
+          "input '" + input.name() + "' is too large at " + Text.sizes(sizes), e);
+    }
+  }
+}

@@ -1,0 +1,268 @@
+package dev.jfuser.ir.internal.analysis;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.ir.internal.text.Suggestions;
+import java.util.BitSet;
+import java.util.HashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Proves that along a named size, row {@code r} of each output depends only on row {@code r} of the
+ * inputs, and neither on {@code r} nor on how many rows there are.
+ *
+ * <p>By induction over the nodes: one whose shape lacks the size does not depend on any row, and
+ * one whose shape has it has it in one axis, whose positions fall into rows in a known way.
+ */
+public final class RowAnalysis {
+  /** Stands for the axis of a tensor that has no rows. */
+  public static final int SHARED = -1;
+
+  /**
+   * Position {@code p} of the axis is in row {@code p / run % size}.
+   *
+   * @param run null if the value is the same all along the axis, so that any run will do
+   */
+  private record Rows(int axis, @Nullable Poly run) {}
+
+  private final String name;
+  private final Poly size;
+  private final Map<Node, Rows> rows = new HashMap<>();
+  private final int[] inputAxes;
+  private final int[] outputAxes;
+
+  /** Runs the analysis, and throws {@link IllegalArgumentException} with the reason if it fails. */
+  public RowAnalysis(Graph graph, String name) {
+    this.name = name;
+    this.size = Poly.symbol(name);
+    if (graph.specializer() != null) {
+      throw refusal("the values of its inputs decide its shapes");
+    }
+    Set<String> names = new LinkedHashSet<>();
+    graph.inputs().forEach(input -> input.shape().forEach(axis -> names.addAll(axis.symbols())));
+    if (!names.contains(name)) {
+      throw Suggestions.unknown("size", name, names);
+    }
+    List<Node> nodes = graph.nodes();
+    BitSet needed = needed(graph, nodes);
+    needed.stream().forEach(position -> visit(nodes.get(position)));
+    inputAxes = graph.inputs().stream().mapToInt(this::axisOfSize).toArray();
+    outputAxes = graph.outputs().stream().mapToInt(this::splitAxis).toArray();
+  }
+
+  /** Returns the axis along which an input is joined, or {@link #SHARED}. */
+  public int inputAxis(int input) {
+    return inputAxes[input];
+  }
+
+  /** Returns the axis along which an output is split in proportion, or {@link #SHARED}. */
+  public int outputAxis(int output) {
+    return outputAxes[output];
+  }
+
+  private static BitSet needed(Graph graph, List<Node> nodes) {
+    BitSet needed = new BitSet();
+    graph.inputs().forEach(input -> needed.set(input.position()));
+    graph.outputs().forEach(output -> needed.set(output.node().position()));
+    for (int i = needed.length() - 1; i >= 0; i = needed.previousSetBit(i - 1)) {
+      nodes.get(i).operands().forEach(operand -> needed.set(operand.position()));
+    }
+    return needed;
+  }
+
+  private int splitAxis(Graph.Output output) {
+    Rows found = rows.get(output.node());
+    if (found == null) {
+      return SHARED;
+    }
+    if (found.run != null && !found.run.times(size).equals(output.node().shape().get(found.axis))) {
+      throw refusal("the rows of output '" + output.name() + "' are interleaved");
+    }
+    return found.axis;
+  }
+
+  private void visit(Node node) {
+    int axis = axisOfSize(node);
+    Rows result =
+        switch (node.op()) {
+          case Op.Input _ -> input(node, axis);
+          case Op.Constant _, Op.Scalar _ -> null;
+          case Op.SizeValue value -> rowless(node, value.size(), "reads the number of rows");
+          case Op.Iota iota -> rowless(node, iota.size(), "numbers the rows");
+          case Op.Random _ -> throw refusal(node, "draws numbers that depend on the call");
+          case Op.Elementwise _ -> merged(node);
+          case Op.Reduce reduce -> across(node, reduce.axes(), "combines rows");
+          case Op.Scan scan -> across(node, List.of(scan.axis()), "sums along the rows");
+          case Op.Concat concat -> across(node, List.of(concat.axis()), "joins rows");
+          case Op.Slice slice -> {
+            rowless(node, slice.start(), "starts at a place that depends on the number of rows");
+            yield across(node, List.of(slice.axis()), "picks rows");
+          }
+          case Op.Pad pad -> {
+            rowless(node, pad.before(), "pads by the number of rows");
+            yield across(node, List.of(pad.axis()), "adds rows");
+          }
+          case Op.Permute permute -> moved(rows.get(node.operand(0)), permute.order());
+          case Op.Expand _ -> expand(node, axis);
+          case Op.Reshape _ -> reshape(node, axis);
+          case Op.Matmul _ -> matmul(node);
+          case Op.Gather gather -> gather(node, gather.axis());
+          case Op.ScatterAdd scatter -> scatter(node, scatter.axis());
+        };
+    if (axis != (result == null ? SHARED : result.axis)) {
+      throw refusal(node, "makes or loses rows");
+    }
+    if (result != null) {
+      rows.put(node, result);
+    }
+  }
+
+  /** Returns the one axis that is a multiple of the size, or {@link #SHARED} if none has it. */
+  private int axisOfSize(Node node) {
+    int found = SHARED;
+    for (int axis = 0; axis < node.rank(); axis++) {
+      if (mentions(node.shape().get(axis))) {
+        Poly factor = node.shape().get(axis).exactQuotient(size);
+        if (found != SHARED || factor == null || mentions(factor)) {
+          throw refusal(node, "has a shape that is not in proportion to the rows");
+        }
+        found = axis;
+      }
+    }
+    return found;
+  }
+
+  private boolean mentions(Poly poly) {
+    return !poly.isConstant() && poly.symbols().contains(name);
+  }
+
+  private @Nullable Rows input(Node node, int axis) {
+    if (axis != SHARED && !node.shape().get(axis).equals(size)) {
+      throw refusal(node, "has a multiple of the size, so its rows are not known");
+    }
+    return axis == SHARED ? null : new Rows(axis, Poly.ONE);
+  }
+
+  private @Nullable Rows rowless(Node node, Poly value, String otherwise) {
+    if (mentions(value)) {
+      throw refusal(node, otherwise);
+    }
+    return null;
+  }
+
+  private @Nullable Rows merged(Node node) {
+    Rows result = null;
+    for (Node operand : node.operands()) {
+      result = merge(node, result, rows.get(operand));
+    }
+    return result;
+  }
+
+  private @Nullable Rows merge(Node node, @Nullable Rows a, @Nullable Rows b) {
+    if (a == null || b == null) {
+      return a == null ? b : a;
+    }
+    if (a.axis != b.axis || (a.run != null && b.run != null && !a.run.equals(b.run))) {
+      throw refusal(node, "pairs elements of different rows");
+    }
+    return a.run == null ? b : a;
+  }
+
+  private @Nullable Rows across(Node node, List<Integer> axes, String otherwise) {
+    Rows result = merged(node);
+    if (result != null && axes.contains(result.axis)) {
+      throw refusal(node, otherwise);
+    }
+    return result;
+  }
+
+  private static @Nullable Rows moved(@Nullable Rows from, List<Integer> order) {
+    return from == null ? null : new Rows(order.indexOf(from.axis), from.run);
+  }
+
+  private @Nullable Rows expand(Node node, int axis) {
+    Rows from = rows.get(node.operand(0));
+    if (axis == SHARED) {
+      return from;
+    }
+    Poly before = node.operand(0).shape().get(axis);
+    if (!before.is(1) && !before.equals(node.shape().get(axis))) {
+      throw refusal(node, "matches the rows with the size " + before);
+    }
+    return from == null ? new Rows(axis, null) : from;
+  }
+
+  private @Nullable Rows reshape(Node node, int axis) {
+    Node operand = node.operand(0);
+    Rows from = rows.get(operand);
+    if (from == null || axis == SHARED) {
+      return from;
+    }
+    Poly before = operand.shape().get(from.axis);
+    Poly after = node.shape().get(axis);
+    Poly behind = trailing(operand, from.axis);
+    if (before.equals(after) && behind.equals(trailing(node, axis))) {
+      return new Rows(axis, from.run);
+    }
+    Poly oldRun = from.run != null ? from.run : requireNonNull(before.exactQuotient(size));
+    Poly run = oldRun.times(behind).exactQuotient(trailing(node, axis));
+    if (run == null || after.exactQuotient(run.times(size)) == null) {
+      throw refusal(node, "spreads a row over positions of several rows");
+    }
+    return new Rows(axis, run);
+  }
+
+  private static Poly trailing(Node node, int axis) {
+    return Poly.product(node.shape().subList(axis + 1, node.rank()));
+  }
+
+  private @Nullable Rows matmul(Node node) {
+    Rows left = rows.get(node.operand(0));
+    if (left != null && left.axis == node.rank() - 1) {
+      throw refusal(node, "sums over the rows");
+    }
+    return merged(node);
+  }
+
+  private @Nullable Rows gather(Node node, int axis) {
+    Rows data = rows.get(node.operand(0));
+    if (data != null && data.axis == axis) {
+      throw refusal(node, "picks rows");
+    }
+    int added = node.rank() - node.operand(0).rank();
+    return merge(node, shifted(data, axis, added), rows.get(node.operand(1)));
+  }
+
+  private @Nullable Rows scatter(Node node, int axis) {
+    Rows updates = merge(node, rows.get(node.operand(1)), rows.get(node.operand(2)));
+    int added = node.operand(1).rank() - node.rank();
+    Rows target = rows.get(node.operand(0));
+    if ((updates != null && updates.axis >= axis && updates.axis <= axis + added)
+        || (target != null && target.axis == axis)) {
+      throw refusal(node, "adds rows together");
+    }
+    return merge(node, target, shifted(updates, axis + added, -added));
+  }
+
+  private static @Nullable Rows shifted(@Nullable Rows from, int after, int by) {
+    return from == null || from.axis <= after ? from : new Rows(from.axis + by, from.run);
+  }
+
+  private IllegalArgumentException refusal(Node node, String reason) {
+    String primitive = node.op().getClass().getSimpleName().toLowerCase(Locale.ROOT);
+    return refusal("the %s %s: %s %s".formatted(primitive, node.name(), node.describe(), reason));
+  }
+
+  private IllegalArgumentException refusal(String reason) {
+    return new IllegalArgumentException("cannot batch along '" + name + "': " + reason);
+  }
+}

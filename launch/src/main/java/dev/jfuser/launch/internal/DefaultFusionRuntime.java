@@ -1,0 +1,268 @@
+package dev.jfuser.launch.internal;
+
+import dev.jfuser.cache.internal.disk.BinaryStore;
+import dev.jfuser.cache.internal.disk.DiskCache;
+import dev.jfuser.cache.internal.memory.CacheLimits;
+import dev.jfuser.cache.internal.memory.CacheStatistics;
+import dev.jfuser.cache.internal.memory.KernelCache;
+import dev.jfuser.cache.internal.trace.TraceWriter;
+import dev.jfuser.compile.internal.backend.Backend;
+import dev.jfuser.compile.internal.backend.Device;
+import dev.jfuser.compile.internal.backend.DeviceMemory;
+import dev.jfuser.compile.internal.backend.Target;
+import dev.jfuser.compile.internal.pool.CompilePool;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.launch.CompiledFusion;
+import dev.jfuser.launch.FusionRuntime;
+import dev.jfuser.launch.RandomState;
+import dev.jfuser.launch.Settings;
+import dev.jfuser.launch.Statistics;
+import dev.jfuser.launch.internal.settings.Setting;
+import dev.jfuser.launch.internal.stream.RingStream;
+import dev.jfuser.memory.internal.Cleanup;
+import dev.jfuser.memory.internal.Hazards;
+import dev.jfuser.memory.internal.MemoryPool;
+import dev.jfuser.memory.internal.Reclaimable;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Collections;
+import java.util.Objects;
+import java.util.Set;
+import java.util.WeakHashMap;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/** The runtime: one back end, its compile workers, and the kernel cache's two tiers. */
+// OPEN -> CLOSING (streams drain) -> CLOSED. Every call announces `life` in its hazard slot, as
+// does whatever else touches the device. The back end closes last: when `life` is reclaimed and the
+// cache has unloaded every kernel, on whichever thread gets there.
+public final class DefaultFusionRuntime implements FusionRuntime {
+  private static final System.Logger LOG = System.getLogger(DefaultFusionRuntime.class.getName());
+
+  final Backend backend;
+  final Target target;
+  final CompilePool pool;
+  final BinaryStore binaries;
+  final KernelCache<LoadedKernel> kernels;
+  final SegmentOptions segmentOptions;
+  final RuntimeCounters counters = new RuntimeCounters();
+  final Set<RingStream> streams = ConcurrentHashMap.newKeySet();
+  final Reclaimable life =
+      new Reclaimable() {
+        @Override
+        protected void reclaim() {
+          var _ = kernels.drained().thenRun(DefaultFusionRuntime.this::shutDown);
+        }
+      };
+
+  private final Settings settings;
+  private final Hooks hooks;
+  private final long seed;
+  private final @Nullable Duration compileTimeout;
+  private final AtomicLong offsets = new AtomicLong();
+  private final AtomicBoolean closing = new AtomicBoolean();
+  private final Set<DefaultCompiledFusion> fusions =
+      Collections.synchronizedSet(Collections.newSetFromMap(new WeakHashMap<>()));
+  private volatile @Nullable MemorySpace space;
+
+  /** Opens a runtime. */
+  public DefaultFusionRuntime(Settings settings, Hooks hooks) {
+    this.settings = settings;
+    this.hooks = hooks;
+    this.seed = Setting.SEED.in(settings);
+    this.compileTimeout = Setting.COMPILE_TIMEOUT.in(settings).orElse(null);
+    this.segmentOptions =
+        Objects.requireNonNullElse(
+            hooks.segmentOptions(),
+            Setting.FUSE.in(settings) ? SegmentOptions.FUSED : SegmentOptions.UNFUSED);
+    this.binaries = new BinaryStore(openDisk(settings));
+    this.backend = hooks.backend().apply(Failures.onDevice(() -> Backends.open(settings)));
+    TraceWriter trace;
+    try {
+      this.target = Failures.onDevice(backend::target);
+      trace = Setting.TRACE.in(settings).map(TraceWriter::create).orElse(null);
+    } catch (RuntimeException e) {
+      backend.close();
+      throw e;
+    }
+    this.pool = new CompilePool(Setting.COMPILE_THREADS.in(settings));
+    CacheLimits limits =
+        new CacheLimits(
+            Setting.MAXIMUM_KERNELS.in(settings).orElse(CacheLimits.UNBOUNDED),
+            Setting.MAXIMUM_BYTES.in(settings).orElse(CacheLimits.UNBOUNDED),
+            Setting.EXPIRE_AFTER_ACCESS.in(settings).orElse(null));
+    this.kernels = new KernelCache<>(limits, LoadedKernel.LIFECYCLE, pool, hooks.clock(), trace);
+  }
+
+  private static @Nullable DiskCache openDisk(Settings settings) {
+    Path folder = Setting.CACHE_DIR.in(settings).orElse(null);
+    try {
+      return folder == null
+          ? null
+          : new DiskCache(folder, Setting.DISK_BYTES.in(settings), Setting.DISK_FILES.in(settings));
+    } catch (IllegalArgumentException refusal) {
+      if (!Setting.CACHE_DIR.isDefault(settings)) {
+        throw refusal;
+      }
+      LOG.log(System.Logger.Level.WARNING, "no disk cache: {0}", refusal.getMessage());
+      return null;
+    }
+  }
+
+  @Override
+  public CompiledFusion compile(Fusion fusion) {
+    requireOpen();
+    DefaultCompiledFusion compiled =
+        new DefaultCompiledFusion(this, Internals.graph(fusion).copy());
+    fusions.add(compiled);
+    return compiled;
+  }
+
+  long seed() {
+    return seed;
+  }
+
+  long nextOffset() {
+    return offsets.getAndIncrement() & ((1L << 48) - 1);
+  }
+
+  Deadline deadline() {
+    return new Deadline(compileTimeout);
+  }
+
+  @Override
+  public RandomState nextRandomState() {
+    return new RandomState(seed, nextOffset());
+  }
+
+  /** Returns the device's memory, opening the device on first use. */
+  MemorySpace space() {
+    MemorySpace known = space;
+    if (known == null) {
+      Device device = guarded(() -> Failures.onDevice(backend::device));
+      known = new MemorySpace(device, device.memory(), hooks.beforeAllocation());
+      space = known;
+    }
+    return known;
+  }
+
+  /** Runs an operation while the back end cannot close. */
+  <T> T guarded(Supplier<T> operation) {
+    try (Hazards.Slot slot = Hazards.enter()) {
+      var _ = slot.protect(life);
+      requireOpen();
+      return operation.get();
+    }
+  }
+
+  void requireOpen() {
+    if (life.isRetired()) {
+      throw new IllegalStateException("the runtime is closed");
+    }
+  }
+
+  @Override
+  public Tensor empty(DataType type, long... shape) {
+    return guarded(() -> Tensors.of(space().allocate(Layout.dense(type, shape))));
+  }
+
+  @Override
+  public Tensor toDevice(Tensor tensor) {
+    Tensors.view(tensor).requireOpen();
+    Tensor copy = empty(tensor.type(), tensor.shape());
+    Cleanup.ifFails(() -> copy.copyFrom(tensor), copy::close);
+    return copy;
+  }
+
+  @Override
+  public Tensor wrapDevicePointer(long address, DataType type, long... shape) {
+    return guarded(() -> Tensors.of(space().wrap(address, Layout.dense(type, shape))));
+  }
+
+  @Override
+  public void synchronize() {
+    var _ =
+        guarded(
+            () -> {
+              space().synchronize();
+              return this;
+            });
+  }
+
+  @Override
+  public Settings settings() {
+    return settings;
+  }
+
+  /** Retires the kernels that have been idle too long by the clock, as a timer otherwise does. */
+  public void expireIdleKernels() {
+    kernels.expireIdle();
+  }
+
+  @Override
+  public Statistics statistics() {
+    CacheStatistics cache = kernels.statistics();
+    BinaryStore.Statistics store = binaries.statistics();
+    MemorySpace known = space;
+    DeviceMemory memory = known == null || life.isRetired() ? null : known.memory();
+    long pooled = MemoryPool.spareBytes();
+    return new Snapshot(
+        counters.planHits(),
+        counters.planMisses.sum(),
+        cache.hits() + counters.kernelHits.sum(),
+        cache.misses(),
+        store.kernelsCompiled(),
+        store.diskHits(),
+        store.diskWriteFailures(),
+        cache.failures() + counters.loweringFailures.sum(),
+        Duration.ofNanos(store.compileNanos()),
+        cache.evictions(),
+        cache.loadedKernels(),
+        cache.loadedBytes(),
+        Math.max(0, MemoryPool.reservedBytes() - pooled),
+        pooled,
+        memory == null ? 0 : memory.liveBytes(),
+        counters.copiedOutputs.sum(),
+        pool.queueDepth(),
+        streams.stream().mapToLong(RingStream::queueDepth).sum(),
+        counters.batches.sum(),
+        counters.batchedRequests.sum());
+  }
+
+  /** Returns whether a close has begun, after which no stream may open. */
+  boolean isClosing() {
+    return closing.get();
+  }
+
+  @Override
+  public void close() {
+    if (closing.compareAndSet(false, true)) {
+      streams.forEach(RingStream::close);
+      life.retire();
+      for (DefaultCompiledFusion fusion : fusions.toArray(new DefaultCompiledFusion[0])) {
+        fusion.close();
+      }
+      kernels.close();
+    }
+  }
+
+  private void shutDown() {
+    pool.close();
+    binaries.close();
+    backend.close();
+  }
+
+  @Override
+  public String toString() {
+    return "FusionRuntime(" + settings + ")";
+  }
+}

@@ -1,0 +1,149 @@
+package dev.jfuser.compile.internal.lower.index;
+
+import dev.jfuser.ir.internal.size.Atom;
+import dev.jfuser.ir.internal.size.Poly;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Indices as polynomials, in which each {@link Unknown} is a symbol. A remainder is written {@code
+ * x - d * (x / d)}, so taking a position apart and putting it together again cancels by itself.
+ */
+public final class IndexAlgebra {
+  /** Sorts before every letter, so an unknown is its term's first atom. No size is named so. */
+  private static final char MARK = '#';
+
+  /** An index as {@code base} plus a multiple of each unknown. */
+  public record Linear(Poly base, Map<Unknown, Poly> factors) {}
+
+  private final Map<Unknown, Poly> symbols = new HashMap<>();
+  private final Map<Atom, Unknown> unknowns = new HashMap<>();
+  private final Map<Poly, Linear> linear = new HashMap<>();
+
+  public Poly symbol(Unknown unknown) {
+    return symbols.computeIfAbsent(
+        unknown,
+        _ -> {
+          Atom atom = new Atom.Symbol(MARK + Integer.toString(unknowns.size()));
+          unknowns.put(atom, unknown);
+          return Poly.of(atom);
+        });
+  }
+
+  public Linear linear(Poly index) {
+    return linear.computeIfAbsent(index, this::separate);
+  }
+
+  private Linear separate(Poly index) {
+    Poly base = Poly.ZERO;
+    Map<Unknown, Poly> factors = new LinkedHashMap<>();
+    for (Poly.Term term : index.terms()) {
+      List<Atom> atoms = term.atoms();
+      Unknown unknown = atoms.isEmpty() ? null : unknowns.get(atoms.getFirst());
+      if (unknown == null) {
+        base = base.plus(term.toPoly());
+      } else {
+        factors.merge(
+            unknown,
+            new Poly.Term(term.coefficient(), atoms.subList(1, atoms.size())).toPoly(),
+            Poly::plus);
+      }
+    }
+    return new Linear(base, factors);
+  }
+
+  public long variables(Poly index) {
+    long variables = 0;
+    for (Unknown unknown : linear(index).factors.keySet()) {
+      variables |= unknown.variables();
+    }
+    return variables;
+  }
+
+  /** Returns how far the index moves when the variable grows by one, or null if that varies. */
+  public @Nullable Poly stride(Poly index, Unknown.Variable variable) {
+    Map<Unknown, Poly> factors = linear(index).factors;
+    for (Unknown unknown : factors.keySet()) {
+      if (!unknown.equals(variable) && (unknown.variables() & variable.variables()) != 0) {
+        return null;
+      }
+    }
+    return factors.getOrDefault(variable, Poly.ZERO);
+  }
+
+  /** Adds the unknowns of an index to a set, those inside a quotient before it. */
+  public void collectUnknowns(Poly index, Set<Unknown> found) {
+    for (Unknown unknown : linear(index).factors.keySet()) {
+      if (unknown instanceof Unknown.Quotient quotient && !found.contains(unknown)) {
+        collectUnknowns(quotient.dividend(), found);
+      }
+      found.add(unknown);
+    }
+  }
+
+  /** Divides by a size, rounding down. Nothing is read where the size is 0. */
+  Poly divide(Poly index, Poly size) {
+    if (size.is(1) || size.is(0)) {
+      return index;
+    }
+    Poly.Division division = index.divide(size);
+    Poly quotient = division.quotient();
+    Poly rest = division.remainder();
+    if (size.isConstant()) {
+      long carried = Math.floorDiv(rest.constant(), size.constant());
+      Poly smaller = rest.minus(size.times(carried));
+      if (isNonNegative(smaller)) {
+        quotient = quotient.plus(carried);
+        rest = smaller;
+      }
+    }
+    if (!isNonNegative(rest)) {
+      return symbol(new Unknown.Quotient(index, size, isNonNegative(index), variables(index)));
+    }
+    return isLess(rest, size)
+        ? quotient
+        : quotient.plus(symbol(new Unknown.Quotient(rest, size, true, variables(rest))));
+  }
+
+  /** Of two equal indices, returns the one that divides fewer variables, or else the first. */
+  Poly simpler(Poly first, Poly second) {
+    return dividedVariables(second) < dividedVariables(first) ? second : first;
+  }
+
+  private int dividedVariables(Poly index) {
+    long variables = 0;
+    for (Unknown unknown : linear(index).factors.keySet()) {
+      variables |= unknown instanceof Unknown.Quotient ? unknown.variables() : 0;
+    }
+    return Long.bitCount(variables);
+  }
+
+  /** Returns true only if the first is below the second for all values of the unknowns. */
+  public boolean isLess(Poly left, Poly right) {
+    return isNonNegative(right.minus(left).plus(-1));
+  }
+
+  /** Returns true only if the index is not negative for any values of the unknowns. */
+  public boolean isNonNegative(Poly index) {
+    Linear parts = linear(index);
+    Poly lowest = parts.base;
+    for (Map.Entry<Unknown, Poly> part : parts.factors.entrySet()) {
+      Poly factor = part.getValue();
+      if (factor.isNonNegative()) {
+        if (part.getKey() instanceof Unknown.Quotient quotient && !quotient.nonNegative()) {
+          return false;
+        }
+      } else if (part.getKey() instanceof Unknown.Variable variable
+          && factor.times(-1).isNonNegative()) {
+        lowest = lowest.plus(factor.times(variable.extent().plus(-1)));
+      } else {
+        return false;
+      }
+    }
+    return lowest.isNonNegative();
+  }
+}

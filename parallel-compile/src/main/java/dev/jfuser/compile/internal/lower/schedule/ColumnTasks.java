@@ -1,0 +1,85 @@
+package dev.jfuser.compile.internal.lower.schedule;
+
+import dev.jfuser.compile.internal.backend.Target;
+import dev.jfuser.compile.internal.kernel.Reg;
+import dev.jfuser.compile.internal.kernel.Stmt;
+import dev.jfuser.compile.internal.lower.index.Unknown;
+import dev.jfuser.compile.internal.lower.term.Nest;
+import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.schedule.Partition;
+import java.util.List;
+import java.util.stream.Stream;
+
+/** Tasks that each take a block of columns as lanes, and walk the reduced rows in order. */
+final class ColumnTasks {
+  private static final int NARROWEST = 64;
+
+  private final StageWriter stage;
+  private final Unknown.Variable lanes;
+  private final Poly count;
+  private final Blocks.Span columns;
+  private final Blocks.Span rows;
+  private final Reg chunk;
+
+  /** Binds a task's variables, with each task taking one of the chunks of rows. */
+  ColumnTasks(
+      StageWriter stage, Unknown.Variable lanes, long widest, long bytesPerLane, Blocks chunks) {
+    this.stage = stage;
+    this.lanes = lanes;
+    long width = Math.min(widest, stage.kernel.target.localBytes() / Math.max(1, bytesPerLane));
+    Blocks blocks = Blocks.of(lanes.extent(), Math.max(NARROWEST, width - width % NARROWEST));
+    List<Unknown.Variable> outer = stage.nest.variables(false);
+    outer.remove(lanes);
+    List<Reg> coordinates = stage.bind(outer, stage.task, chunks, blocks);
+    this.count = Nest.count(outer).times(chunks.count()).times(blocks.count());
+    this.chunk = coordinates.getFirst();
+    this.rows = chunks.span(stage.code, chunk);
+    this.columns = blocks.span(stage.code, coordinates.getLast());
+  }
+
+  /** Returns the partition with a kept run, if only of one column, for the lanes. */
+  static Partition withColumn(Partition partition) {
+    return partition.runs().stream().anyMatch(run -> !run.reduced())
+        ? partition
+        : new Partition(
+            Stream.concat(partition.runs().stream(), Stream.of(new Partition.Run(Poly.ONE, false)))
+                .toList());
+  }
+
+  /** Returns all the nest's rows as one chunk. */
+  static Blocks allRows(Nest nest) {
+    return Blocks.whole(Nest.count(nest.variables(true)), Long.MAX_VALUE);
+  }
+
+  /** Returns the width for tasks that take all rows: narrow, since nothing else makes them many. */
+  static long narrow(Target target) {
+    return target.columnWidth() / 4;
+  }
+
+  Poly count() {
+    return count;
+  }
+
+  Reg chunk() {
+    return chunk;
+  }
+
+  long capacity() {
+    return columns.bound();
+  }
+
+  void forEachColumn(Runnable body) {
+    stage.lanes(lanes, columns, body);
+  }
+
+  void forEachElement(Runnable body) {
+    stage.code.loop(
+        Stmt.Kind.SERIAL,
+        rows.extent(),
+        rows.bound(),
+        row -> {
+          stage.bind(stage.nest.variables(true), stage.code.plus(rows.start(), row));
+          forEachColumn(body);
+        });
+  }
+}

@@ -1,0 +1,167 @@
+package dev.jfuser.compile.internal.lower.term;
+
+import dev.jfuser.compile.internal.kernel.Buffer;
+import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
+import dev.jfuser.compile.internal.lower.index.Unknown;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.graph.BinaryOp;
+import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.graph.ReduceOp;
+import dev.jfuser.ir.internal.graph.UnaryOp;
+import dev.jfuser.ir.internal.interpreter.Scalars;
+import dev.jfuser.ir.internal.size.Poly;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/** Makes terms, once each, in the forms that the kernel IR allows. */
+public final class Terms {
+  private final IndexAlgebra algebra;
+  private final Map<Term.Form, Term> made = new HashMap<>();
+
+  Terms(IndexAlgebra algebra) {
+    this.algebra = algebra;
+  }
+
+  private Term make(Term.Form form, DataType type, List<Term> operands, Poly... indices) {
+    return made.computeIfAbsent(
+        form,
+        _ -> {
+          Set<Unknown> unknowns = new LinkedHashSet<>();
+          for (Poly index : indices) {
+            algebra.collectUnknowns(index, unknowns);
+          }
+          List<Term> all = new ArrayList<>(operands);
+          long variables = 0;
+          for (Unknown unknown : unknowns) {
+            variables |= unknown.variables();
+            if (unknown instanceof Unknown.Gathered gathered) {
+              all.add(gathered.position());
+            }
+          }
+          for (Term operand : operands) {
+            variables |= operand.variables();
+          }
+          return new Term(form, type, all, List.of(indices), variables);
+        });
+  }
+
+  public Term constant(Literal value) {
+    return make(new Term.Constant(value), value.type(), List.of());
+  }
+
+  public Term bool(boolean value) {
+    return constant(Literal.of(DataType.BOOL, value ? 1L : 0L));
+  }
+
+  Term indexValue(Poly index) {
+    return index.isConstant()
+        ? constant(Literal.of(DataType.I64, index.constant()))
+        : make(new Term.IndexValue(index), DataType.I64, List.of(), index);
+  }
+
+  public Term less(Poly left, Poly right) {
+    boolean always = algebra.isLess(left, right);
+    return always || algebra.isNonNegative(left.minus(right))
+        ? bool(always)
+        : make(new Term.Less(left, right), DataType.BOOL, List.of(), left, right);
+  }
+
+  /** Returns the i64 as an index, which is 0 unless it is below the limit and not negative. */
+  Poly position(Term value, Poly limit) {
+    return algebra.symbol(
+        new Unknown.Gathered(
+            make(new Term.Position(value, limit), DataType.I64, List.of(value)), limit));
+  }
+
+  Term unary(UnaryOp op, Term operand) {
+    if (op == UnaryOp.NOT && operand.form() instanceof Term.Constant constant) {
+      return constant(Scalars.apply(op, constant.value()));
+    }
+    Term wide = widened(operand);
+    return cast(operand.type(), make(new Term.Unary(op, wide), wide.type(), List.of(wide)));
+  }
+
+  Term binary(BinaryOp op, Term left, Term right) {
+    Term a = widened(left);
+    Term b = widened(right);
+    Term result =
+        make(
+            new Term.Binary(op, a, b), op.isComparison() ? DataType.BOOL : a.type(), List.of(a, b));
+    return op.isComparison() ? result : cast(left.type(), result);
+  }
+
+  Term and(Term left, Term right) {
+    if (left.form() instanceof Term.Constant) {
+      return left.equals(bool(true)) ? right : left;
+    }
+    return right.form() instanceof Term.Constant
+        ? and(right, left)
+        : binary(BinaryOp.AND, left, right);
+  }
+
+  public Term select(Term condition, Term ifTrue, Term ifFalse) {
+    if (condition.form() instanceof Term.Constant) {
+      return condition.equals(bool(true)) ? ifTrue : ifFalse;
+    }
+    return make(
+        new Term.Select(condition, ifTrue, ifFalse),
+        ifTrue.type(),
+        List.of(condition, ifTrue, ifFalse));
+  }
+
+  public Term cast(DataType type, Term operand) {
+    DataType from = operand.type();
+    if (from == type) {
+      return operand;
+    } else if (operand.form() instanceof Term.Constant constant) {
+      return constant(constant.value().cast(type));
+    } else if (type == DataType.BOOL) {
+      return binary(BinaryOp.NE, operand, constant(Literal.of(from, 0L)));
+    } else if ((isHalf(from) && type != DataType.F32) || (isHalf(type) && from != DataType.F32)) {
+      return cast(type, cast(DataType.F32, operand));
+    } else if (from.isFloat() && type.bytes() == 1) {
+      return cast(type, cast(DataType.I32, operand));
+    }
+    return make(new Term.Cast(type, operand), type, List.of(operand));
+  }
+
+  private Term widened(Term term) {
+    return isHalf(term.type()) ? cast(DataType.F32, term) : term;
+  }
+
+  private static boolean isHalf(DataType type) {
+    return type == DataType.F16 || type == DataType.BF16;
+  }
+
+  public Term load(Buffer buffer, Poly offset, Term guard) {
+    if (guard.equals(bool(false))) {
+      return constant(Literal.of(buffer.type(), 0L));
+    }
+    return guard.equals(bool(true))
+        ? make(new Term.Load(buffer, offset, null), buffer.type(), List.of(), offset)
+        : make(new Term.Load(buffer, offset, guard), buffer.type(), List.of(guard), offset);
+  }
+
+  Term random(Poly ordinal, Poly position) {
+    return make(new Term.Random(ordinal, position), DataType.I32, List.of(), position);
+  }
+
+  public Term checked(Term value, Term holds) {
+    return make(new Term.Checked(value, holds), value.type(), List.of(value, holds));
+  }
+
+  /** Returns a reduction, whose result is taken to depend on every variable that is kept. */
+  Term reduced(ReduceOp op, Term value, long kept) {
+    return made.computeIfAbsent(
+        new Term.Reduced(op, value),
+        form -> new Term(form, value.type(), List.of(value), List.of(), kept));
+  }
+
+  public Term supplied(DataType type, long variables) {
+    return new Term(new Term.Supplied(), type, List.of(), List.of(), variables);
+  }
+}

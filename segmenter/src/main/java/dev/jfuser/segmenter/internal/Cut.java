@@ -1,4 +1,0 @@
-package dev.jfuser.segmenter.internal;
-
-/** Why a value that an earlier kernel computes passes through memory. */
-public record Cut(String value, String reason) {}
