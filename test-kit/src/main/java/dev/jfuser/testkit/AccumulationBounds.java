@@ -49,7 +49,7 @@ final class AccumulationBounds {
     this.primitives = primitives;
     this.node = node;
     this.operands = operands;
-    this.scatters = node.op() instanceof Op.ScatterAdd;
+    this.scatters = node.op() instanceof Op.Scatter;
   }
 
   Bounds around(Dense value) {

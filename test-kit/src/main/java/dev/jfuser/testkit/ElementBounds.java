@@ -81,7 +81,7 @@ final class ElementBounds {
       case Op.Unary(UnaryOp function) -> unary(function, a);
       case Op.Binary(BinaryOp function) -> binary(function, a, b);
       case Op.Cast(DataType type) -> cast(type, a);
-      case Op.Where _ -> null;
+      case Op.Where _, Op.BitCast _ -> null;
     };
   }
 

@@ -18,6 +18,7 @@ final class Propagation {
   Bounds apply(Node node, List<Bounds> operands) {
     Dense value = primitives.apply(node, operands.stream().map(Bounds::value).toList());
     return switch (node.op()) {
+      case Op.Sort _, Op.Control _ -> throw new UnsupportedOperationException("PENDING");
       case Op.Source _ -> Bounds.exactly(value);
       case Op.Elementwise op -> ElementBounds.of(op, operands, value);
       case Op.Gather _ -> gather(node, operands.get(0), operands.get(1), value);
@@ -26,7 +27,7 @@ final class Propagation {
               value,
               primitives.apply(node, operands.stream().map(Bounds::low).toList()),
               primitives.apply(node, operands.stream().map(Bounds::high).toList()));
-      case Op.Reduce _, Op.Scan _, Op.Matmul _, Op.ScatterAdd _ ->
+      case Op.Reduce _, Op.Scan _, Op.Matmul _, Op.Scatter _ ->
           new AccumulationBounds(primitives, node, operands).around(value);
     };
   }

@@ -103,7 +103,7 @@ public final class IndexRanges {
       int axis =
           node.op() instanceof Op.Gather gather
               ? gather.axis()
-              : node.op() instanceof Op.ScatterAdd scatter ? scatter.axis() : -1;
+              : node.op() instanceof Op.Scatter scatter ? scatter.axis() : -1;
       if (axis >= 0
           && operands.get(1).min() >= 0
           && operands.get(1).max() < size(node.operand(0).shape().get(axis))) {
@@ -144,8 +144,10 @@ public final class IndexRanges {
       case Op.Scan scan -> sum(node, operands.getFirst(), List.of(scan.axis()));
       case Op.Pad pad -> operands.getFirst().hull(Interval.of(pad.value().bits()));
       case Op.Concat _ -> operands.stream().reduce(Interval::hull).orElseThrow();
-      case Op.Expand _, Op.Reshape _, Op.Permute _, Op.Slice _, Op.Gather _ -> operands.getFirst();
-      case Op.Random _, Op.Matmul _, Op.ScatterAdd _ -> Interval.ALL;
+      case Op.Expand _, Op.Reshape _, Op.Permute _, Op.Slice _, Op.Window _, Op.Gather _ ->
+          operands.getFirst();
+      case Op.Random _, Op.BitCast _, Op.Sort _, Op.Control _, Op.Matmul _, Op.Scatter _ ->
+          Interval.ALL;
     };
   }
 

@@ -102,6 +102,8 @@ public final class RowAnalysis {
           case Op.Elementwise _ -> merged(node);
           case Op.Reduce reduce -> across(node, reduce.axes(), "combines rows");
           case Op.Scan scan -> across(node, List.of(scan.axis()), "sums along the rows");
+          case Op.Sort sort -> across(node, List.of(sort.axis()), "sorts the rows");
+          case Op.Window _, Op.Control _ -> throw new UnsupportedOperationException("PENDING");
           case Op.Concat concat -> across(node, List.of(concat.axis()), "joins rows");
           case Op.Slice slice -> {
             rowless(node, slice.start(), "starts at a place that depends on the number of rows");
@@ -116,7 +118,7 @@ public final class RowAnalysis {
           case Op.Reshape _ -> reshape(node, axis);
           case Op.Matmul _ -> matmul(node);
           case Op.Gather gather -> gather(node, gather.axis());
-          case Op.ScatterAdd scatter -> scatter(node, scatter.axis());
+          case Op.Scatter scatter -> scatter(node, scatter.axis());
         };
     if (axis != (result == null ? SHARED : result.axis)) {
       throw refusal(node, "makes or loses rows");

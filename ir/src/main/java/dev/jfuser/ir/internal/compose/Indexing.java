@@ -5,6 +5,7 @@ import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.ScatterOp;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
 
@@ -64,7 +65,7 @@ public record Indexing(Graph graph) {
     DataType working = Promotion.computing(type);
     Node sum =
         graph.add(
-            new Op.ScatterAdd(axis),
+            new Op.Scatter(ScatterOp.ADD, axis),
             pointwise.cast(target, working),
             indices,
             pointwise.conform(Operand.of(updates), working, indices.shape()));

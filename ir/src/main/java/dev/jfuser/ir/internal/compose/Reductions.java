@@ -36,7 +36,7 @@ public record Reductions(Graph graph) {
     Pointwise pointwise = new Pointwise(graph);
     DataType type = accumulated(node.type());
     Node working = pointwise.cast(node, Promotion.computing(type));
-    return pointwise.cast(graph.add(new Op.Scan(axis), working), type);
+    return pointwise.cast(graph.add(new Op.Scan(ReduceOp.SUM, axis), working), type);
   }
 
   /** Returns the sum of f32 or f64 elements divided by their number less the correction. */

@@ -100,7 +100,7 @@ public final class Backward {
   private @Nullable Value share(Node node, int operand, Value g) {
     Node first = node.operand(0);
     return switch (node.op()) {
-      case Op.Source _ -> null;
+      case Op.Source _, Op.BitCast _, Op.Sort _, Op.ReadSize _ -> null;
       case Op.Unary op -> ElementwiseRules.unary(op.op(), wide(first), wide(node), g);
       case Op.Binary op ->
           ElementwiseRules.binary(
@@ -117,7 +117,7 @@ public final class Backward {
                 ? graph.add(op, Internals.node(g), other)
                 : rightOfProduct(node.operand(1), other, Internals.node(g)));
       }
-      case Op.ScatterAdd op ->
+      case Op.Scatter op ->
           operand == 0
               ? g
               : wide(graph.add(new Op.Gather(op.axis()), Internals.node(g), node.operand(1)));

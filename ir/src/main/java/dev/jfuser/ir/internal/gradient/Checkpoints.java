@@ -98,7 +98,15 @@ public final class Checkpoints {
 
   private static boolean isRecomputable(Op op) {
     return switch (op) {
-      case Op.Input _, Op.Random _, Op.Matmul _, Op.Reduce _, Op.Scan _, Op.ScatterAdd _ -> false;
+      case Op.Input _,
+          Op.Random _,
+          Op.Matmul _,
+          Op.Reduce _,
+          Op.Scan _,
+          Op.Scatter _,
+          Op.Sort _,
+          Op.Control _ ->
+          false;
       case Op.Constant _, Op.Scalar _, Op.SizeValue _, Op.Iota _, Op.Elementwise _, Op.View _ ->
           true;
     };

@@ -11,6 +11,7 @@ import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
+import dev.jfuser.ir.internal.graph.ScatterOp;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
 import java.util.List;
@@ -29,6 +30,7 @@ record ViewRules(Graph graph) {
           views.permute(g, IntStream.range(0, shape.size()).mapToObj(op.order()::indexOf).toList());
       case Op.Slice op -> spread(g, op, shape.get(op.axis()));
       case Op.Pad op -> views.take(g, op.axis(), op.before(), 1, shape.get(op.axis()));
+      case Op.Window _ -> throw new UnsupportedOperationException("PENDING");
       case Op.Gather op -> scatter(g, op.axis(), node.operand(1), shape);
       case Op.Concat op -> {
         Poly start = Poly.ZERO;
@@ -101,7 +103,10 @@ record ViewRules(Graph graph) {
     List<Poly> single = Shapes.with(shape, axis, Poly.ONE);
     if (!g.shape().equals(single)) {
       return graph.add(
-          new Op.ScatterAdd(axis), pointwise.full(Literal.of(g.type(), 0L), shape), indices, g);
+          new Op.Scatter(ScatterOp.ADD, axis),
+          pointwise.full(Literal.of(g.type(), 0L), shape),
+          indices,
+          g);
     }
     Node positions = views.along(graph.add(new Op.Iota(shape.get(axis))), axis, shape.size());
     Node chosen = pointwise.binary(BinaryOp.EQ, views.expand(indices, shape), positions);

@@ -68,13 +68,25 @@ final class Inference {
         case Op.Binary binary -> binary(binary.op());
         case Op.Where _ -> where();
         case Op.Cast cast -> node(cast.type(), first().shape());
+        case Op.BitCast cast -> {
+          check(cast.type().bytes() == first().type().bytes(), "the widths differ");
+          check(
+              cast.type() != DataType.BOOL && first().type() != DataType.BOOL, "it takes numbers");
+          yield node(cast.type(), first().shape());
+        }
+        case Op.Sort sort -> sort(sort);
+        case Op.Window window -> window(window);
+        case Op.ReadSize _ -> {
+          check(first().type() == DataType.I64 && first().rank() == 0, "it takes one i64");
+          yield node(DataType.I64, List.of());
+        }
         case Op.Reduce reduce -> reduce(reduce.axes());
         case Op.Scan scan -> {
           checkAxis(scan.axis());
           yield node(accumulator(), first().shape());
         }
         case Op.Matmul _ -> matmul();
-        case Op.ScatterAdd scatter -> scatterAdd(scatter.axis());
+        case Op.Scatter scatter -> scatter(scatter);
         case Op.Expand expand -> expand(expand.shape());
         case Op.Reshape reshape -> reshape(reshape.shape());
         case Op.Permute permute -> permute(permute.order());
@@ -95,10 +107,11 @@ final class Inference {
     int arity =
         switch (op) {
           case Op.Source _ -> 0;
-          case Op.Unary _, Op.Cast _, Op.Reduce _, Op.Scan _ -> 1;
+          case Op.Unary _, Op.Cast _, Op.BitCast _, Op.Reduce _, Op.Scan _, Op.Sort _ -> 1;
+          case Op.Window _, Op.ReadSize _ -> 1;
           case Op.Expand _, Op.Reshape _, Op.Permute _, Op.Slice _, Op.Pad _ -> 1;
           case Op.Binary _, Op.Matmul _, Op.Gather _ -> 2;
-          case Op.Where _, Op.ScatterAdd _ -> 3;
+          case Op.Where _, Op.Scatter _ -> 3;
           case Op.Concat _ -> Math.max(1, operands.size());
         };
     if (operands.size() != arity) {
@@ -159,7 +172,7 @@ final class Inference {
     Node right = operands.get(1);
     int rank = left.rank();
     check(left.type() == right.type(), "the types differ");
-    check(left.type() == DataType.F32 || left.type() == DataType.F64, "it takes f32 or f64");
+    check(accumulator() != DataType.I64, "it takes i32, f32 or f64");
     check(rank >= 2 && rank == right.rank(), "the ranks must be equal, and at least 2");
     check(
         left.shape().subList(0, rank - 2).equals(right.shape().subList(0, rank - 2)),
@@ -168,14 +181,42 @@ final class Inference {
     return resized(rank - 1, right.shape().getLast());
   }
 
-  private Node scatterAdd(int axis) {
+  private Node sort(Op.Sort sort) {
+    checkAxis(sort.axis());
+    accumulator();
+    require(AT_MOST, sort.count(), first().shape().get(sort.axis()));
+    return node(DataType.I64, resized(sort.axis(), sort.count()).shape());
+  }
+
+  private Node window(Op.Window window) {
+    checkAxis(window.axis());
+    check(window.stride() > 0 && window.dilation() > 0, "stride and dilation must be positive");
+    List<Poly> shape = new ArrayList<>(first().shape());
+    Poly length = shape.set(window.axis(), window.positions());
+    shape.add(window.axis() + 1, window.taps());
+    Node node = shaped(first().type(), shape);
+    Poly end =
+        window
+            .positions()
+            .plus(-1)
+            .times(window.stride())
+            .plus(window.taps().plus(-1).times(window.dilation()))
+            .plus(1);
+    if (!end.isAtMost(length)) {
+      Poly nonEmpty = window.positions().min(window.taps()).min(Poly.ONE);
+      require(AT_MOST, end.times(nonEmpty), length.times(nonEmpty));
+    }
+    return node;
+  }
+
+  private Node scatter(Op.Scatter scatter) {
     Node updates = operands.get(2);
-    checkIndices(axis);
+    checkIndices(scatter.axis());
     check(updates.type() == first().type(), "the updates must have the target's type");
     check(
         updates.shape().equals(operands.get(1).shape()),
         "the updates must have the indices' shape");
-    return node(accumulator(), first().shape());
+    return node(scatter.op() == ScatterOp.SET ? first().type() : accumulator(), first().shape());
   }
 
   private void checkIndices(int axis) {

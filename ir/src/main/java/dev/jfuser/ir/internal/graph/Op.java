@@ -21,6 +21,9 @@ public sealed interface Op {
   /** A primitive that only chooses which element to read. */
   sealed interface View extends Op {}
 
+  /** A primitive that the runtime carries out between kernels, and that no kernel holds. */
+  sealed interface Control extends Op {}
+
   /** An argument of the call. A scalar input has rank 0. */
   record Input(String name, DataType type, List<Poly> shape) implements Source {}
 
@@ -61,21 +64,34 @@ public sealed interface Op {
    */
   record Cast(DataType type) implements Elementwise {}
 
+  /** The same bits as another type of the same width. Neither type is bool. */
+  record BitCast(DataType type) implements Elementwise {}
+
   /** Combines i32, i64, f32 or f64 elements along ascending axes, which stay with size 1. */
   record Reduce(ReduceOp op, List<Integer> axes) implements Op {}
 
-  /** The inclusive running sum of i32, i64, f32 or f64 elements along an axis. */
-  record Scan(int axis) implements Op {}
+  /** The inclusive running reduction of i32, i64, f32 or f64 elements along an axis. */
+  record Scan(ReduceOp op, int axis) implements Op {}
 
-  /** {@code [batch..., m, k]} times {@code [batch..., k, n]}, both f32 or both f64. */
+  /**
+   * The i64 positions, along an axis, of its first {@code count} elements in sorted order. Equal
+   * elements keep their order in either direction, NaN is the greatest, and -0 equals 0. The
+   * elements are i32, i64, f32 or f64, and the count is at most the axis's size.
+   */
+  record Sort(int axis, boolean descending, Poly count) implements Op {}
+
+  /**
+   * {@code [batch..., m, k]} times {@code [batch..., k, n]}, both f32, both f64 or both i32, which
+   * wraps. That is the accumulator's type: a narrower operand is cast, and never stored wide.
+   */
   record Matmul() implements Op {}
 
   /**
    * The transpose of {@link Gather}. Of a target, i64 indices and updates of the indices' shape:
-   * the target with each update added where a gather would read it, in row-major order. The
-   * elements are i32, i64, f32 or f64.
+   * the target with each update applied where a gather would read it, in row-major order. {@link
+   * ScatterOp#SET} takes any type, and the others i32, i64, f32 or f64.
    */
-  record ScatterAdd(int axis) implements Op {}
+  record Scatter(ScatterOp op, int axis) implements Op {}
 
   /**
    * Repeats axes of size 1, keeping the rank. Where an operand's size is neither the constant 1 nor
@@ -94,6 +110,12 @@ public sealed interface Op {
    */
   record Slice(int axis, Poly start, long step, Poly size) implements View {}
 
+  /**
+   * Sliding windows. The axis becomes two, {@code [positions, taps]}, whose element {@code (o, k)}
+   * is the operand's {@code stride * o + dilation * k}. Stride and dilation are positive.
+   */
+  record Window(int axis, Poly positions, Poly taps, long stride, long dilation) implements View {}
+
   /** Adds elements of one value at both ends of an axis. Neither count is negative. */
   record Pad(int axis, Poly before, Poly after, Literal value) implements View {}
 
@@ -106,4 +128,10 @@ public sealed interface Op {
    * [0, size)} is an error.
    */
   record Gather(int axis) implements View {}
+
+  /**
+   * Gives a named size the value of its operand, an i64 of rank 0, which must not be negative. The
+   * result is that value. A step that uses the size runs after this one.
+   */
+  record ReadSize(String name) implements Control {}
 }

@@ -21,13 +21,22 @@ public final class OpSizes {
           new Op.Slice(o.axis(), sizes.apply(o.start()), o.step(), sizes.apply(o.size()));
       case Op.Pad o ->
           new Op.Pad(o.axis(), sizes.apply(o.before()), sizes.apply(o.after()), o.value());
+      case Op.Sort o -> new Op.Sort(o.axis(), o.descending(), sizes.apply(o.count()));
+      case Op.Window o ->
+          new Op.Window(
+              o.axis(),
+              sizes.apply(o.positions()),
+              sizes.apply(o.taps()),
+              o.stride(),
+              o.dilation());
       case Op.Constant _,
+          Op.ReadSize _,
           Op.Scalar _,
           Op.Elementwise _,
           Op.Reduce _,
           Op.Scan _,
           Op.Matmul _,
-          Op.ScatterAdd _,
+          Op.Scatter _,
           Op.Permute _,
           Op.Concat _,
           Op.Gather _ ->

@@ -102,7 +102,11 @@ final class Accumulations {
         double factor = left.getDouble(row * depth + k);
         int start = (row / rows * depth + k) * columns;
         for (int column = 0; column < columns; column++) {
-          sums.add(column, factor * right.getDouble(start + column));
+          if (sums.floats) {
+            sums.add(column, factor * right.getDouble(start + column));
+          } else {
+            sums.whole[column] += left.bits()[row * depth + k] * right.bits()[start + column];
+          }
         }
       }
       sums.storeAll(result, row * columns);

@@ -1,5 +1,7 @@
 package dev.jfuser.ir.internal.interpreter;
 
+import dev.jfuser.ir.internal.graph.Op;
+import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
 
@@ -24,6 +26,15 @@ final class Movements {
     long[] strides = IntStream.range(0, source.shape().length).mapToLong(source::inner).toArray();
     strides[axis] *= step;
     copy(source, start * source.inner(axis), strides, result);
+  }
+
+  static void window(Op.Window window, Dense source, Dense result) {
+    int axis = window.axis();
+    long[] strides = new long[result.shape().length];
+    Arrays.setAll(strides, i -> source.inner(i <= axis ? i : i - 1));
+    strides[axis] *= window.stride();
+    strides[axis + 1] *= window.dilation();
+    copy(source, 0, strides, result);
   }
 
   /** Copies a part into the whole, from a position of an axis on. */

@@ -6,6 +6,8 @@ import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.ReduceOp;
+import dev.jfuser.ir.internal.graph.ScatterOp;
 import dev.jfuser.ir.internal.graph.SizeBinding;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.size.Poly;
@@ -40,7 +42,7 @@ public final class Primitives {
       return new Dense(type, shape, operands.getFirst().bits());
     }
     Dense result = new Dense(type, shape);
-    if (result.length() > 0 || node.op() instanceof Op.ScatterAdd) {
+    if (result.length() > 0 || node.op() instanceof Op.Scatter) {
       fill(result, node.op(), operands);
     }
     return result;
@@ -76,10 +78,14 @@ public final class Primitives {
         }
       }
       case Op.Reduce reduce -> Accumulations.reduce(reduce.op(), operands.getFirst(), result);
-      case Op.Scan(int axis) -> Accumulations.scan(axis, operands.getFirst(), result);
+      case Op.Scan(ReduceOp combine, int axis) ->
+          Accumulations.scan(axis, operands.getFirst(), result);
       case Op.Matmul _ -> Accumulations.matmul(operands.get(0), operands.get(1), result);
-      case Op.ScatterAdd(int axis) ->
+      case Op.Scatter(ScatterOp combine, int axis) ->
           Accumulations.scatterAdd(axis, operands.get(0), operands.get(1), operands.get(2), result);
+      case Op.BitCast _, Op.Sort _, Op.Control _ ->
+          throw new UnsupportedOperationException("PENDING");
+      case Op.Window window -> Movements.window(window, operands.getFirst(), result);
       case Op.Expand _ -> Movements.expand(operands.getFirst(), result);
       case Op.Permute(List<Integer> order) -> Movements.permute(order, operands.getFirst(), result);
       case Op.Slice(int axis, Poly start, long step, _) ->

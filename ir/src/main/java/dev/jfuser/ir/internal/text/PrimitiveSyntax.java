@@ -7,6 +7,7 @@ import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
+import dev.jfuser.ir.internal.graph.ScatterOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
@@ -49,9 +50,11 @@ final class PrimitiveSyntax {
       case Op.Cast(DataType type) -> call("cast", operands, type);
       case Op.Reduce(ReduceOp op, List<Integer> axes) ->
           call("reduce", operands, Names.of(op), axes);
-      case Op.Scan(int axis) -> call("scan", operands, axis);
+      case Op.Scan(ReduceOp combine, int axis) -> call("scan", operands, axis);
+      case Op.BitCast _, Op.Sort _, Op.Window _, Op.Control _ ->
+          throw new UnsupportedOperationException("PENDING");
       case Op.Matmul _ -> call("matmul", operands);
-      case Op.ScatterAdd(int axis) -> call("scatter_add", operands, axis);
+      case Op.Scatter(ScatterOp combine, int axis) -> call("scatter_add", operands, axis);
       case Op.Expand(List<Poly> shape) -> call("expand", operands, shape(shape));
       case Op.Reshape(List<Poly> shape) -> call("reshape", operands, shape(shape));
       case Op.Permute(List<Integer> order) -> call("permute", operands, order);
@@ -90,8 +93,8 @@ final class PrimitiveSyntax {
           case "cast" -> new Op.Cast(rest.get(0).asType());
           case "reduce" ->
               new Op.Reduce(rest.get(0).asOneOf(ReduceOp.values()), integers(rest.get(1)));
-          case "scan" -> new Op.Scan(rest.get(0).asInt());
-          case "scatter_add" -> new Op.ScatterAdd(rest.get(0).asInt());
+          case "scan" -> new Op.Scan(ReduceOp.SUM, rest.get(0).asInt());
+          case "scatter_add" -> new Op.Scatter(ScatterOp.ADD, rest.get(0).asInt());
           case "expand" -> new Op.Expand(scope.shape(rest.get(0)));
           case "reshape" -> new Op.Reshape(scope.shape(rest.get(0)));
           case "permute" -> new Op.Permute(integers(rest.get(0)));

@@ -98,15 +98,16 @@ class InferenceTest {
   void reductionsAndProducts() {
     Node x = in(F32, "b", "n", 4);
     gives("f32[1, n, 1]", new Op.Reduce(ReduceOp.SUM, List.of(0, 2)), x);
-    gives("f32[b, n, 4]", new Op.Scan(1), x);
+    gives("f32[b, n, 4]", new Op.Scan(ReduceOp.SUM, 1), x);
     gives("f32[b, n, 7]", new Op.Matmul(), x, in(F32, "b", 4, 7));
     refuses("must ascend", new Op.Reduce(ReduceOp.SUM, List.of(1, 1)), x);
-    refuses("axis 3 is out of range for rank 3", new Op.Scan(3), x);
+    refuses("axis 3 is out of range for rank 3", new Op.Scan(ReduceOp.SUM, 3), x);
     refuses("it takes i32, i64, f32 or f64", new Op.Reduce(ReduceOp.MAX, List.of(0)), in(F16, 2));
     refuses("the inner sizes differ", new Op.Matmul(), x, in(F32, "b", 5, 7));
     refuses("the batch sizes differ", new Op.Matmul(), x, in(F32, 1, 4, 7));
     refuses("the ranks must be equal", new Op.Matmul(), x, in(F32, 4, 7));
-    refuses("it takes f32 or f64", new Op.Matmul(), in(I32, 2, 2), in(I32, 2, 2));
+    gives("i32[2, 2]", new Op.Matmul(), in(I32, 2, 2), in(I32, 2, 2));
+    refuses("it takes i32, f32 or f64", new Op.Matmul(), in(I64, 2, 2), in(I64, 2, 2));
   }
 
   @Test
@@ -115,11 +116,11 @@ class InferenceTest {
     Node indices = in(I64, "b", 2, 3, 4);
     gives("f32[b, 2, 3, 4]", new Op.Gather(1), x, indices);
     gives("f32[b, 4]", new Op.Gather(1), x, in(I64, "b", 4));
-    gives("f32[b, n, 4]", new Op.ScatterAdd(1), x, indices, in(F32, "b", 2, 3, 4));
+    gives("f32[b, n, 4]", new Op.Scatter(ScatterOp.ADD, 1), x, indices, in(F32, "b", 2, 3, 4));
     refuses("must be i64", new Op.Gather(1), x, in(I32, "b", 2, 4));
     refuses("before and after axis 1", new Op.Gather(1), x, in(I64, "b", 2, 5));
     refuses("before and after axis 1", new Op.Gather(1), x, in(I64, 4));
-    refuses("the indices' shape", new Op.ScatterAdd(1), x, indices, x);
+    refuses("the indices' shape", new Op.Scatter(ScatterOp.ADD, 1), x, indices, x);
   }
 
   @Test

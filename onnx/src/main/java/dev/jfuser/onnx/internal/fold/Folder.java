@@ -8,6 +8,7 @@ import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.Specializer;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.size.Poly;
@@ -136,7 +137,14 @@ public final class Folder {
   private @Nullable Element element(Node node, int position, Element[] earlier) {
     DataType type = node.type();
     return switch (node.op()) {
-      case Op.Input _, Op.Random _, Op.Matmul _, Op.ScatterAdd _ -> null;
+      case Op.Input _,
+          Op.Random _,
+          Op.BitCast _,
+          Op.Sort _,
+          Op.Control _,
+          Op.Matmul _,
+          Op.Scatter _ ->
+          null;
       case Op.Constant(Tensor tensor) -> {
         try (HostAccess access = Tensors.open(tensor)) {
           yield new Exact(Elements.get(access.dense(), (long) position * type.bytes(), type));
@@ -160,12 +168,12 @@ public final class Folder {
               at(node.operand(2), position));
       case Op.Cast _ -> Algebra.cast(type, at(node.operand(0), position));
       case Op.Reduce reduce -> reduced(node, reduce, index(node, position));
-      case Op.Scan(int axis) -> {
+      case Op.Scan(ReduceOp combine, int axis) -> {
         long[] index = index(node, position);
         Element own = at(node.operand(0), position);
         yield index[axis]-- == 0
             ? own
-            : Algebra.binary(BinaryOp.ADD, type, earlier[position(node, index)], own);
+            : Algebra.binary(combine.combiner(), type, earlier[position(node, index)], own);
       }
       case Op.View view -> viewed(node, view, position);
     };
@@ -191,6 +199,7 @@ public final class Folder {
     Node data = node.operand(0);
     long[] index = index(node, position);
     return switch (view) {
+      case Op.Window _ -> null;
       case Op.Reshape _ -> at(data, position);
       case Op.Expand _ -> {
         Arrays.setAll(index, axis -> size(data, axis) == 1 ? 0 : index[axis]);

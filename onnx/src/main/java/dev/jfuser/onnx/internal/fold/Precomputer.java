@@ -51,7 +51,7 @@ final class Precomputer {
     // An index out of range is for the call to report.
     boolean fixed =
         !(op instanceof Op.Input || op instanceof Op.Random || op instanceof Op.SizeValue)
-            && !(op instanceof Op.Gather || op instanceof Op.ScatterAdd)
+            && !(op instanceof Op.Gather || op instanceof Op.Scatter)
             && !(op instanceof Op.Slice slice && !slice.start().isConstant())
             && !(op instanceof Op.Pad pad && !pad.before().isConstant());
     long work = fixed ? Folder.count(node, BUDGET) : Long.MAX_VALUE;

@@ -58,8 +58,8 @@ final class Listing {
           case Op.Permute o -> "permute" + o.order();
           case Op.SizeValue o -> "size[" + o.size() + "]";
           case Op.Scan _ -> "cumsum";
-          case Op.ScatterAdd _ -> "scatter_add";
-          case Op.Source _, Op.Elementwise _, Op.View _, Op.Matmul _ ->
+          case Op.Scatter _ -> "scatter_add";
+          case Op.Source _, Op.Elementwise _, Op.View _, Op.Sort _, Op.Control _, Op.Matmul _ ->
               op.getClass().getSimpleName();
         };
     return name.toLowerCase(Locale.ROOT);

@@ -26,9 +26,10 @@ public final class Costs {
               ? 32
               : o.op() == BinaryOp.DIV ? 4 : 1;
       case Op.Random _ -> 24;
-      case Op.Gather _, Op.Concat _, Op.Scan _, Op.ScatterAdd _ -> 4;
+      case Op.Gather _, Op.Concat _, Op.Scan _, Op.Scatter _ -> 4;
+      case Op.Sort _ -> 32;
       case Op.Where _, Op.Cast _, Op.Reduce _, Op.Matmul _, Op.Pad _ -> 1;
-      case Op.Source _, Op.View _ -> 0;
+      case Op.Source _, Op.View _, Op.BitCast _, Op.Control _ -> 0;
     };
   }
 }

@@ -33,8 +33,7 @@ public record Edge(
   static Edge of(Anchor producer, Anchor consumer, int operand) {
     Op reader = consumer.node.op();
     boolean gathered = reader instanceof Op.Gather && operand == 0;
-    boolean direct =
-        !gathered && !(reader instanceof Op.Concat) && !(reader instanceof Op.ScatterAdd);
+    boolean direct = !gathered && !(reader instanceof Op.Concat) && !(reader instanceof Op.Scatter);
     Kind kind = direct ? Kind.FLAT : Kind.OTHER;
     long mapping = direct ? 0 : mix(consumer.node.position(), operand);
     Partition partition = null;

@@ -74,8 +74,9 @@ public final class ScheduleMatcher {
     return switch (op) {
       case Op.Reduce _ -> Schedule.REDUCTION;
       case Op.Matmul _ -> Schedule.MATMUL;
+      case Op.Sort _, Op.Control _ -> throw new UnsupportedOperationException("PENDING");
       case Op.Scan _ -> Schedule.SCAN;
-      case Op.ScatterAdd _ -> Schedule.SCATTER;
+      case Op.Scatter _ -> Schedule.SCATTER;
       case Op.Source _, Op.Elementwise _, Op.View _ -> Schedule.POINTWISE;
     };
   }

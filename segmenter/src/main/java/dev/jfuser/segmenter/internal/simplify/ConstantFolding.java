@@ -24,7 +24,7 @@ final class ConstantFolding {
 
   private static @Nullable Literal value(Node node, Rewriter rewriter) {
     // A scatter into nothing still has indices to refuse.
-    if (isEmpty(node) && !(node.op() instanceof Op.ScatterAdd)) {
+    if (isEmpty(node) && !(node.op() instanceof Op.Scatter)) {
       return Literal.of(node.type(), 0L);
     }
     List<Node> operands = node.operands();
@@ -38,7 +38,7 @@ final class ConstantFolding {
         yield first == null || second == null ? null : Scalars.apply(o.op(), first, second);
       }
       case Op.Cast o -> first == null ? null : first.cast(o.type());
-      case Op.Expand _, Op.Reshape _, Op.Permute _, Op.Slice _ -> first;
+      case Op.Expand _, Op.Reshape _, Op.Permute _, Op.Slice _, Op.Window _ -> first;
       case Op.Pad o -> isEmpty(operands.getFirst()) || o.value().equals(first) ? o.value() : null;
       case Op.Reduce o ->
           isEmpty(operands.getFirst()) ? Literal.identity(o.op(), node.type()) : null;
@@ -50,7 +50,10 @@ final class ConstantFolding {
           Op.Random _,
           Op.Where _,
           Op.Scan _,
-          Op.ScatterAdd _,
+          Op.BitCast _,
+          Op.Sort _,
+          Op.Control _,
+          Op.Scatter _,
           Op.Concat _,
           Op.Gather _ ->
           null;

@@ -27,13 +27,12 @@ final class Identities {
       case Op.Reduce _ ->
           node.shape().equals(operands.getFirst().shape()) ? operands.getFirst() : null;
       case Op.Scan o -> node.shape().get(o.axis()).is(1) ? operands.getFirst() : null;
-      case Op.ScatterAdd _ ->
-          ConstantFolding.isEmpty(operands.getLast()) ? operands.getFirst() : null;
+      case Op.Scatter _ -> ConstantFolding.isEmpty(operands.getLast()) ? operands.getFirst() : null;
       case Op.Matmul _ ->
           node.shape().getLast().is(1)
               ? dotProducts(operands.getFirst(), operands.getLast(), rewriter)
               : null;
-      case Op.Source _, Op.View _, Op.Unary _ -> null;
+      case Op.Source _, Op.View _, Op.Unary _, Op.BitCast _, Op.Sort _, Op.Control _ -> null;
     };
   }
 

@@ -36,7 +36,7 @@ final class ViewMerging {
               : slice(slice, operand, rewriter);
       case Op.Pad pad -> pad.before().is(0) && pad.after().is(0) ? operand : null;
       case Op.Concat concat -> concat(concat, node.operands(), rewriter);
-      case Op.Gather _ -> null;
+      case Op.Gather _, Op.Window _ -> null;
     };
   }
 

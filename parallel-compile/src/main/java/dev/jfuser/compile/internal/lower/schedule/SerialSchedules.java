@@ -67,7 +67,7 @@ public final class SerialSchedules {
     PointwiseSchedule.outputs(
         kernel, List.of(new KernelBuilder.Output(scatter.operand(0), memory)), _ -> {});
 
-    int axis = ((Op.ScatterAdd) scatter.op()).axis();
+    int axis = ((Op.Scatter) scatter.op()).axis();
     List<Poly> shape = scatter.operand(1).shape();
     int end = shape.size() - (scatter.rank() - 1 - axis);
     Partition partition =

@@ -96,8 +96,16 @@ public final class Evaluator {
               at(node.operand(1), index, conditions),
               at(node.operand(2), index, conditions));
       case Op.Cast op -> terms.cast(op.type(), at(node.operand(0), index, conditions));
+      case Op.BitCast _ -> throw new UnsupportedOperationException("PENDING");
       case Op.View view -> view(view, node, index, conditions);
-      case Op.Input _, Op.Constant _, Op.Reduce _, Op.Scan _, Op.Matmul _, Op.ScatterAdd _ ->
+      case Op.Input _,
+          Op.Constant _,
+          Op.Reduce _,
+          Op.Scan _,
+          Op.Sort _,
+          Op.Control _,
+          Op.Matmul _,
+          Op.Scatter _ ->
           throw new IllegalStateException(
               "the schedule did not supply " + node.name() + " in " + kernel.segment);
     };
@@ -121,6 +129,13 @@ public final class Evaluator {
               operand,
               index.with(shape, op.axis(), op.start().plus(index.at(op.axis()).times(op.step()))),
               conditions);
+      case Op.Window op -> {
+        List<Poly> coordinates = new ArrayList<>(index.coordinates());
+        Poly tap = coordinates.remove(op.axis() + 1);
+        coordinates.set(
+            op.axis(), index.at(op.axis()).times(op.stride()).plus(tap.times(op.dilation())));
+        yield at(operand, new Index(shape, coordinates), conditions);
+      }
       case Op.Pad op ->
           requireNonNull(
               piece(
