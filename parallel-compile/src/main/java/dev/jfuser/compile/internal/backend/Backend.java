@@ -20,6 +20,14 @@ public interface Backend extends AutoCloseable {
   /** Returns the kernel's source. A pure function. */
   String emit(Kernel kernel);
 
+  /**
+   * Returns all that {@link Device#load} needs to know of the kernel in order to launch it at any
+   * shape. A pure function. Only the same build of jfuser, with the same fingerprint, reads it.
+   */
+  default byte[] descriptor(Kernel kernel) {
+    throw new UnsupportedOperationException("PENDING");
+  }
+
   /** Compiles what {@link #emit} gave, on the calling thread. */
   Binary compile(String source);
 

@@ -6,7 +6,28 @@ import org.jspecify.annotations.Nullable;
 /** Where kernels run. Safe for any number of threads. */
 public interface Device {
   /** Makes a binary callable. It may have been compiled by another process. */
-  LoadedBinary load(Kernel kernel, Binary binary);
+  default LoadedBinary load(Kernel kernel, Binary binary) {
+    throw new UnsupportedOperationException("PENDING");
+  }
+
+  /** Makes a binary callable, given its {@link Backend#descriptor}. Loads no compiler. */
+  default LoadedBinary load(byte[] descriptor, Binary binary) {
+    throw new UnsupportedOperationException("PENDING");
+  }
+
+  /**
+   * Joins launches that a plan will repeat, with other addresses each time. This is called for each
+   * new shape, so anything costly should wait until the sequence has run a few times.
+   *
+   * @param offsets where each launch's words start, in bytes from the first's, and then the end
+   */
+  default LaunchSequence sequence(Launch[] launches, int[] offsets) {
+    return (arguments, scratch) -> {
+      for (int i = 0; i < launches.length; i++) {
+        launches[i].run(arguments + offsets[i], scratch);
+      }
+    };
+  }
 
   /**
    * Returns the device's own memory, always the same object, or null if its kernels work on the
