@@ -5,6 +5,7 @@ import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.interpreter.Interpreter;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.onnx.internal.Support;
@@ -16,25 +17,30 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Set;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.TestFactory;
 
-/** Runs ONNX's own test cases, from Debian's libonnx-testdata 1.12, through compiled kernels. */
+/**
+ * Runs folders of a model, its inputs and its right outputs, through compiled kernels: ONNX's own
+ * cases from Debian's libonnx-testdata 1.12, its current ones, and ours.
+ *
+ * <p>{@code jfuser.onnx.cases} names the folder of current node cases. {@code jfuser.onnx.filter}
+ * keeps the cases in whose names it finds a match, and {@code jfuser.onnx.interpret} runs them on
+ * the interpreter.
+ */
 class ConformanceTest {
   private static final Path DATA =
       Path.of(System.getProperty("jfuser.onnx.testdata", "/usr/share/libonnx-testdata/data"));
+  private static final Path RESOURCES = Path.of("src/test/resources/dev/jfuser/onnx");
+  private static final Pattern FILTER =
+      Pattern.compile(System.getProperty("jfuser.onnx.filter", ""));
 
-  /** Their expected outputs come from NumPy's random stream. */
-  private static final Set<String> RANDOM =
-      Set.of(
-          "test_training_dropout",
-          "test_training_dropout_default",
-          "test_training_dropout_default_mask",
-          "test_training_dropout_mask");
+  /** For whole models, whose results near 0 are differences of much larger terms. */
+  private static final Closeness MODELS = new Closeness(1e-4, 1e-5);
 
   private static FusionRuntime runtime;
 
@@ -68,45 +74,80 @@ class ConformanceTest {
     return suite("pytorch-operator", 21);
   }
 
+  @TestFactory
+  Stream<DynamicTest> current() throws IOException {
+    String folder = System.getProperty("jfuser.onnx.cases");
+    assumeTrue(folder != null, "jfuser.onnx.cases does not name ONNX's current node cases");
+    return suite("current", Path.of(folder), 779, Closeness.ONNX);
+  }
+
+  /** Small models that rebuild faults of other runtimes, and exports from PyTorch. */
+  @TestFactory
+  Stream<DynamicTest> faults() throws IOException {
+    return suite("faults", RESOURCES.resolve("cases"), 2, MODELS);
+  }
+
   private static Stream<DynamicTest> suite(String name, int count) throws IOException {
     String absent = "ONNX's test data is not in " + DATA + "; install libonnx-testdata";
     if (System.getenv("CI") != null) {
       assertThat(DATA).as(absent).isDirectory();
     }
     assumeTrue(Files.isDirectory(DATA), absent);
-    List<Path> cases = new ArrayList<>();
-    for (Path folder : children(DATA.resolve(name), "test_")) {
-      if (isEligible(folder)) {
-        cases.add(folder);
-      }
-    }
-    return Stream.concat(
-        Stream.of(
-            DynamicTest.dynamicTest("count", () -> assertThat(cases.size()).isEqualTo(count))),
-        cases.stream().map(c -> DynamicTest.dynamicTest(c.getFileName().toString(), () -> run(c))));
+    return suite(name, DATA.resolve(name), count, Closeness.ONNX);
   }
 
-  /** The cases with bf16 store it as uint16, which is not the type that their models declare. */
-  private static boolean isEligible(Path folder) throws IOException {
-    String name = folder.getFileName().toString();
+  private static Stream<DynamicTest> suite(String name, Path root, int count, Closeness closeness)
+      throws IOException {
+    List<String> leftOut =
+        Files.readAllLines(RESOURCES.resolve("left-out.txt")).stream()
+            .map(line -> line.split(" ", 3))
+            .filter(words -> name.matches(words[0]))
+            .map(words -> words[1])
+            .toList();
+    List<DynamicTest> tests = new ArrayList<>();
+    for (Path folder : children(root, "")) {
+      String title = folder.getFileName().toString();
+      if (FILTER.matcher(title).find()
+          && leftOut.stream().noneMatch(title::matches)
+          && isSupported(folder)) {
+        tests.add(DynamicTest.dynamicTest(title, () -> run(folder, closeness)));
+      }
+    }
+    int found = tests.size();
+    if (FILTER.pattern().isEmpty()) {
+      tests.add(
+          DynamicTest.dynamicTest("count", () -> assertThat(found).isGreaterThanOrEqualTo(count)));
+    }
+    return tests.stream();
+  }
+
+  private static boolean isSupported(Path folder) throws IOException {
     try (Source source = Source.of(folder.resolve("model.onnx"))) {
       Support.check(ModelReader.model(source));
-      return !RANDOM.contains(name) && !name.contains("BFLOAT16");
+      return true;
     } catch (IllegalArgumentException refusal) {
       assertThat(refusal).hasMessageStartingWith("unsupported ");
       return false;
     }
   }
 
-  private static void run(Path folder) throws IOException {
-    try (Fusion fusion = Onnx.load(folder.resolve("model.onnx"));
-        CompiledFusion compiled = runtime.compile(fusion)) {
+  private static void run(Path folder, Closeness closeness) throws IOException {
+    try (Fusion fusion = Onnx.load(folder.resolve("model.onnx"))) {
       List<Path> dataSets = children(folder, "test_data_set_");
       assertThat(dataSets).isNotEmpty();
       for (Path dataSet : dataSets) {
-        List<Tensor> outputs = compiled.call(tensors(dataSet, "input_").toArray(Tensor[]::new));
-        Closeness.ONNX.check(outputs, tensors(dataSet, "output_"));
+        Tensor[] inputs = tensors(dataSet, "input_").toArray(Tensor[]::new);
+        closeness.check(outputs(fusion, inputs), tensors(dataSet, "output_"));
       }
+    }
+  }
+
+  private static List<Tensor> outputs(Fusion fusion, Tensor[] inputs) {
+    if (Boolean.getBoolean("jfuser.onnx.interpret")) {
+      return Interpreter.run(fusion, inputs);
+    }
+    try (CompiledFusion compiled = runtime.compile(fusion)) {
+      return compiled.call(inputs);
     }
   }
 

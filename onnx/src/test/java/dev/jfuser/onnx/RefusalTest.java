@@ -58,8 +58,6 @@ class RefusalTest {
     refuses(
         old.model(old.node("Add", old.node("Relu", x), x)),
         "operators: Add of opset 6 (supported from 7)");
-    Sketch future = new Sketch(24);
-    refuses(future.model(future.input("x", F32, 1)), "opset 24", "latest is 23");
   }
 
   @Test

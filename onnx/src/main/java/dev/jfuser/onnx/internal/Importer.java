@@ -17,6 +17,7 @@ import dev.jfuser.onnx.internal.format.ModelReader;
 import dev.jfuser.onnx.internal.format.Source;
 import dev.jfuser.onnx.internal.format.StoredTensor;
 import dev.jfuser.onnx.internal.format.Weights;
+import dev.jfuser.onnx.internal.operators.FourBit;
 import dev.jfuser.onnx.internal.operators.NodeCall;
 import dev.jfuser.onnx.internal.operators.Operators;
 import dev.jfuser.onnx.internal.operators.Undecided;
@@ -46,6 +47,16 @@ public final class Importer {
 
   private Importer(ModelFile model, Weights weights) throws IOException {
     Support.check(model);
+    if (model.opset() > Operators.LATEST_OPSET) {
+      System.getLogger(Importer.class.getName())
+          .log(
+              System.Logger.Level.WARNING,
+              "the model uses ONNX opset "
+                  + model.opset()
+                  + "; its operators are read as in opset "
+                  + Operators.LATEST_OPSET
+                  + ", the latest that jfuser knows");
+    }
     this.model = model;
     this.dataflow = Dataflow.of(model);
     this.inputs = ModelInputs.of(dataflow.inputs());
@@ -103,11 +114,19 @@ public final class Importer {
           folder.bind(node, known.get(input.name()));
         }
       }
+      Set<Value> fourBit = new HashSet<>();
       Function<StoredTensor, Value> constants =
-          stored -> Internals.constant(draft, requireNonNull(tensors.get(stored)));
+          stored -> {
+            Value value = Internals.constant(draft, requireNonNull(tensors.get(stored)));
+            if (stored.type().isFourBit()) {
+              value = FourBit.tensor(value, stored.type().isSignedFourBit(), stored.shape());
+              fourBit.add(value);
+            }
+            return value;
+          };
       dataflow.initializers().forEach(stored -> values.put(stored.name(), constants.apply(stored)));
       NodeCall.Scope scope =
-          new NodeCall.Scope(draft, model.opset(), folder, constants, namesAreNotOne);
+          new NodeCall.Scope(draft, model.opset(), folder, constants, fourBit, namesAreNotOne);
       for (ModelFile.Step node : dataflow.nodes()) {
         translate(node, scope, values);
         if (graph.size() > MAXIMUM_PRIMITIVES) {

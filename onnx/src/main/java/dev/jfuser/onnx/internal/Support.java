@@ -29,15 +29,10 @@ public final class Support {
     Support support = new Support(model.opset());
     model.inputs().forEach(support::port);
     model.outputs().forEach(support::port);
-    model.initializers().forEach(tensor -> support.type(tensor.type()));
+    model.initializers().forEach(support::constant);
     model.nodes().forEach(support::node);
 
     List<String> problems = new ArrayList<>();
-    if (model.opset() > Operators.LATEST_OPSET) {
-      problems.add(
-          "unsupported opset %s: the latest is %s"
-              .formatted(model.opset(), Operators.LATEST_OPSET));
-    }
     list("operators", support.operators, problems);
     list("types", support.types, problems);
     if (problems.isEmpty() && model.opset() < 1) {
@@ -68,6 +63,12 @@ public final class Support {
     }
   }
 
+  private void constant(StoredTensor tensor) {
+    if (!tensor.type().isFourBit()) {
+      type(tensor.type());
+    }
+  }
+
   private void type(ElementType type) {
     if (!type.isSupported()) {
       types.add(type.toString());
@@ -85,7 +86,7 @@ public final class Support {
     for (Map.Entry<String, ModelFile.Attribute> entry : node.attributes().entrySet()) {
       ModelFile.Attribute attribute = entry.getValue();
       if (attribute instanceof ModelFile.Data(StoredTensor tensor)) {
-        type(tensor.type());
+        constant(tensor);
       } else if (attribute instanceof ModelFile.Subgraph(List<ModelFile.Step> nested)) {
         nested.forEach(this::node);
       } else if (attribute instanceof ModelFile.Int(long code) && entry.getKey().equals("to")) {

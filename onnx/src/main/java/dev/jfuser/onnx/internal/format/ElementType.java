@@ -6,11 +6,13 @@ import java.util.Map;
 
 /** An element type as ONNX numbers it. */
 public record ElementType(long code) {
+  static final ElementType UINT8 = new ElementType(2);
+
   private static final List<String> NAMES =
       List.of(
           ("undefined float uint8 int8 uint16 int16 int32 int64 string bool float16 double uint32"
                   + " uint64 complex64 complex128 bfloat16 float8e4m3fn float8e4m3fnuz float8e5m2"
-                  + " float8e5m2fnuz uint4 int4 float4e2m1 float8e8m0")
+                  + " float8e5m2fnuz uint4 int4 float4e2m1 float8e8m0 uint2 int2")
               .split(" ", -1));
 
   private static final Map<String, DataType> SUPPORTED =
@@ -27,6 +29,15 @@ public record ElementType(long code) {
 
   public boolean isSupported() {
     return SUPPORTED.containsKey(toString());
+  }
+
+  /** Returns whether this is int4 or uint4, which only a constant may be. */
+  public boolean isFourBit() {
+    return isSignedFourBit() || toString().equals("uint4");
+  }
+
+  public boolean isSignedFourBit() {
+    return toString().equals("int4");
   }
 
   /** Returns our type, or throws if there is none. */

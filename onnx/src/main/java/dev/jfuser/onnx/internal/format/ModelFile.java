@@ -66,6 +66,9 @@ public record ModelFile(
   /** A list of floats. */
   public record Reals(List<Float> values) implements Attribute {}
 
+  /** A list of strings. */
+  public record Texts(List<String> values) implements Attribute {}
+
   /** A tensor. */
   public record Data(StoredTensor tensor) implements Attribute {}
 

@@ -154,6 +154,7 @@ public final class ModelReader {
     ModelFile.Attribute value = null;
     List<Long> integers = new ArrayList<>();
     List<Long> floatBits = new ArrayList<>();
+    List<String> texts = new ArrayList<>();
     List<ModelFile.Step> nested = new ArrayList<>();
     wire.enter();
     while (wire.next()) {
@@ -166,6 +167,7 @@ public final class ModelReader {
         case 6, 11 -> nested.addAll(graph().nodes());
         case 7 -> wire.collect(WireFormat.WIRETYPE_FIXED32, floatBits);
         case 8 -> wire.collect(VARINT, integers);
+        case 9 -> texts.add(wire.string());
         case 20 -> kind = wire.integer();
         case 22 -> value = new ModelFile.Data(sparseTensor());
         default -> wire.skip();
@@ -177,6 +179,8 @@ public final class ModelReader {
       value =
           new ModelFile.Reals(
               floatBits.stream().map(b -> Float.intBitsToFloat(b.intValue())).toList());
+    } else if (kind == 8 || !texts.isEmpty()) {
+      value = new ModelFile.Texts(texts);
     } else if (!nested.isEmpty()) {
       value = new ModelFile.Subgraph(nested);
     } else if (value == null) {

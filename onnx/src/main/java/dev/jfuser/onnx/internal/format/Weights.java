@@ -37,13 +37,21 @@ public final class Weights implements Closeable {
     this.external = new ExternalData(folder);
   }
 
-  /** Returns the tensor, which needs the source no longer. */
+  /** Returns the tensor, which needs the source no longer. Four-bit elements come as u8 pairs. */
   public Tensor read(StoredTensor stored) throws IOException {
     try {
-      return readUnnamed(stored);
+      return readUnnamed(stored.type().isFourBit() ? packed(stored) : stored);
     } catch (IllegalArgumentException | InvalidProtocolBufferException e) {
       throw new IllegalArgumentException("tensor '" + stored.name() + "': " + e.getMessage(), e);
     }
+  }
+
+  private static StoredTensor packed(StoredTensor stored) {
+    if (stored.storage() instanceof StoredTensor.Sparse) {
+      throw new IllegalArgumentException("a sparse tensor cannot be " + stored.type());
+    }
+    long bytes = Math.ceilDiv(byteCount(stored.shape(), DataType.U8), 2);
+    return new StoredTensor(stored.name(), ElementType.UINT8, List.of(bytes), stored.storage());
   }
 
   private Tensor readUnnamed(StoredTensor stored) throws IOException {

@@ -172,6 +172,7 @@ final class ElementwiseOperators {
 
   private static Value cast(NodeCall call, DataType type) {
     call.ignore("saturate");
+    call.ignore("round_mode");
     return call.input(0).cast(type);
   }
 }

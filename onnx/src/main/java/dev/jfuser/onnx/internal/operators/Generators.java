@@ -70,6 +70,7 @@ final class Generators {
   }
 
   private static Value range(NodeCall call) {
+    call.ignore("stash_type");
     Value start = call.input(0, OperandTypes.NUMBER).reshape();
     Value limit = call.inputLike(1, start).reshape();
     Literal first = call.literal(start);

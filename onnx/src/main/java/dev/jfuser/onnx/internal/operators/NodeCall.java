@@ -31,6 +31,7 @@ public final class NodeCall {
       long opset,
       Folder folder,
       Function<StoredTensor, Value> constants,
+      Set<Value> fourBit,
       boolean namesAreNotOne) {}
 
   private final Scope scope;
@@ -68,6 +69,11 @@ public final class NodeCall {
   IllegalArgumentException notInThisVersion(String what) {
     return new IllegalArgumentException(
         step.operator() + " has no " + what + " in opset " + scope.opset());
+  }
+
+  /** Returns how a message names the node. */
+  String describe() {
+    return step.describe();
   }
 
   Fusion fusion() {
@@ -152,6 +158,11 @@ public final class NodeCall {
     return value;
   }
 
+  /** Returns whether an input is int4 or uint4 in the file. Its value is then i8 or u8. */
+  boolean isFourBit(int index) {
+    return scope.fourBit().contains(input(index));
+  }
+
   /** Returns all the inputs, which are one or more of one type. */
   List<Value> inputs(OperandTypes kind) {
     List<Value> values = new ArrayList<>(List.of(input(0, kind)));
@@ -199,6 +210,15 @@ public final class NodeCall {
     return sizes(index).stream()
         .map(size -> size.fixed().orElseThrow(() -> undecided(index, "numbers")))
         .toList();
+  }
+
+  /** Returns the elements of a deciding input that may have fractions, such as scales. */
+  List<Double> doubles(int index) {
+    List<Element> elements = scope.folder().elements(Internals.node(input(index)));
+    if (elements == null || !elements.stream().allMatch(Element.Exact.class::isInstance)) {
+      throw undecided(index, "numbers");
+    }
+    return elements.stream().map(e -> ((Element.Exact) e).value().asDouble()).toList();
   }
 
   Undecided undecided(int index, String wanted) {
@@ -276,6 +296,18 @@ public final class NodeCall {
 
   @Nullable List<Long> integers(String name) {
     return attribute(name, ModelFile.Ints.class) instanceof ModelFile.Ints(List<Long> values)
+        ? values
+        : null;
+  }
+
+  @Nullable List<Float> reals(String name) {
+    return attribute(name, ModelFile.Reals.class) instanceof ModelFile.Reals(List<Float> values)
+        ? values
+        : null;
+  }
+
+  @Nullable List<String> texts(String name) {
+    return attribute(name, ModelFile.Texts.class) instanceof ModelFile.Texts(List<String> values)
         ? values
         : null;
   }

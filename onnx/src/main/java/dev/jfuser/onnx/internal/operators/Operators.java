@@ -8,7 +8,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Operators {
   /** The newest version of the default operator set whose definitions the bodies follow. */
-  public static final int LATEST_OPSET = 23;
+  public static final int LATEST_OPSET = 28;
 
   private Operators() {}
 
@@ -21,6 +21,8 @@ public final class Operators {
     found = found != null ? found : ProductOperators.find(name);
     found = found != null ? found : Reducers.find(name);
     found = found != null ? found : Activations.find(name);
+    found = found != null ? found : QuantizedOperators.find(name);
+    found = found != null ? found : SpatialOperators.find(name);
     return found != null ? found : Normalizations.find(name);
   }
 
