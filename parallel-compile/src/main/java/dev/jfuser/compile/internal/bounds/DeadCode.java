@@ -52,10 +52,14 @@ final class DeadCode {
         }
         case Stmt.Store store -> need(store.offset(), store.value());
         case Stmt.LocalStore store -> need(store.value());
-        case Stmt.Check check -> need(check.holds());
+        case Stmt.Check check -> need(check.holds(), check.value(), check.limit());
+        case Stmt.Sort sort -> need(sort.key(), sort.count(), sort.offset(), sort.room());
         case Stmt.FillTile fill -> need(fill.offset(), fill.rows(), fill.columns());
         case Stmt.Loop loop -> {
           need(loop.extent());
+          if (loop.magicZero() != null) {
+            need(loop.magicZero());
+          }
           loop.folds().forEach(fold -> need(fold.value()));
           swept = Rewriting.withBody(loop, block(loop.body()));
         }

@@ -88,7 +88,8 @@ public final class Guards {
           kept.add(Rewriting.withBody(loop, block(loop.body())));
         }
         case Stmt.Check check when is(check.holds(), true) -> {}
-        case Stmt.Check _, Stmt.Store _, Stmt.LocalStore _, Stmt.FillTile _ -> kept.add(stmt);
+        case Stmt.Check _, Stmt.Sort _, Stmt.Store _, Stmt.LocalStore _, Stmt.FillTile _ ->
+            kept.add(stmt);
       }
     }
     return List.copyOf(kept);
@@ -157,6 +158,9 @@ public final class Guards {
   private Poly index(Expr value) {
     if (value instanceof Expr.Constant constant) {
       return Poly.of(constant.value().bits());
+    }
+    if (value instanceof Expr.MagicZero) {
+      return Poly.ZERO;
     }
     if (value instanceof Expr.Size size) {
       return value(size.quantity());

@@ -167,6 +167,10 @@ final class IndexProgram {
                 new Quantity.Fixed(1),
                 add("column", new Below(at(fill.columns()))),
                 fill.stride());
+        case Stmt.Sort sort ->
+            add(
+                "end of the sorted keys",
+                new Computed(Expr.IndexOp.ADD, at(sort.offset()), at(sort.room())));
         case Stmt.Store _, Stmt.LocalStore _, Stmt.Check _ -> {}
       }
     }
@@ -175,6 +179,9 @@ final class IndexProgram {
   private Step step(Stmt.Let let) {
     if (let.value() instanceof Expr.Constant constant) {
       return new Known(new Quantity.Fixed(constant.value().bits()));
+    }
+    if (let.value() instanceof Expr.MagicZero) {
+      return new Known(new Quantity.Fixed(0));
     }
     if (let.value() instanceof Expr.Size size) {
       return new Known(size.quantity());

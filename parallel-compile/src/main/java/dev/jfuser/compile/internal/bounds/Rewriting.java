@@ -26,7 +26,13 @@ final class Rewriting {
 
   static Stmt.Loop withBody(Stmt.Loop loop, List<Stmt> body) {
     return new Stmt.Loop(
-        loop.kind(), loop.index(), loop.extent(), loop.bound(), body, loop.folds());
+        loop.kind(),
+        loop.index(),
+        loop.extent(),
+        loop.bound(),
+        body,
+        loop.folds(),
+        loop.magicZero());
   }
 
   /** Replaces each of the stage's outermost blocks. */
@@ -91,7 +97,21 @@ final class Rewriting {
       case Stmt.Store s ->
           new Stmt.Store(s.buffer(), regs.apply(s.offset()), regs.apply(s.value()));
       case Stmt.LocalStore s -> new Stmt.LocalStore(s.local(), regs.apply(s.value()));
-      case Stmt.Check s -> new Stmt.Check(regs.apply(s.holds()), s.status());
+      case Stmt.Check s ->
+          new Stmt.Check(
+              regs.apply(s.holds()),
+              regs.apply(s.value()),
+              regs.apply(s.limit()),
+              s.node(),
+              s.status());
+      case Stmt.Sort s ->
+          new Stmt.Sort(
+              regs.apply(s.key()),
+              regs.apply(s.count()),
+              s.keys(),
+              s.positions(),
+              regs.apply(s.offset()),
+              regs.apply(s.room()));
       case Stmt.FillTile s ->
           new Stmt.FillTile(
               s.tile(),
@@ -112,13 +132,14 @@ final class Rewriting {
                       fold ->
                           new Stmt.Fold(
                               regs.apply(fold.result()), fold.op(), regs.apply(fold.value())))
-                  .toList());
+                  .toList(),
+              s.magicZero() == null ? null : regs.apply(s.magicZero()));
     };
   }
 
   private static Expr expression(Expr expr, UnaryOperator<Reg> regs) {
     return switch (expr) {
-      case Expr.Constant _, Expr.Size _, Expr.LocalLoad _ -> expr;
+      case Expr.Constant _, Expr.Size _, Expr.MagicZero _, Expr.LocalLoad _ -> expr;
       case Expr.IndexMath e ->
           new Expr.IndexMath(e.op(), regs.apply(e.left()), regs.apply(e.right()));
       case Expr.IndexLess e -> new Expr.IndexLess(regs.apply(e.left()), regs.apply(e.right()));
@@ -130,6 +151,8 @@ final class Rewriting {
           new Expr.Select(
               regs.apply(e.condition()), regs.apply(e.ifTrue()), regs.apply(e.ifFalse()));
       case Expr.Cast e -> new Expr.Cast(regs.apply(e.operand()));
+      case Expr.BitCast e -> new Expr.BitCast(regs.apply(e.operand()));
+      case Expr.Prefix e -> new Expr.Prefix(e.op(), regs.apply(e.value()));
       case Expr.Load e ->
           new Expr.Load(
               e.buffer(), regs.apply(e.offset()), e.guard() == null ? null : regs.apply(e.guard()));

@@ -3,6 +3,7 @@ package dev.jfuser.compile.internal.kernel;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -10,14 +11,14 @@ import org.jspecify.annotations.Nullable;
 /**
  * What a register is assigned. Nothing here has an effect or traps.
  *
- * <p>f16 and bf16 values are only loaded, stored, selected, written as constants, and cast to and
- * from f32. Floats are cast to no integer but i32 and i64. Nothing is cast to bool.
+ * <p>f16 and bf16 values are only loaded, stored, selected, written as constants, bit-cast, and
+ * cast to and from f32. Floats are cast to no integer but i32 and i64. Nothing is cast to bool.
  */
 public sealed interface Expr {
   /** Returns the registers that this reads. */
   default List<Reg> operands() {
     return switch (this) {
-      case Constant _, Size _, LocalLoad _ -> List.of();
+      case Constant _, Size _, MagicZero _, LocalLoad _ -> List.of();
       case IndexMath e -> List.of(e.left, e.right);
       case IndexLess e -> List.of(e.left, e.right);
       case FromIndex e -> List.of(e.index);
@@ -26,6 +27,8 @@ public sealed interface Expr {
       case Binary e -> List.of(e.left, e.right);
       case Select e -> List.of(e.condition, e.ifTrue, e.ifFalse);
       case Cast e -> List.of(e.operand);
+      case BitCast e -> List.of(e.operand);
+      case Prefix e -> List.of(e.value);
       case Load e -> e.guard == null ? List.of(e.offset) : List.of(e.offset, e.guard);
       case TileLoad e -> List.of(e.row);
       case Random e -> List.of(e.position);
@@ -51,6 +54,9 @@ public sealed interface Expr {
   /** A quantity, as an index or as an i64, whichever the register is. */
   record Size(Quantity quantity) implements Expr {}
 
+  /** The index 0, which a back end hides from its compiler. See {@link Stmt.Loop#magicZero}. */
+  record MagicZero() implements Expr {}
+
   /** An index computed from two. */
   record IndexMath(IndexOp op, Reg left, Reg right) implements Expr {}
 
@@ -74,6 +80,15 @@ public sealed interface Expr {
 
   /** A conversion to the register's type, as the primitive. */
   record Cast(Reg operand) implements Expr {}
+
+  /** The operand's bits as the register's type, which has the same width. Neither is bool. */
+  record BitCast(Reg operand) implements Expr {}
+
+  /**
+   * A value combined over the lanes of the loop around it, from the first to this one, in an order
+   * that depends on the lane's number alone. It is an i32, i64, f32 or f64.
+   */
+  record Prefix(ReduceOp op, Reg value) implements Expr {}
 
   /** An element; or 0, with no access to memory, where a guard is given and is false. */
   record Load(Buffer buffer, Reg offset, @Nullable Reg guard) implements Expr {}

@@ -2,6 +2,7 @@ package dev.jfuser.compile.internal.kernel;
 
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** One step of a task. A step outside a lanes loop happens once per task. */
 public sealed interface Stmt {
@@ -14,8 +15,30 @@ public sealed interface Stmt {
   /** Writes this lane's element of a local. */
   record LocalStore(Local local, Reg value) implements Stmt {}
 
-  /** Writes 1 to the status buffer unless the bool holds, and goes on either way. */
-  record Check(Reg holds, Buffer status) implements Stmt {}
+  /**
+   * Reports an index out of range unless the bool holds, and goes on either way. The status buffer
+   * keeps the first report.
+   *
+   * @param value the index, an i64
+   * @param limit the size of the axis, a uniform i64
+   * @param node the position of the gather or scatter among the segment's nodes
+   */
+  record Check(Reg holds, Reg value, Reg limit, int node, Buffer status) implements Stmt {}
+
+  /**
+   * Sorts the keys of a lanes loop's iterations. It is the last statement of a loop with no folds.
+   * After the loop, element {@code offset + r} of the buffers holds the key and the i32 lane number
+   * of the iteration with rank {@code r}, for each {@code r} below the count. Equal keys are ranked
+   * by lane.
+   *
+   * @param key an i32 or i64, of which the least comes first
+   * @param count a uniform index from 1 to the loop's extent
+   * @param room a uniform index: how many elements from the offset on the sort may overwrite. Where
+   *     lanes are threads it is at least the count. Elsewhere half of it is at least the extent or
+   *     above the count, and the more room there is, the less often the candidates are thinned out.
+   */
+  record Sort(Reg key, Reg count, Buffer keys, Buffer positions, Reg offset, Reg room)
+      implements Stmt {}
 
   /**
    * Fills element {@code (r, c)} of a tile from {@code offset + r + c * stride}, for {@code r}
@@ -28,9 +51,23 @@ public sealed interface Stmt {
    * Runs the body with the index from 0 to below the extent, a uniform index that is not negative.
    *
    * @param bound no less than the extent; {@link Long#MAX_VALUE} when nothing is known
+   * @param magicZero an {@link Expr.MagicZero} for a back end that unrolls the loop to add to its
+   *     counter, which stops its compiler from hoisting every copy's indices into registers
    */
-  record Loop(Kind kind, Reg index, Reg extent, long bound, List<Stmt> body, List<Fold> folds)
-      implements Stmt {}
+  record Loop(
+      Kind kind,
+      Reg index,
+      Reg extent,
+      long bound,
+      List<Stmt> body,
+      List<Fold> folds,
+      @Nullable Reg magicZero)
+      implements Stmt {
+    /** Makes a loop with no magic zero. */
+    public Loop(Kind kind, Reg index, Reg extent, long bound, List<Stmt> body, List<Fold> folds) {
+      this(kind, index, extent, bound, body, folds, null);
+    }
+  }
 
   /** How a loop's iterations relate. */
   enum Kind {

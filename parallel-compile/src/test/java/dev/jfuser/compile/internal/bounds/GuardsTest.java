@@ -82,7 +82,7 @@ class GuardsTest {
         sketch.let(
             sketch.reg(DataType.I64, false), new Expr.Constant(Literal.of(DataType.I64, 9L)));
     Reg value = sketch.let(sketch.reg(DataType.I64, false), new Expr.FromIndex(sketch.task));
-    sketch.add(new Stmt.Check(both, Sketch.DATA));
+    sketch.add(new Stmt.Check(both, fill, fill, 0, Sketch.DATA));
     sketch.add(
         new Stmt.Store(
             Sketch.DATA,

@@ -13,10 +13,12 @@ import dev.jfuser.cpu.internal.llvm.LlvmMemory;
 import dev.jfuser.cpu.internal.llvm.LlvmType;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
+import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /**
  * What one stage's function can name: its arguments, and the registers assigned so far.
@@ -32,6 +34,9 @@ final class Frame {
   private final Isa isa;
   private final Usage usage;
   private final Map<Integer, Binding> registers = new HashMap<>();
+  private final Map<Reg, Variable> carries = new HashMap<>();
+  private @Nullable Sorter sorter;
+  private boolean hasBitCasts;
 
   Frame(LlvmBuilder code, Kernel kernel, Isa isa, Usage usage) {
     this.code = code;
@@ -63,9 +68,14 @@ final class Frame {
     return usage.moving().contains(reg);
   }
 
+  /** Notes that a float was made from bits, and so may be a NaN with any payload. */
+  void noteBitCast() {
+    hasBitCasts = true;
+  }
+
   /** See {@link Usage#shortNans}. */
   boolean hasShortNans() {
-    return usage.shortNans();
+    return usage.shortNans() && !hasBitCasts;
   }
 
   LlvmValue scratch() {
@@ -93,6 +103,13 @@ final class Frame {
     return code.onEntry(word, () -> LlvmMemory.load(code.parameter(0).at(Scalar.I64, word), type));
   }
 
+  /** Returns the i32 that a failed check adds its node to. */
+  LlvmValue site() {
+    return argument(
+            Launch.BUFFERS + kernel.buffers().size() + kernel.parameters().size(), Scalar.I64)
+        .to(Scalar.I32);
+  }
+
   LlvmValue address(Buffer buffer) {
     return argument(Launch.BUFFERS + buffer.slot(), Scalar.PTR);
   }
@@ -116,6 +133,24 @@ final class Frame {
 
   void bind(Reg reg, LlvmValue firstLane, long step) {
     registers.put(reg.id(), new Binding(firstLane, step));
+  }
+
+  /** Gives a prefix the variable that holds its total over the vectors so far. */
+  void carry(Reg prefix, Variable total) {
+    carries.put(prefix, total);
+  }
+
+  Variable carry(Reg prefix) {
+    return requireNonNull(carries.get(prefix));
+  }
+
+  /** Names what takes the keys of the lanes loop that is being written. */
+  void sorter(Sorter current) {
+    sorter = current;
+  }
+
+  Sorter sorter() {
+    return requireNonNull(sorter);
   }
 
   private Binding binding(Reg reg) {

@@ -7,6 +7,7 @@ import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.internal.graph.BinaryOp;
+import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import java.util.ArrayList;
 import java.util.List;
@@ -84,6 +85,25 @@ final class LanesLoop {
 
   /** Writes the loop over the indices from the first to below the end. */
   void emit(LlvmValue first, LlvmValue end) {
+    lets().forEach(this::startPrefix);
+    if (!loop.body().isEmpty() && loop.body().getLast() instanceof Stmt.Sort sort) {
+      frame.sorter(new Sorter(frame, sort));
+      iterate(first, end);
+      frame.sorter().finish();
+    } else {
+      iterate(first, end);
+    }
+  }
+
+  private void startPrefix(Stmt.Let let) {
+    if (let.value() instanceof Expr.Prefix prefix) {
+      LlvmValue identity =
+          Representations.constant(code, Literal.identity(prefix.op(), let.reg().type()));
+      frame.carry(let.reg(), code.variable(identity.splat(loop.bound() <= 1 ? 1 : width)));
+    }
+  }
+
+  private void iterate(LlvmValue first, LlvmValue end) {
     if (loop.bound() <= 1) {
       statements.serial(loop, first, end, preamble);
       return;

@@ -72,6 +72,10 @@ final class Representations {
     };
   }
 
+  static LlvmValue bitCast(LlvmValue value, DataType from, DataType to, Isa isa) {
+    return fromMemory(to, toMemory(from, value).as(stored(to)), isa);
+  }
+
   /** Floats saturate. The conversion's own result out of range is never the one selected. */
   private static LlvmValue toInteger(LlvmValue value, Scalar type) {
     if (!value.element().isFloat()) {

@@ -1,7 +1,6 @@
 package dev.jfuser.cpu.internal.emit;
 
 import dev.jfuser.compile.internal.backend.Launch;
-import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Local;
 import dev.jfuser.compile.internal.kernel.Quantity;
@@ -47,10 +46,8 @@ final class Statements {
         case Stmt.Let(Reg reg, Expr value) -> assign(reg, value, lanes);
         case Stmt.Store store -> accesses.store(store, lanes);
         case Stmt.LocalStore(Local local, Reg value) -> store(local, frame.value(value), lanes);
-        case Stmt.Check(Reg holds, Buffer status) ->
-            code.rarely(
-                lanes.within(frame.value(holds).not()).any(),
-                () -> LlvmMemory.store(frame.address(status), code.constant(Scalar.I32, 1)));
+        case Stmt.Check check -> check(check, lanes);
+        case Stmt.Sort sort -> frame.sorter().offer(frame.value(sort.key()), lanes);
         case Stmt.FillTile fill -> fill(fill);
         case Stmt.Loop loop -> {
           switch (loop.kind()) {
@@ -71,6 +68,7 @@ final class Statements {
     switch (expr) {
       case Expr.Constant(Literal value) -> frame.bind(reg, Representations.constant(code, value));
       case Expr.Size(Quantity quantity) -> frame.bind(reg, frame.value(quantity));
+      case Expr.MagicZero _ -> frame.bind(reg, code.constant(0));
       case Expr.IndexMath math -> indices.assign(reg, math, lanes);
       case Expr.IndexLess(Reg left, Reg right) -> frame.bind(reg, indices.less(left, right, lanes));
       case Expr.FromIndex(Reg index) -> frame.bind(reg, frame.wideIndices(index, lanes));
@@ -83,6 +81,11 @@ final class Statements {
           frame.bind(reg, frame.value(condition).select(frame.value(a), frame.value(b)));
       case Expr.Cast(Reg x) ->
           frame.bind(reg, Representations.cast(frame.value(x), x.type(), reg.type(), frame));
+      case Expr.BitCast(Reg x) -> {
+        frame.noteBitCast();
+        frame.bind(reg, Representations.bitCast(frame.value(x), x.type(), reg.type(), frame.isa()));
+      }
+      case Expr.Prefix prefix -> frame.bind(reg, prefix(prefix, frame.carry(reg), lanes));
       case Expr.Load load -> frame.bind(reg, accesses.load(load, lanes));
       case Expr.LocalLoad(Local local) ->
           frame.bind(reg, read(local.type(), layout.address(local, frame.scratch()), lanes));
@@ -90,6 +93,54 @@ final class Statements {
           frame.bind(reg, read(tile.type(), address(tile, frame.value(row)), lanes));
       case Expr.Random random -> frame.bind(reg, random(random, lanes));
     }
+  }
+
+  /** Reports the greatest index that fails, unless the launch has a report already. */
+  private void check(Stmt.Check check, LaneGroup lanes) {
+    LlvmValue fails = lanes.within(frame.value(check.holds()).not());
+    code.rarely(
+        fails.any(),
+        () -> {
+          LlvmValue status = frame.address(check.status());
+          LlvmValue index =
+              fails.select(frame.value(check.value()), code.constant(Long.MIN_VALUE)).greatest();
+          code.when(
+              LlvmMemory.claim(
+                  status, frame.site().max(code.constant(Scalar.I32, 1)).add(check.node())),
+              () -> {
+                LlvmMemory.store(status.at(Scalar.I64, 1), index);
+                LlvmMemory.store(status.at(Scalar.I64, 2), frame.value(check.limit()));
+              });
+        });
+  }
+
+  /** Combines each vector's lanes in doubling steps, and then with the total of those before it. */
+  private LlvmValue prefix(Expr.Prefix prefix, Variable carry, LaneGroup lanes) {
+    DataType type = prefix.value().type();
+    BinaryOp op = prefix.op().combiner();
+    int width = lanes.width();
+    LlvmValue identity =
+        Representations.constant(code, Literal.identity(prefix.op(), type)).splat(width);
+    LlvmValue sums = lanes.spread(frame.value(prefix.value()));
+    for (int distance = 1; distance < width; distance *= 2) {
+      int shift = distance;
+      sums =
+          arithmetic.binary(
+              op,
+              type,
+              sums.shuffle(identity, width, i -> i < shift ? width + i : i - shift),
+              sums);
+    }
+    LlvmValue within = sums;
+    return LlvmValue.bundle(
+        lanes.parts(),
+        part -> {
+          LlvmValue before = carry.get();
+          LlvmValue own = within.part(part);
+          LlvmValue last = width == 1 ? own : own.shuffle(width, _ -> width - 1);
+          carry.set(arithmetic.binary(op, type, last, before));
+          return arithmetic.binary(op, type, own, before);
+        });
   }
 
   /** Reads the lanes' elements of an array in scratch. */

@@ -54,6 +54,17 @@ public final class LlvmMemory {
     write(address, value, value.type().bytes() + ", " + LlvmModule.NON_TEMPORAL);
   }
 
+  /** Atomically writes an i32 if the one in memory is 0, and returns whether it did. */
+  public static LlvmValue claim(LlvmValue address, LlvmValue value) {
+    LlvmBuilder code = address.code();
+    // The instruction gives a pair, of which only the name is used.
+    LlvmValue pair =
+        code.assign(
+            value.type(),
+            "cmpxchg " + address.typed(0) + ", i32 0, " + value.typed(0) + " monotonic monotonic");
+    return code.assign(Scalar.I1.times(1), "extractvalue { i32, i1 } " + pair.name(0) + ", 1");
+  }
+
   /** Asks for the line at an address, which need not be mapped, in cache level 1, 2 or 3. */
   public static void prefetch(LlvmValue address, int level) {
     LlvmBuilder code = address.code();

@@ -86,7 +86,7 @@ public final class LlvmValue {
     return !type.isVector() && name(0).charAt(0) != '%';
   }
 
-  private String name(int part) {
+  String name(int part) {
     return parts.get(parts.size() == 1 ? 0 : part);
   }
 
@@ -299,12 +299,38 @@ public final class LlvmValue {
 
   /** Returns whether this holds in any lane of any part. */
   public LlvmValue any() {
+    return acrossLanes("or", LlvmValue::or);
+  }
+
+  /** Returns the lanes of one vector of bools as the low bits of an i64. */
+  public LlvmValue laneBits() {
+    if (!type.isVector()) {
+      return zext(Scalar.I64);
+    }
+    LlvmValue padded =
+        shuffle(
+            constant(0).splat(lanes()), Math.max(lanes(), Byte.SIZE), i -> Math.min(i, lanes()));
+    return padded.as(Scalar.integer(padded.lanes())).zext(Scalar.I64);
+  }
+
+  /** Returns the greatest integer in any lane of any part. */
+  public LlvmValue greatest() {
+    return acrossLanes("smax", LlvmValue::max);
+  }
+
+  /** Returns the sum of the integers in all lanes of all parts. */
+  public LlvmValue sum() {
+    return acrossLanes("add", LlvmValue::add);
+  }
+
+  private LlvmValue acrossLanes(String reduction, BinaryOperator<LlvmValue> merge) {
     LlvmValue merged = part(0);
     for (int i = 1; i < partCount(); i++) {
-      merged = merged.or(part(i));
+      merged = merge.apply(merged, part(i));
     }
     return type.isVector()
-        ? code.call(Scalar.I1.times(1), "llvm.vector.reduce.or." + type.suffix(), merged)
+        ? code.call(
+            element().times(1), "llvm.vector.reduce." + reduction + "." + type.suffix(), merged)
         : merged;
   }
 

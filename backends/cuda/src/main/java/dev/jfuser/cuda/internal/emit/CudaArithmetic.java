@@ -85,6 +85,16 @@ final class CudaArithmetic {
     return "(" + to + ")" + a;
   }
 
+  static String bitCast(DataType from, DataType to, String a) {
+    String bits =
+        from == DataType.F32
+            ? call("__float_as_int", a)
+            : from == DataType.F64 ? call("__double_as_longlong", a) : a;
+    return to == DataType.F32
+        ? call("__int_as_float", bits)
+        : to == DataType.F64 ? call("__longlong_as_double", bits) : "(" + to + ")" + bits;
+  }
+
   static String index(Expr.IndexOp op, String a, String b) {
     return switch (op) {
       case ADD -> a + " + " + b;

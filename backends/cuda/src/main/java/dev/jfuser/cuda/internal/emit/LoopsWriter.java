@@ -3,6 +3,7 @@ package dev.jfuser.cuda.internal.emit;
 import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.call;
 import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 
+import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Local;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
@@ -54,9 +55,7 @@ final class LoopsWriter {
       code.guarded("task >= " + CudaSyntax.quantity(stage.tasks()), "return");
     }
     code.constant("Index", CudaSyntax.name(stage.task()), "task");
-    if (survey.lanesLoops().stream().anyMatch(this::needsMagicZero)) {
-      code.variable("u32", "magicZero", "grid.magicZero");
-    }
+
     declareArrays();
     statements(stage.body());
   }
@@ -105,9 +104,10 @@ final class LoopsWriter {
         synchronize();
       }
       switch (stmt) {
+        case Stmt.Let(_, Expr.MagicZero _) -> code.variable("u32", "magicZero", "grid.magicZero");
         case Stmt.Loop loop -> loop(loop);
         case Stmt.FillTile fill -> fill(fill);
-        case Stmt.Let _, Stmt.Store _, Stmt.LocalStore _, Stmt.Check _ ->
+        case Stmt.Let _, Stmt.Store _, Stmt.LocalStore _, Stmt.Check _, Stmt.Sort _ ->
             steps.write(stmt, uniform);
       }
       if (contends) {
@@ -223,7 +223,9 @@ final class LoopsWriter {
   }
 
   private boolean needsMagicZero(Stmt.Loop lanes) {
-    return isUnrolled(lanes) && group.steps(TaskThreads.bound(lanes)) >= COPIES_FOR_MAGIC_ZERO;
+    return lanes.magicZero() != null
+        && isUnrolled(lanes)
+        && group.steps(TaskThreads.bound(lanes)) >= COPIES_FOR_MAGIC_ZERO;
   }
 
   private void lanes(Stmt.Loop loop) {

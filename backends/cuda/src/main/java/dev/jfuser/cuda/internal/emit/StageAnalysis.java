@@ -68,7 +68,7 @@ final class StageAnalysis {
           accesses.add(new Access(fill.buffer(), fill.offset(), false, false));
           fills.add(fill);
         }
-        case Stmt.LocalStore _, Stmt.Check _ -> {}
+        case Stmt.LocalStore _, Stmt.Check _, Stmt.Sort _ -> {}
       }
     }
   }
@@ -150,7 +150,7 @@ final class StageAnalysis {
           switch (stmt) {
             case Stmt.Let let -> weight(let.value()) * (let.reg().type() == DataType.F64 ? 2L : 1L);
             case Stmt.Loop loop -> weight(loop.body());
-            case Stmt.Store _, Stmt.LocalStore _, Stmt.Check _, Stmt.FillTile _ -> 2;
+            case Stmt.Store _, Stmt.LocalStore _, Stmt.Check _, Stmt.Sort _, Stmt.FillTile _ -> 2;
           };
     }
     return weight;

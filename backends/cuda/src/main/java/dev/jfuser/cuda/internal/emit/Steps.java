@@ -64,7 +64,8 @@ final class Steps {
           store(CudaSyntax.pointer(buffer) + "[" + place.value(offset) + "]", value, place);
       case Stmt.LocalStore(Local local, Reg value) ->
           store(localElement.apply(local), value, place);
-      case Stmt.Check(Reg holds, Buffer status) ->
+      case Stmt.Sort _ -> throw new UnsupportedOperationException("PENDING");
+      case Stmt.Check(Reg holds, _, _, _, Buffer status) ->
           code.guarded(
               both(place.mayStore(), "!" + place.value(holds)),
               "*" + CudaSyntax.pointer(status) + " = 1");
@@ -102,6 +103,10 @@ final class Steps {
     return switch (expr) {
       case Expr.Constant(Literal value) -> CudaSyntax.literal(value);
       case Expr.Size(Quantity quantity) -> CudaSyntax.quantity(quantity);
+      case Expr.MagicZero _ -> "grid.magicZero";
+      case Expr.Prefix _ -> throw new UnsupportedOperationException("PENDING");
+      case Expr.BitCast(Reg operand) ->
+          CudaArithmetic.bitCast(operand.type(), reg.type(), place.value(operand));
       case Expr.IndexMath e ->
           CudaArithmetic.index(e.op(), place.value(e.left()), place.value(e.right()));
       case Expr.IndexLess e -> place.value(e.left()) + " < " + place.value(e.right());

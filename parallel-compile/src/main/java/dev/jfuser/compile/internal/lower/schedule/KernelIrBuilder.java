@@ -9,6 +9,7 @@ import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
@@ -40,12 +41,13 @@ public final class KernelIrBuilder {
   }
 
   /** What a loop combines over its iterations. */
-  record Sum(ReduceOp op, Reg value) {}
+  public record Sum(ReduceOp op, Reg value) {}
 
   private final KernelBuilder kernel;
   private final List<Block> open = new ArrayList<>(List.of(new Block(0)));
   private final Map<Reg, Block> homes = new HashMap<>();
   private final Map<Reg, Long> fixed = new HashMap<>();
+  private final Map<Node, Reg> specials = new HashMap<>();
 
   KernelIrBuilder(KernelBuilder kernel) {
     this.kernel = kernel;
@@ -58,55 +60,55 @@ public final class KernelIrBuilder {
     return reg;
   }
 
-  boolean isVisible(Reg reg) {
+  public boolean isVisible(Reg reg) {
     return depth(reg) < open.size() && open.get(depth(reg)).equals(homes.get(reg));
   }
 
-  int depth(Reg reg) {
+  public int depth(Reg reg) {
     return requireNonNull(homes.get(reg)).depth;
   }
 
-  void add(Stmt statement) {
+  public void add(Stmt statement) {
     open.getLast().statements.add(statement);
   }
 
   /** Adds a check where its condition is known. */
-  void check(Reg holds) {
-    List<Stmt> statements = open.get(depth(holds)).statements;
-    Stmt check = new Stmt.Check(holds, kernel.status());
+  public void check(Stmt.Check check) {
+    List<Stmt> statements =
+        open.get(Math.max(depth(check.holds()), depth(check.value()))).statements;
     if (!statements.contains(check)) {
       statements.add(check);
     }
   }
 
-  Reg value(Expr expr, DataType type) {
+  public Reg value(Expr expr, DataType type) {
     return share(new Value(expr, type, false));
   }
 
-  Reg index(Expr expr) {
+  public Reg index(Expr expr) {
     return share(new Value(expr, DataType.I64, true));
   }
 
-  Reg constant(Literal value) {
+  public Reg constant(Literal value) {
     return value(new Expr.Constant(value), value.type());
   }
 
   /** Reads memory that the stage writes, here and now. */
-  Reg read(Expr expr, DataType type) {
+  public Reg read(Expr expr, DataType type) {
     Reg reg = declare(type, false, Reg.Spread.VARYING);
     add(new Stmt.Let(reg, expr));
     return reg;
   }
 
-  Reg read(Local local) {
+  public Reg read(Local local) {
     return read(new Expr.LocalLoad(local), local.type());
   }
 
-  Reg cast(Reg value, DataType type) {
+  public Reg cast(Reg value, DataType type) {
     return value.type() == type ? value : value(new Expr.Cast(value), type);
   }
 
-  Reg combine(ReduceOp op, Reg left, Reg right) {
+  public Reg combine(ReduceOp op, Reg left, Reg right) {
     return value(new Expr.Binary(op.combiner(), left, right), left.type());
   }
 
@@ -153,29 +155,29 @@ public final class KernelIrBuilder {
     return Objects.equals(fixed.get(reg), value);
   }
 
-  Reg plus(Reg left, Reg right) {
+  public Reg plus(Reg left, Reg right) {
     return is(left, 0) ? right : is(right, 0) ? left : math(Expr.IndexOp.ADD, left, right);
   }
 
-  Reg minus(Reg left, Reg right) {
+  public Reg minus(Reg left, Reg right) {
     return is(right, 0) ? left : math(Expr.IndexOp.SUB, left, right);
   }
 
-  Reg times(Reg index, Poly size) {
+  public Reg times(Reg index, Poly size) {
     return size.is(1) || is(index, 0) ? index : math(Expr.IndexOp.MUL, index, size(size));
   }
 
-  Reg math(Expr.IndexOp op, Reg left, Reg right) {
+  public Reg math(Expr.IndexOp op, Reg left, Reg right) {
     return index(new Expr.IndexMath(op, left, right));
   }
 
   /** Returns a size as a divisor. Where it is 0 nothing runs, but a hoisted division still may. */
-  Reg divisor(Poly size) {
+  public Reg divisor(Poly size) {
     return size(size.max(Poly.ONE));
   }
 
   /** Takes a row-major position apart into a coordinate for each extent. */
-  List<Reg> unpack(Reg position, List<Poly> extents) {
+  public List<Reg> unpack(Reg position, List<Poly> extents) {
     Reg[] coordinates = new Reg[extents.size()];
     Reg rest = position;
     for (int i = coordinates.length - 1; i >= 0; i--) {
@@ -194,7 +196,7 @@ public final class KernelIrBuilder {
   }
 
   /** Writes a loop whose body returns what to combine, and returns the results. */
-  List<Reg> fold(Stmt.Kind kind, Reg extent, long bound, Function<Reg, List<Sum>> body) {
+  public List<Reg> fold(Stmt.Kind kind, Reg extent, long bound, Function<Reg, List<Sum>> body) {
     enter();
     Reg index =
         declare(
@@ -210,11 +212,28 @@ public final class KernelIrBuilder {
                     new Stmt.Fold(
                         declare(sum.value.type(), false, Reg.Spread.UNIFORM), sum.op, sum.value))
             .toList();
-    add(new Stmt.Loop(kind, index, extent, bound, statements, folds));
+    boolean unrollable =
+        kind == Stmt.Kind.LANES && kernel.lanesAreThreads() && usesLocals(statements);
+    add(
+        new Stmt.Loop(
+            kind, index, extent, bound, statements, folds, unrollable ? magicZero() : null));
     return folds.stream().map(Stmt.Fold::result).toList();
   }
 
-  void loop(Stmt.Kind kind, Reg extent, long bound, Consumer<Reg> body) {
+  private static boolean usesLocals(List<Stmt> body) {
+    return body.stream()
+        .anyMatch(
+            stmt ->
+                stmt instanceof Stmt.LocalStore || stmt instanceof Stmt.Let(_, Expr.LocalLoad _));
+  }
+
+  /** Returns the magic zero of the segment's graph, which has one register in a stage. */
+  private Reg magicZero() {
+    return specials.computeIfAbsent(
+        kernel.segment.graph().magicZero(), _ -> index(new Expr.MagicZero()));
+  }
+
+  public void loop(Stmt.Kind kind, Reg extent, long bound, Consumer<Reg> body) {
     fold(
         kind,
         extent,

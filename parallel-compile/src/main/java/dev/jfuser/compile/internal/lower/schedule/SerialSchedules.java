@@ -80,8 +80,7 @@ public final class SerialSchedules {
               Index index = Index.at(shape, body.position(), body.algebra);
               Evaluator.Lookup lookup = body.evaluator.lookup(scatter, axis, index, List.of());
               Term update =
-                  body.terms.checked(
-                      body.evaluator.at(scatter.operand(2), index, List.of()), lookup.allowed());
+                  lookup.checked().apply(body.evaluator.at(scatter.operand(2), index, List.of()));
               body.writes.add(
                   new Nest.Write(memory.buffer(), memory.offset(lookup.index()), update));
             });

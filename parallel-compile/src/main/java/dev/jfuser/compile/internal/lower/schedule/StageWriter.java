@@ -73,7 +73,7 @@ public final class StageWriter {
   }
 
   /** Writes a lanes loop over a block of a variable, and returns what it combined. */
-  List<Reg> foldLanes(
+  public List<Reg> foldLanes(
       Unknown.Variable variable, Blocks.Span span, Supplier<List<KernelIrBuilder.Sum>> body) {
     return code.fold(
         Stmt.Kind.LANES,
@@ -85,7 +85,7 @@ public final class StageWriter {
         });
   }
 
-  void lanes(Unknown.Variable variable, Blocks.Span span, Runnable body) {
+  public void lanes(Unknown.Variable variable, Blocks.Span span, Runnable body) {
     foldLanes(
         variable,
         span,
@@ -95,12 +95,12 @@ public final class StageWriter {
         });
   }
 
-  Local local(DataType type, long capacity) {
+  public Local local(DataType type, long capacity) {
     locals.add(new Local(locals.size(), type, Math.toIntExact(Math.max(1, capacity))));
     return locals.getLast();
   }
 
-  Tile tile(DataType type) {
+  public Tile tile(DataType type) {
     tiles.add(new Tile(tiles.size(), type, kernel.target.tileSide()));
     return tiles.getLast();
   }
@@ -111,12 +111,12 @@ public final class StageWriter {
   }
 
   /** Has later loops read a term from where it is kept, instead of computing it. */
-  void keep(Term term, Supplier<Reg> reader) {
+  public void keep(Term term, Supplier<Reg> reader) {
     kept.put(term, reader);
   }
 
   /** Computes a term in the current lanes loop, and keeps it in a local for later ones. */
-  void cache(Term term, long capacity) {
+  public void cache(Term term, long capacity) {
     Local local = local(term.type(), capacity);
     code.add(new Stmt.LocalStore(local, value(term)));
     keep(term, () -> code.read(local));
@@ -136,7 +136,7 @@ public final class StageWriter {
   }
 
   /** Returns an offset that tells lanes apart, which takes an addition when there is just one. */
-  Reg storeOffset(Poly offset) {
+  public Reg storeOffset(Poly offset) {
     Reg reg = index(offset);
     return lane != null && code.isVisible(lane) && reg.spread() == Reg.Spread.UNIFORM
         ? code.plus(reg, lane)
@@ -171,7 +171,7 @@ public final class StageWriter {
     };
   }
 
-  Reg value(Term term) {
+  public Reg value(Term term) {
     Reg reg = written.get(term);
     if (reg == null || !code.isVisible(reg)) {
       Supplier<Reg> reader = kept.get(term);
@@ -200,6 +200,7 @@ public final class StageWriter {
           code.value(
               new Expr.Select(value(t.condition()), value(t.ifTrue()), value(t.ifFalse())), type);
       case Term.Cast t -> code.cast(value(t.operand()), type);
+      case Term.BitCast t -> code.value(new Expr.BitCast(value(t.operand())), type);
       case Term.Load t -> {
         kernel.aliasing().record(t.buffer(), t.offset());
         yield code.value(
@@ -213,7 +214,9 @@ public final class StageWriter {
                   kernel.quantity(t.ordinal()), index(t.position()), startsBlocks(t.position())),
               type);
       case Term.Checked t -> {
-        code.check(value(t.holds()));
+        code.check(
+            new Stmt.Check(
+                value(t.holds()), value(t.index()), value(t.limit()), t.node(), kernel.status()));
         yield value(t.value());
       }
       case Term.Reduced _, Term.Supplied _ ->
@@ -230,7 +233,7 @@ public final class StageWriter {
   }
 
   /** Adds the stage to the kernel. */
-  void finish(Poly tasks, boolean once) {
+  public void finish(Poly tasks, boolean once) {
     kernel.add(
         new Stage.Loops(
             task,

@@ -14,6 +14,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -96,7 +97,7 @@ public final class Evaluator {
               at(node.operand(1), index, conditions),
               at(node.operand(2), index, conditions));
       case Op.Cast op -> terms.cast(op.type(), at(node.operand(0), index, conditions));
-      case Op.BitCast _ -> throw new UnsupportedOperationException("PENDING");
+      case Op.BitCast op -> terms.bitCast(op.type(), at(node.operand(0), index, conditions));
       case Op.View view -> view(view, node, index, conditions);
       case Op.Input _,
           Op.Constant _,
@@ -165,8 +166,7 @@ public final class Evaluator {
       }
       case Op.Gather op -> {
         Lookup lookup = lookup(node, op.axis(), index, conditions);
-        yield terms.checked(
-            at(operand, lookup.index, with(conditions, lookup.inRange)), lookup.allowed);
+        yield lookup.checked.apply(at(operand, lookup.index, with(conditions, lookup.inRange)));
       }
     };
   }
@@ -206,26 +206,32 @@ public final class Evaluator {
   }
 
   /**
-   * Where a gather reads, or a scatter-add writes.
+   * Where a gather reads, or a scatter writes.
    *
-   * @param allowed whether the index is in range, or is not really asked for
+   * @param wanted the i64 along the axis, whatever its range
+   * @param checked returns a value whose use reports an index that is asked for and out of range
    */
-  public record Lookup(Index index, Term inRange, Term allowed) {}
+  public record Lookup(Index index, Term wanted, Term inRange, UnaryOperator<Term> checked) {}
 
-  /** Looks up an element of the indices of a gather or a scatter-add. */
+  /** Looks up an element of the indices of a gather or a scatter. */
   public Lookup lookup(Node node, int axis, Index index, List<Term> conditions) {
     List<Poly> data = node.operand(0).shape();
     Term wanted = at(node.operand(1), index, conditions);
+    Term limit = terms.indexValue(data.get(axis));
     Term inRange =
         terms.and(
             terms.binary(BinaryOp.LE, terms.indexValue(Poly.ZERO), wanted),
-            terms.binary(BinaryOp.LT, wanted, terms.indexValue(data.get(axis))));
+            terms.binary(BinaryOp.LT, wanted, limit));
     Term asked = guard(conditions, -1);
     Term allowed =
         asked.equals(terms.bool(true))
             ? inRange
             : terms.binary(BinaryOp.OR, terms.unary(UnaryOp.NOT, asked), inRange);
+    int number = kernel.numberOf(node);
     return new Lookup(
-        index.gathered(data, axis, terms.position(wanted, data.get(axis))), inRange, allowed);
+        index.gathered(data, axis, terms.position(wanted, data.get(axis))),
+        wanted,
+        inRange,
+        value -> terms.checked(value, allowed, wanted, limit, number));
   }
 }

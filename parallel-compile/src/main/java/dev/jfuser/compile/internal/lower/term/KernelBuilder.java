@@ -1,5 +1,6 @@
 package dev.jfuser.compile.internal.lower.term;
 
+import dev.jfuser.compile.internal.backend.Status;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
@@ -87,15 +88,25 @@ public final class KernelBuilder {
     stored.put(output.node, output.memory);
   }
 
-  @Nullable StridedBuffer stored(Node node) {
+  public @Nullable StridedBuffer stored(Node node) {
     return stored.get(node);
+  }
+
+  /** Returns whether a lanes loop runs as a group of threads, and not as one thread's vectors. */
+  public boolean lanesAreThreads() {
+    return !target.cheapRereads();
   }
 
   public Buffer status() {
     if (status == null) {
-      status = buffer(Buffer.Role.STATUS, DataType.I32, Poly.ONE);
+      status = buffer(Buffer.Role.STATUS, DataType.I64, Poly.of(Status.BYTES / Long.BYTES));
     }
     return status;
+  }
+
+  /** Returns the number by which a failed check names a node. */
+  int numberOf(Node node) {
+    return segment.nodes().indexOf(node);
   }
 
   public List<Output> outputs(Role role) {

@@ -38,7 +38,7 @@ public final class Nest {
   public record Partial(ReduceOp op, Term value) {}
 
   public final IndexAlgebra algebra = new IndexAlgebra();
-  public final Terms terms = new Terms(algebra);
+  public final Terms terms;
   public final Evaluator evaluator;
   public final Target target;
 
@@ -57,6 +57,7 @@ public final class Nest {
   private final List<List<Unknown.Variable>> runs = new ArrayList<>();
 
   private Nest(KernelBuilder kernel, Partition domain, List<List<Poly>> extents) {
+    this.terms = new Terms(algebra, kernel.segment.graph());
     this.evaluator = new Evaluator(kernel, algebra, terms);
     this.target = kernel.target;
     this.domain = domain;

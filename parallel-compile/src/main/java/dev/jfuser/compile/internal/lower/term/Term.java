@@ -16,7 +16,7 @@ import org.jspecify.annotations.Nullable;
 /** One scalar, as a function of the loop variables. Equal terms are one object. */
 public final class Term {
   /** How a term is computed. */
-  sealed interface Form {}
+  public sealed interface Form {}
 
   public record Constant(Literal value) implements Form {}
 
@@ -36,12 +36,14 @@ public final class Term {
 
   public record Cast(DataType type, Term operand) implements Form {}
 
+  public record BitCast(DataType type, Term operand) implements Form {}
+
   public record Load(Buffer buffer, Poly offset, @Nullable Term guard) implements Form {}
 
   public record Random(Poly ordinal, Poly position) implements Form {}
 
-  /** A value, whose use fails the launch unless the condition holds. */
-  public record Checked(Term value, Term holds) implements Form {}
+  /** A value, whose use fails the launch unless the condition holds. See {@link Stmt.Check}. */
+  public record Checked(Term value, Term holds, Term index, Term limit, int node) implements Form {}
 
   /** A value combined over the loops that the stage reduces. The schedule computes it. */
   public record Reduced(ReduceOp op, Term value) implements Form {}
@@ -106,7 +108,7 @@ public final class Term {
       case Unary unary -> Costs.of(new Op.Unary(unary.op));
       case Binary binary -> Costs.of(new Op.Binary(binary.op));
       case Random _ -> Costs.of(new Op.Random(0, List.of()));
-      case Constant _, Checked _, Supplied _ -> 0;
+      case Constant _, BitCast _, Checked _, Supplied _ -> 0;
       case IndexValue _, Less _, Position _, Select _, Cast _, Load _, Reduced _ -> 1;
     };
   }

@@ -5,7 +5,10 @@ import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
 import dev.jfuser.compile.internal.lower.index.Unknown;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.BinaryOp;
+import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.interpreter.Scalars;
@@ -20,10 +23,13 @@ import java.util.Set;
 /** Makes terms, once each, in the forms that the kernel IR allows. */
 public final class Terms {
   private final IndexAlgebra algebra;
+  private final Graph graph;
+  private final Map<Boolean, Term> bools = new HashMap<>();
   private final Map<Term.Form, Term> made = new HashMap<>();
 
-  Terms(IndexAlgebra algebra) {
+  Terms(IndexAlgebra algebra, Graph graph) {
     this.algebra = algebra;
+    this.graph = graph;
   }
 
   private Term make(Term.Form form, DataType type, List<Term> operands, Poly... indices) {
@@ -54,10 +60,19 @@ public final class Terms {
   }
 
   public Term bool(boolean value) {
-    return constant(Literal.of(DataType.BOOL, value ? 1L : 0L));
+    return bools.computeIfAbsent(
+        value, _ -> special(value ? graph.trueValue() : graph.falseValue()));
   }
 
-  Term indexValue(Poly index) {
+  /** Returns one of the values that the segment's graph makes once. */
+  private Term special(Node node) {
+    return constant(((Op.Scalar) node.op()).value());
+  }
+
+  public Term indexValue(Poly index) {
+    if (index.is(0) || index.is(1)) {
+      return special(index.is(0) ? graph.zero() : graph.one());
+    }
     return index.isConstant()
         ? constant(Literal.of(DataType.I64, index.constant()))
         : make(new Term.IndexValue(index), DataType.I64, List.of(), index);
@@ -71,13 +86,13 @@ public final class Terms {
   }
 
   /** Returns the i64 as an index, which is 0 unless it is below the limit and not negative. */
-  Poly position(Term value, Poly limit) {
+  public Poly position(Term value, Poly limit) {
     return algebra.symbol(
         new Unknown.Gathered(
             make(new Term.Position(value, limit), DataType.I64, List.of(value)), limit));
   }
 
-  Term unary(UnaryOp op, Term operand) {
+  public Term unary(UnaryOp op, Term operand) {
     if (op == UnaryOp.NOT && operand.form() instanceof Term.Constant constant) {
       return constant(Scalars.apply(op, constant.value()));
     }
@@ -85,7 +100,7 @@ public final class Terms {
     return cast(operand.type(), make(new Term.Unary(op, wide), wide.type(), List.of(wide)));
   }
 
-  Term binary(BinaryOp op, Term left, Term right) {
+  public Term binary(BinaryOp op, Term left, Term right) {
     Term a = widened(left);
     Term b = widened(right);
     Term result =
@@ -94,7 +109,7 @@ public final class Terms {
     return op.isComparison() ? result : cast(left.type(), result);
   }
 
-  Term and(Term left, Term right) {
+  public Term and(Term left, Term right) {
     if (left.form() instanceof Term.Constant) {
       return left.equals(bool(true)) ? right : left;
     }
@@ -129,6 +144,12 @@ public final class Terms {
     return make(new Term.Cast(type, operand), type, List.of(operand));
   }
 
+  public Term bitCast(DataType type, Term operand) {
+    return type == operand.type()
+        ? operand
+        : make(new Term.BitCast(type, operand), type, List.of(operand));
+  }
+
   private Term widened(Term term) {
     return isHalf(term.type()) ? cast(DataType.F32, term) : term;
   }
@@ -146,16 +167,22 @@ public final class Terms {
         : make(new Term.Load(buffer, offset, guard), buffer.type(), List.of(guard), offset);
   }
 
-  Term random(Poly ordinal, Poly position) {
+  public Term random(Poly ordinal, Poly position) {
     return make(new Term.Random(ordinal, position), DataType.I32, List.of(), position);
   }
 
-  public Term checked(Term value, Term holds) {
-    return make(new Term.Checked(value, holds), value.type(), List.of(value, holds));
+  /** Returns a value whose use reports the index, the limit and the node unless the check holds. */
+  public Term checked(Term value, Term holds, Term index, Term limit, int node) {
+    return holds.equals(bool(true))
+        ? value
+        : make(
+            new Term.Checked(value, holds, index, limit, node),
+            value.type(),
+            List.of(value, holds, index, limit));
   }
 
   /** Returns a reduction, whose result is taken to depend on every variable that is kept. */
-  Term reduced(ReduceOp op, Term value, long kept) {
+  public Term reduced(ReduceOp op, Term value, long kept) {
     return made.computeIfAbsent(
         new Term.Reduced(op, value),
         form -> new Term(form, value.type(), List.of(value), List.of(), kept));
