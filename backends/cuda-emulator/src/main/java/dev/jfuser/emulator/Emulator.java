@@ -6,7 +6,10 @@ import dev.jfuser.emulator.internal.driver.Resource;
 import dev.jfuser.emulator.internal.driver.StandInLibrary;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
 import java.util.function.Function;
+import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -66,6 +69,14 @@ public final class Emulator {
     return driver.read(journal -> journal.calls(driver.indexOf(function)));
   }
 
+  /** How often each function was called, for those that were, by name. */
+  public Map<String, Long> calls() {
+    Map<String, Long> counts = new TreeMap<>();
+    driver.functionNames().forEach(function -> counts.put(function, calls(function)));
+    counts.values().removeIf(count -> count == 0);
+    return counts;
+  }
+
   /** Forgets the launches and the numbers of calls. */
   public void clearCounters() {
     driver.update(Journal::clearCounters);
@@ -98,6 +109,11 @@ public final class Emulator {
   /** The number of events that have not been destroyed. */
   public int liveEvents() {
     return live(Resource.Kind.EVENT);
+  }
+
+  /** The number of graphs, instantiated or not, that have not been destroyed. */
+  public int liveGraphs() {
+    return live(Resource.Kind.GRAPH) + live(Resource.Kind.EXECUTABLE_GRAPH);
   }
 
   /** The number of primary contexts that are retained. */
@@ -133,6 +149,14 @@ public final class Emulator {
             Arrays.equals(image, 0, image.length, known, 0, Math.min(image.length, known.length))
                 ? ptx
                 : null);
+  }
+
+  /**
+   * Rewrites the text of all PTX that is loaded from now on, which stands for a device that runs
+   * some instruction wrongly.
+   */
+  public void rewritePtx(UnaryOperator<String> rewrite) {
+    driver.update(journal -> journal.rewritePtx(rewrite));
   }
 
   private int live(Resource.Kind kind) {

@@ -34,6 +34,10 @@ class InstructionTest {
           min.s32 %r0, -1, 3                                      = ffffffff
           add.cc.u32 %r1, -1, 1; addc.cc.u32 %r1, 5, -1; addc.u32 %r0, 0, 0 = 1
           sub.cc.u32 %r1, 0, 1; subc.cc.u32 %r1, 4, 4; subc.u32 %r0, 9, 0   = 8
+          sub.cc.u32 %r1, 5, 3; addc.u32 %r0, 0, 0                = 1
+          sub.cc.u32 %r1, 3, 5; addc.u32 %r0, 0, 0                = 0
+          cvt.rna.tf32.f32 %r0, 0f3F801000                        = 3f802000
+          cvt.rna.tf32.f32 %r0, 0fBF800FFF                        = bf800000
           shl.b32 %r0, 1, 32                                      = 0
           shl.b64 %d0, 1, 64                                      = 0
           shr.s32 %r0, 0x80000000, 70                             = ffffffff

@@ -32,6 +32,7 @@ class TensorCopyTest {
         bar.sync 0;
         mov.b32 %r2, 0;
       ROUND:
+        @%first fence.proxy.async;
         @%first mbarrier.arrive.expect_tx.shared::cta.b64 _, [full], 1024;
         @%first cp.async.bulk.tensor.2d.shared::cluster.global.mbarrier::complete_tx::bytes [tile], [%map, {24, 4}], [full];
         { FULL: mbarrier.try_wait.parity.shared::cta.b64 %done, [full], %r2; @!%done bra FULL; }
@@ -80,6 +81,7 @@ class TensorCopyTest {
           """
           \\{ FULL.*             | bar.sync 0;      | this read after a tensor copy
           @%first mbarrier.try.* | ;                | this write after a read by thread 1
+          @%first fence.proxy.*  | ;                | no fence.proxy.async orders this tensor copy
           full], 1024            | full], 2048      | phase never completes
           bar.sync 0             | ;                | shared-memory race
           \\{ FULL.*             | ret;             | still in flight
@@ -91,6 +93,17 @@ class TensorCopyTest {
     rig.succeeds(encode(0, 2, tensor, 192, 32, 0));
     assertThat(run(KERNEL.replaceFirst(pattern, replacement))).isNotZero();
     assertThat(rig.emulator.brokenRules()).singleElement().asString().contains("PTX line", message);
+  }
+
+  @Test
+  void theReadersMayFenceInsteadOfTheThreadThatCopies() {
+    rig.succeeds(encode(0, 2, tensor, 192, 32, 0));
+    String unfenced = KERNEL.replace("@%first fence.proxy.async;", "");
+    rig.succeeds(run(unfenced.replace("st.global", "fence.proxy.async; st.global")));
+    rig.breaks(
+        run(unfenced.replace("ld.shared", "fence.proxy.async; ld.shared")),
+        cudart.CUDA_ERROR_LAUNCH_FAILED,
+        "no fence.proxy.async");
   }
 
   @Test

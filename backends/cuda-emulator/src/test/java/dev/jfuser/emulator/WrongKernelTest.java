@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import org.bytedeco.cuda.cudart.CUmod_st;
 import org.bytedeco.cuda.global.cudart;
 import org.bytedeco.javacpp.BytePointer;
+import org.jspecify.annotations.Nullable;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -48,6 +49,14 @@ class WrongKernelTest {
           setp.lt.u32 %p0, %t, 8;             | @%p0 bar.warp.sync -1; bar.sync 0;   | 719 | lanes 0xffffff00 never reach
           setp.lt.u32 %p0, %t, 8;             | @%p0 shfl.sync.bfly.b32 %r0, %t, 8, 31, -1; | 719 | reads lane 8, which does not take part
           ;                                   | vote.sync.any.pred %p0, %p1, 0xffff; | 719 | thread 16: the thread is not in its own member mask
+          cp.async.ca.shared.global [%mine], [%out], 4, 0; cp.async.commit_group; cp.async.wait_group 1; | ld.shared.u32 %r0, [%mine]; | 719 | a cp.async that has not been waited for
+          cp.async.ca.shared.global [%mine], [%out], 4, 0; cp.async.wait_group 0; bar.sync 0; | ld.shared.u32 %r0, [%mine]; | 719 | a cp.async that has not been waited for
+          cp.async.ca.shared.global [%mine], [%out], 4, 0; cp.async.wait_all; | ld.shared.u32 %r0, [tile]; | 719 | this read after a write by thread 0
+          cp.async.ca.shared.global [%mine], [%out], 4, 0; | ret;                    | 719 | is in flight
+          ;                                   | cp.async.ca.shared.global [%mine], [%out], 4; | 719 | unwritten global
+          ;                                   | cp.async.cg.shared.global [%mine], [%base], 16, 0; | 716 | thread 1: misaligned
+          ;                                   | ldmatrix.sync.aligned.m8n8.x1.shared.b16 {%r0}, [%mine]; | 716 | thread 1: misaligned
+          setp.eq.u32 %p0, %t, 9; @%p0 ret;   | ldmatrix.sync.aligned.m8n8.x1.shared.b16 {%r0}, [tile]; | 719 | only the lanes 0xfffffdff
           ;                                   | SPIN: bra SPIN;                      | 702 | still running after 10000 instructions
           ;                                   | trap;                                | 719 | trapped
           """)
@@ -72,6 +81,7 @@ class WrongKernelTest {
           bra NOWHERE;                   | is not declared
           call missing;                  | is not defined in this module
           ld.global.u32 %r0, [tile];     | another state space
+          cp.async.cg.shared.global [%mine], [%out], 8; | a copy of 8 bytes
           mov.b32 %r0 1;                 | expected
           mov.b32 %r0, 0xg;              | bad number
           """)
@@ -79,6 +89,40 @@ class WrongKernelTest {
     int result = cudart.cuModuleLoadData(new CUmod_st(), new BytePointer(Rig.kernel(wrong)));
     rig.breaks(result, cudart.CUDA_ERROR_INVALID_PTX, "PTX line 3 `" + wrong + "`", message);
     assertThat(rig.emulator.liveModules()).isZero();
+  }
+
+  // Two blocks of one thread: the first runs the first column, and the second the second.
+  @ParameterizedTest(name = "{0} then {1}")
+  @CsvSource(
+      delimiter = '|',
+      textBlock =
+          """
+          st.global.u32 [%out], 1          | st.global.u8 [%out+3], 1         | a write here, and a write
+          st.global.u32 [%out], 1          | ld.global.u32 %r0, [%out]        | a read here, and a write
+          ld.global.u32 %r0, [%out]        | st.global.u32 [%out], 1          | a write here, and a read
+          ld.global.u32 %r0, [%out]        | red.global.add.u32 [%out], 1     | an atomic here, and a read
+          st.global.u8 [%out], 1           | st.global.u8 [%out+1], 1         |
+          ld.global.u32 %r0, [%out]        | ld.global.u32 %r0, [%out]        |
+          red.global.add.u32 [%out], 1     | st.volatile.global.u32 [%out], 1 |
+          """)
+  void blocksRaceInGlobalMemory(String first, String second, @Nullable String message) {
+    String body = "setp.eq.u32 %p0, %ctaid.x, 0; @%p0 " + first + "; @!%p0 " + second + ";";
+    int result = rig.run(rig.function(rig.load(Rig.kernel(body)), "k"), 2, 1, rig.upload(0));
+    if (message == null) {
+      rig.succeeds(result);
+    } else {
+      rig.breaks(result, cudart.CUDA_ERROR_LAUNCH_FAILED, "block 1", "global-memory race", message);
+    }
+  }
+
+  @Test
+  void aThreadDoesNotRaceWithItsOwnAtomic() {
+    long out = rig.allocate(256);
+    String body =
+        "st.shared.u32 [%mine], 5; red.shared.add.u32 [%mine], 2; red.shared.add.u32 [%mine], 1;"
+            + " ld.shared.u32 %r0, [%mine]; st.global.u32 [%out], %r0;";
+    rig.succeeds(rig.run(body, 64, out));
+    assertThat(rig.ints(out, 64)).containsOnly(8);
   }
 
   @Test

@@ -64,6 +64,7 @@ final class Rig implements BeforeEachCallback, AfterEachCallback {
       assertThat(emulator.liveAllocations()).as("device allocations").isZero();
       assertThat(emulator.liveHostAllocations()).as("pinned allocations").isZero();
       assertThat(emulator.liveModules()).as("modules").isZero();
+      assertThat(emulator.liveGraphs()).as("graphs").isZero();
       assertThat(emulator.liveEvents()).as("events").isZero();
       assertThat(emulator.liveStreams()).as("streams").isZero();
       assertThat(emulator.liveContexts()).as("contexts").isZero();

@@ -5,9 +5,11 @@ import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.memory.GlobalMemory;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.Set;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
@@ -19,6 +21,7 @@ final class Context {
   final EmulatedGpu gpu;
   final GlobalMemory memory = new GlobalMemory();
   final Map<Long, KernelFunction> functions = new HashMap<>();
+  final Set<Long> graphNodes = new HashSet<>();
   long allocatedBytes;
 
   private final Journal journal;

@@ -65,8 +65,8 @@ final class DeviceCalls {
   private static int attribute(int attribute, DeviceProperties device) {
     return switch (attribute) {
       case 1 -> KernelFunction.MAX_THREADS;
-      case 2, 3, 4 -> (int) LaunchCalls.MAX_BLOCK.along(attribute - 2);
-      case 5, 6, 7 -> (int) LaunchCalls.maxGrid(device).along(attribute - 5);
+      case 2, 3, 4 -> (int) KernelLaunch.MAX_BLOCK.along(attribute - 2);
+      case 5, 6, 7 -> (int) KernelLaunch.maxGrid(device).along(attribute - 5);
       case 8 -> KernelFunction.DEFAULT_SHARED_BYTES;
       case 9, 12, 82 -> 65_536; // constant memory; registers for a block, and for a multiprocessor
       case 10 -> 32; // warp size

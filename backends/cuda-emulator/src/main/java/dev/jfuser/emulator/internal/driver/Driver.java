@@ -24,7 +24,8 @@ public final class Driver {
     MemoryCalls.define(table);
     StreamCalls.define(table);
     ModuleCalls.define(table);
-    LaunchCalls.define(table);
+    KernelLaunch.define(table);
+    GraphCalls.define(table);
     TensorMapCalls.define(table);
   }
 
@@ -53,7 +54,8 @@ public final class Driver {
     return index;
   }
 
-  List<String> functionNames() {
+  /** The functions that the library exports, in the order of their numbers. */
+  public List<String> functionNames() {
     return table.entries.stream().map(FunctionTable.Entry::name).toList();
   }
 

@@ -58,6 +58,16 @@ final class Host {
     throw new Fault(CudaError.INVALID_CONTEXT, "0x%x is not a live context", handle);
   }
 
+  /** The context that allocated an address, if any did. */
+  @Nullable Context ownerOf(long address) {
+    for (EmulatedGpu gpu : gpus) {
+      if (gpu.context != null && gpu.context.memory.at(address) != null) {
+        return gpu.context;
+      }
+    }
+    return null;
+  }
+
   @Nullable Context top(long thread) {
     Deque<Context> stack = stacks.get(thread);
     return stack == null ? null : stack.peek();

@@ -7,6 +7,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Function;
+import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /** What tests observe of the driver, and what they have asked it to do. */
@@ -20,6 +21,8 @@ public final class Journal {
   private final Map<Integer, Long> callsWhenCleared = new HashMap<>();
   private final Map<Injection, Integer> injections = new HashMap<>();
   private final Map<Resource.Kind, Integer> live = new EnumMap<>(Resource.Kind.class);
+
+  UnaryOperator<String> ptxRewrite = UnaryOperator.identity();
 
   Journal() {}
 
@@ -46,6 +49,11 @@ public final class Journal {
   /** How many resources of a kind have been made and not given back. */
   public int live(Resource.Kind kind) {
     return live.getOrDefault(kind, 0);
+  }
+
+  /** Sets what is done to PTX before it is loaded. */
+  public void rewritePtx(UnaryOperator<String> rewrite) {
+    ptxRewrite = rewrite;
   }
 
   /** Forgets launches and calls. */

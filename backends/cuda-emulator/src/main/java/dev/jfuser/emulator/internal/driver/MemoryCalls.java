@@ -11,6 +11,9 @@ import java.util.List;
 final class MemoryCalls {
   private static final long MAX_PINNED_BYTES = 1L << 32;
 
+  /** A value of {@code CUpointer_attribute}. */
+  private static final int DEVICE_ORDINAL = 9;
+
   private MemoryCalls() {}
 
   /** Queues a copy or a fill on a stream. */
@@ -40,7 +43,8 @@ final class MemoryCalls {
           call.putLong(0, context.gpu.properties.memoryBytes() - context.allocatedBytes);
           call.putLong(1, context.gpu.properties.memoryBytes());
         });
-    table.inContext("cuMemGetAddressRange_v2", MemoryCalls::addressRange);
+    table.inContext("cuMemGetAddressRange_v2", (call, _) -> addressRange(call));
+    table.afterInit("cuPointerGetAttribute", MemoryCalls::pointerAttribute);
     defineBothForms(table, "cuMemcpyHtoD", "Async_v2", true, MemoryCalls::upload);
     defineBothForms(table, "cuMemcpyDtoH", "Async_v2", true, MemoryCalls::download);
     defineBothForms(table, "cuMemcpyDtoD", "Async_v2", false, MemoryCalls::copy);
@@ -111,8 +115,20 @@ final class MemoryCalls {
     }
   }
 
-  private static void addressRange(DriverCall call, Context context) {
-    Region region = context.memory.at(call.int64(2));
+  private static void pointerAttribute(DriverCall call) {
+    DriverCall.require(
+        call.int32(1) == DEVICE_ORDINAL, "the emulator has no pointer attribute %d", call.int32(1));
+    Context owner = call.host().ownerOf(call.int64(2));
+    if (owner == null) {
+      throw new DriverRefusal(CudaError.INVALID_VALUE);
+    }
+    call.putInt(0, owner.gpu.ordinal);
+  }
+
+  /** Addresses are unified, so this finds the allocations of other devices too. */
+  private static void addressRange(DriverCall call) {
+    Context owner = call.host().ownerOf(call.int64(2));
+    Region region = owner == null ? null : owner.memory.at(call.int64(2));
     if (region == null) {
       throw new DriverRefusal(CudaError.NOT_FOUND);
     }

@@ -45,8 +45,8 @@ final class ModuleCalls {
   private static void load(DriverCall call, Context context) {
     call.putLong(0, 0);
     int device = context.gpu.properties.architecture();
-    PtxModule ptx =
-        Parser.parse(Cubin.startsAt(call.int64(1)) ? translate(call, device) : call.string(1));
+    String text = Cubin.startsAt(call.int64(1)) ? translate(call, device) : call.string(1);
+    PtxModule ptx = Parser.parse(call.host().journal.ptxRewrite.apply(text));
     checkCompatible(ptx, device);
     CodeModule module = new CodeModule(new LoadedModule(ptx, context.memory), new HashMap<>());
     for (DecodedKernel kernel : module.code().kernels().values()) {

@@ -1,7 +1,7 @@
 package dev.jfuser.emulator.internal.driver;
 
 /** Something that a context owns, and that its maker should give back. */
-public sealed interface Resource permits Allocation, CodeModule, Event, WorkQueue {
+public sealed interface Resource permits Allocation, CodeModule, Event, KernelGraph, WorkQueue {
   /** What is counted to find leaks. */
   enum Kind {
     CONTEXT,
@@ -9,6 +9,8 @@ public sealed interface Resource permits Allocation, CodeModule, Event, WorkQueu
     HOST_MEMORY,
     MODULE,
     STREAM,
+    GRAPH,
+    EXECUTABLE_GRAPH,
     EVENT
   }
 

@@ -16,13 +16,18 @@ final class AsyncCopies {
   private AsyncCopies() {}
 
   @FunctionalInterface
-  private interface LaneAction {
+  interface LaneAction {
     void run(Warp warp, int lane);
   }
 
   static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("mbarrier", AsyncCopies::mbarrier);
-    opcodes.put("cp", site -> loadTile(site.require("async").require("bulk").require("tensor")));
+    opcodes.put(
+        "cp",
+        site ->
+            site.require("async").take("bulk")
+                ? loadTile(site.require("tensor"))
+                : CopyGroups.decode(site));
   }
 
   private static Effect mbarrier(Site site) {
@@ -142,11 +147,11 @@ final class AsyncCopies {
           }
           int bytes = (int) map.tileBytes();
           int offset =
-              block.shared.checkWrite(
+              block.shared.checkTensorCopy(
                   warp.thread(lane), sharedAddress(destination, warp, lane, TILE_ALIGNMENT), bytes);
           int[] origin =
               Arrays.stream(coordinates).map(row -> (int) warp.rows[row][lane]).toArray();
-          block.traffic.countTensorCopy(map.load(origin, block.global, block.shared.cells, offset));
+          block.traffic.countTensorCopy(map.load(origin, block, offset));
           find(barrier, warp, lane).receive(offset, bytes);
         });
   }
@@ -193,7 +198,7 @@ final class AsyncCopies {
     return LoadStore.aligned(pointer.resolve(warp, lane), alignment);
   }
 
-  private static Effect.Action eachLane(LaneAction action) {
+  static Effect.Action eachLane(LaneAction action) {
     return (warp, mask) -> {
       for (int rest = mask; rest != 0; rest &= rest - 1) {
         action.run(warp, warp.focus(Lanes.first(rest)));

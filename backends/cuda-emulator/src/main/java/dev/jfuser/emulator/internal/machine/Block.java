@@ -17,6 +17,8 @@ final class Block {
   final int threads;
   final Ordering ordering;
   final SharedMemory shared;
+  final CopyGroups copies;
+  final GlobalRaces races = new GlobalRaces();
   final Traffic traffic = new Traffic();
   final Map<Integer, Mbarrier> mbarriers = new HashMap<>();
   final List<Warp> warps = new ArrayList<>();
@@ -48,6 +50,7 @@ final class Block {
     this.instructionLimit = instructionLimit;
     threads = (int) grid.threads().count();
     ordering = new Ordering(threads);
+    copies = new CopyGroups(threads);
     shared = new SharedMemory(program, grid, ordering);
     parameterBytes = program.parameters.occupancy(program.parameters.end());
     frame = program.local.occupancy(Math.ceilDiv(program.local.end(), 32) * 32);
@@ -56,6 +59,7 @@ final class Block {
   /** Runs the block to its end, or throws a fault that names the line and thread. */
   void run() {
     shared.startBlock();
+    races.startBlock();
     mbarriers.clear();
     deadline = traffic.instructions + instructionLimit;
     for (Warp warp : warps) {
@@ -66,6 +70,7 @@ final class Block {
         checkWatchdog();
       }
       mbarriers.values().forEach(Mbarrier::checkIdle);
+      copies.checkIdle();
     } catch (Fault fault) {
       throw fault.at(warps.get(current).position());
     }

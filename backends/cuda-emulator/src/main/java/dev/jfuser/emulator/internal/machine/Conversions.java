@@ -15,7 +15,24 @@ final class Conversions {
     opcodes.put("cvt", Conversions::convert);
   }
 
+  /** Rounds to nearest with ties away from zero, which is adding half a unit to the magnitude. */
+  private static Effect toTf32(Site site) {
+    site.needsArchitecture(80);
+    site.require("rna").require("f32");
+    return Lanes.scalar(
+        site,
+        PtxType.F32,
+        1,
+        (a, _, _) ->
+            Float.isNaN(Float.intBitsToFloat((int) a))
+                ? Integer.MAX_VALUE & MatrixOps.TF32_BITS
+                : (a + 0x1000) & MatrixOps.TF32_BITS);
+  }
+
   private static Effect convert(Site site) {
+    if (site.take("tf32")) {
+      return toTf32(site);
+    }
     PtxType to = site.type();
     PtxType from = site.type();
     if (from != from.element()) {

@@ -36,6 +36,7 @@ final class Decoder {
     MemoryOps.define(OPCODES);
     Collectives.define(OPCODES);
     AsyncCopies.define(OPCODES);
+    MatrixOps.define(OPCODES);
   }
 
   private final DecodedKernel program;

@@ -154,7 +154,9 @@ final class IntegerOps {
     int second = site.source(2, type);
     int last = site.source(arity, type);
     return (warp, mask) -> {
-      int carriedIn = carry.in() ? warp.predicate(Slots.CARRY) : 0;
+      // The hardware subtracts by adding the complement, so after that the flag means no borrow.
+      int inverted = carry.subtracts() ? -1 : 0;
+      int carriedIn = carry.in() ? warp.predicate(Slots.CARRY) ^ inverted : 0;
       int carriedOut = 0;
       for (int rest = mask; rest != 0; rest &= rest - 1) {
         int lane = Lanes.first(rest);
@@ -167,7 +169,7 @@ final class IntegerOps {
         warp.rows[target][lane] = result;
       }
       if (carry.out()) {
-        warp.setPredicate(Slots.CARRY, mask, carriedOut);
+        warp.setPredicate(Slots.CARRY, mask, carriedOut ^ inverted);
       }
     };
   }

@@ -13,10 +13,18 @@ final class LoadStore implements Effect.Action {
   private final int[] elements;
   private final boolean stores;
   private final boolean needsWritten;
+  private final GlobalRaces.Access access;
   private final int size;
   private final int bytes;
 
-  LoadStore(Pointer pointer, PtxType type, int[] elements, boolean stores, boolean needsWritten) {
+  LoadStore(
+      Pointer pointer,
+      PtxType type,
+      int[] elements,
+      boolean stores,
+      boolean needsWritten,
+      GlobalRaces.Access access) {
+    this.access = access;
     this.pointer = pointer;
     this.type = type;
     this.elements = elements;
@@ -79,6 +87,7 @@ final class LoadStore implements Effect.Action {
       if (region == null || !region.contains(address, bytes)) {
         region = warp.block.global.find(address, bytes, CudaError.ILLEGAL_ADDRESS);
       }
+      warp.block.races.record(address, bytes, access);
       for (int element : elements) {
         if (stores) {
           region.store(address, size, warp.rows[element][lane]);
@@ -96,6 +105,7 @@ final class LoadStore implements Effect.Action {
     for (int rest = mask; rest != 0; rest &= rest - 1) {
       int lane = warp.focus(Lanes.first(rest));
       long address = aligned(addresses[lane], bytes);
+      shared.proxies.access(warp.thread(lane));
       move(
           warp,
           lane,

@@ -28,6 +28,8 @@ final class MemoryOps {
   }
 
   private static Effect transfer(Site site, boolean stores) {
+    GlobalRaces.Access plain = stores ? GlobalRaces.Access.WRITE : GlobalRaces.Access.READ;
+    boolean strong = !site.takeAny("volatile", "relaxed", "acquire", "release").isEmpty();
     site.ignoreOrdering();
     site.ignore("nc", "ca", "cg", "cs", "lu", "cv", "wb", "wt");
     StateSpace space = StateSpace.take(site);
@@ -45,7 +47,13 @@ final class MemoryOps {
       noteStore(site, space, type);
     }
     // The arguments of a call are copied whole, padding included.
-    return new LoadStore(pointer, type, rows, stores, space != StateSpace.PARAM);
+    return new LoadStore(
+        pointer,
+        type,
+        rows,
+        stores,
+        space != StateSpace.PARAM,
+        strong ? GlobalRaces.Access.ATOMIC : plain);
   }
 
   private static void noteStore(Site site, StateSpace space, PtxType type) {
@@ -81,6 +89,7 @@ final class MemoryOps {
                       warp.thread(lane), address, bytes, old -> update.apply(old, b, c));
               case GLOBAL -> {
                 Region region = warp.block.global.find(address, bytes, CudaError.ILLEGAL_ADDRESS);
+                warp.block.races.record(address, bytes, GlobalRaces.Access.ATOMIC);
                 long old = region.load(address, bytes);
                 region.store(address, bytes, update.apply(old, b, c));
                 warp.block.traffic.countAtomic();
@@ -104,6 +113,7 @@ final class MemoryOps {
   }
 
   private static Effect fence(Site site) {
+    boolean coversTiles = site.has("proxy") && site.has("async") && !site.has("global");
     site.ignoreOrdering();
     site.ignore(
         "gl",
@@ -114,7 +124,9 @@ final class MemoryOps {
         "global",
         "shared::cta",
         "shared::cluster");
-    return NOTHING;
+    return coversTiles
+        ? AsyncCopies.eachLane((warp, lane) -> warp.block.shared.proxies.fence(warp.thread(lane)))
+        : NOTHING;
   }
 
   private static Effect prefetch(Site site) {

@@ -36,6 +36,10 @@ final class Ordering {
         || (agent < clocks[thread].length && time < clocks[thread][agent]);
   }
 
+  int[] clockOf(int thread) {
+    return clocks[thread];
+  }
+
   void blockBarrier() {
     floor = ++now;
   }

@@ -4,6 +4,7 @@ import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.memory.Cells;
 import java.util.Arrays;
+import java.util.function.IntPredicate;
 import java.util.function.LongUnaryOperator;
 
 /**
@@ -21,10 +22,17 @@ final class SharedMemory {
   private static final int READER_LANES = 4;
   private static final int FIELDS = 5;
 
-  /** The writer of a granule that an atomic wrote last. */
-  private static final int ATOMIC = Integer.MAX_VALUE;
+  /** The writer of a granule that a {@code cp.async} is on its way to. */
+  static final int ASYNC_COPY = 1 << 20;
+
+  /** The writer of a granule that atomics wrote last, with nothing to order them. */
+  private static final int SEVERAL = ASYNC_COPY + 1;
+
+  /** Set in the writer of a granule that an atomic wrote last. */
+  private static final int ATOMIC = 1 << 30;
 
   final Cells cells;
+  final ProxyFences proxies;
   final int dynamicStart;
 
   private final Ordering ordering;
@@ -37,6 +45,7 @@ final class SharedMemory {
   SharedMemory(DecodedKernel program, Grid grid, Ordering ordering) {
     this.ordering = ordering;
     threads = (int) grid.threads().count();
+    proxies = new ProxyFences(ordering, threads);
     dynamicStart = program.shared.next(program.dynamicSharedAlignment);
     int size = dynamicStart + grid.dynamicSharedBytes();
     cells = new Cells(size);
@@ -50,6 +59,7 @@ final class SharedMemory {
   void startBlock() {
     ordering.blockBarrier();
     blockStart = ordering.now;
+    proxies.startBlock();
   }
 
   int inBounds(long address, int bytes) {
@@ -94,21 +104,53 @@ final class SharedMemory {
     return offset;
   }
 
+  /** As {@link #checkWrite}, for TMA, which also needs a proxy fence after ordinary accesses. */
+  int checkTensorCopy(int thread, long address, int bytes) {
+    int offset = inBounds(address, bytes);
+    for (int at = firstRecord(offset), last = firstRecord(offset + bytes - 1);
+        at <= last;
+        at += FIELDS) {
+      checkAfterWrite(at, thread, "write");
+      checkAfterReads(at, thread);
+      int written = history[at + WRITE_TIME];
+      int read = history[at + READ_TIME];
+      int writer = history[at + WRITER] & ~ATOMIC;
+      int unfenced =
+          written >= blockStart && writer < threads && !proxies.separates(writer, written, thread)
+              ? writer
+              : read < blockStart
+                  ? -1
+                  : reader(at, other -> !proxies.separates(other, read, thread));
+      if (unfenced >= 0) {
+        throw new Fault(
+            CudaError.LAUNCH_FAILED,
+            "no fence.proxy.async orders this tensor copy after thread %d's access at 0x%x",
+            unfenced,
+            (at / FIELDS) << granuleShift);
+      }
+    }
+    return offset;
+  }
+
   /** An atomic, which races with plain accesses but not with other atomics. Gives the old value. */
   long update(int thread, long address, int bytes, LongUnaryOperator function) {
     int offset = inBounds(address, bytes);
+    int writer = thread;
+    proxies.access(thread);
     for (int at = firstRecord(offset), last = firstRecord(offset + bytes - 1);
         at <= last;
         at += FIELDS) {
       if (history[at + WRITE_TIME] < blockStart) {
         throw unwritten(at);
       }
-      if (history[at + WRITER] != ATOMIC) {
+      if ((history[at + WRITER] & ATOMIC) == 0) {
         checkAfterWrite(at, thread, "atomic");
+      } else if (!followsWrite(at, thread)) {
+        writer = SEVERAL;
       }
       checkAfterReads(at, thread);
     }
-    stamp(offset, bytes, ATOMIC, ordering.now);
+    stamp(offset, bytes, ATOMIC | writer, ordering.now);
     long old = cells.get(offset, bytes);
     cells.put(offset, bytes, function.applyAsLong(old));
     return old;
@@ -125,16 +167,23 @@ final class SharedMemory {
     }
   }
 
+  private boolean followsWrite(int at, int thread) {
+    return ordering.precedes(history[at + WRITER] & ~ATOMIC, history[at + WRITE_TIME], thread);
+  }
+
   private void checkAfterWrite(int at, int thread, String access) {
-    int writer = history[at + WRITER];
-    if (!ordering.precedes(writer, history[at + WRITE_TIME], thread)) {
-      throw race(
-          at,
-          access,
-          writer == ATOMIC
-              ? "an atomic"
-              : writer >= threads ? "a tensor copy" : "a write by thread " + writer);
+    if (!followsWrite(at, thread)) {
+      throw race(at, access, describeWrite(history[at + WRITER]));
     }
+  }
+
+  private String describeWrite(int writer) {
+    if ((writer & ATOMIC) != 0) {
+      return "an atomic";
+    } else if (writer == ASYNC_COPY) {
+      return "a cp.async that has not been waited for";
+    }
+    return writer >= threads ? "a tensor copy" : "a write by thread " + writer;
   }
 
   private void checkAfterReads(int at, int thread) {
@@ -155,13 +204,17 @@ final class SharedMemory {
 
   private int unorderedReader(int at, int thread) {
     int time = history[at + READ_TIME];
-    if (time < ordering.floor) {
-      return -1;
-    }
+    return time < ordering.floor
+        ? -1
+        : reader(at, other -> !ordering.precedes(other, time, thread));
+  }
+
+  /** The first of a granule's readers that passes a test, or -1. */
+  private int reader(int at, IntPredicate test) {
     for (int warps = history[at + READER_WARPS]; warps != 0; warps &= warps - 1) {
       for (int lanes = history[at + READER_LANES]; lanes != 0; lanes &= lanes - 1) {
         int reader = Lanes.first(warps) * Warp.SIZE + Lanes.first(lanes);
-        if (reader < threads && !ordering.precedes(reader, time, thread)) {
+        if (reader < threads && test.test(reader)) {
           return reader;
         }
       }

@@ -86,7 +86,9 @@ public record TensorMap(
   }
 
   /** Copies the tile with this first element into shared memory, and gives the sectors read. */
-  long load(int[] origin, GlobalMemory global, Cells shared, int start) {
+  long load(int[] origin, Block block, int start) {
+    GlobalMemory global = block.global;
+    Cells shared = block.shared.cells;
     if ((long) origin[0] * elementBytes % 16 != 0) {
       throw new Fault(
           CudaError.ILLEGAL_INSTRUCTION,
@@ -104,6 +106,7 @@ public record TensorMap(
         if (region == null || !region.contains(source, elementBytes)) {
           region = global.find(source, elementBytes, CudaError.ILLEGAL_ADDRESS);
         }
+        block.races.record(source, elementBytes, GlobalRaces.Access.READ);
         value = region.load(source, elementBytes);
         sectors += source / Counters.SECTOR_BYTES == lastSector ? 0 : 1;
         lastSector = source / Counters.SECTOR_BYTES;

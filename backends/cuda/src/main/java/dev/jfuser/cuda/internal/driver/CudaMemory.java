@@ -13,6 +13,7 @@ import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.Consumer;
 import org.bytedeco.cuda.global.cudart;
+import org.bytedeco.javacpp.IntPointer;
 import org.bytedeco.javacpp.SizeTPointer;
 
 /**
@@ -127,15 +128,32 @@ final class CudaMemory implements DeviceMemory {
   public void checkForeign(long address, long bytes) {
     whileOpen(
         () -> {
-          if (bytes != 0 && !isAllocated(address, bytes)) {
+          if (bytes == 0) {
+            return;
+          }
+          String range = bytes + " bytes at 0x" + Long.toHexString(address);
+          if (!isAllocated(address, bytes)) {
             throw new IllegalArgumentException(
-                bytes
-                    + " bytes at 0x"
-                    + Long.toHexString(address)
-                    + " are not within one allocation on "
-                    + name());
+                range + " are not within one allocation on " + name());
+          }
+          int owner = ownerOf(address);
+          if (owner != context.gpu().index()) {
+            throw new IllegalArgumentException(
+                range + " are on cuda:" + owner + ", not on " + name());
           }
         });
+  }
+
+  /** Addresses are unified, so the driver finds an allocation whichever device it is on. */
+  private int ownerOf(long address) {
+    try (IntPointer ordinal = new IntPointer(1)) {
+      context.call(
+          "cuPointerGetAttribute",
+          () ->
+              cudart.cuPointerGetAttribute(
+                  ordinal, cudart.CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL, address));
+      return ordinal.get();
+    }
   }
 
   private boolean isAllocated(long address, long bytes) {

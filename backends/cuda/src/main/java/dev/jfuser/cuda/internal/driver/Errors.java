@@ -38,6 +38,9 @@ final class Errors {
           cudart.CUDA_ERROR_INVALID_ADDRESS_SPACE,
           cudart.CUDA_ERROR_INVALID_PC,
           cudart.CUDA_ERROR_LAUNCH_FAILED,
+          cudart.CUDA_ERROR_CONTAINED,
+          cudart.CUDA_ERROR_TENSOR_MEMORY_LEAK,
+          cudart.CUDA_ERROR_MPS_CLIENT_TERMINATED,
           cudart.CUDA_ERROR_EXTERNAL_DEVICE ->
           true;
       default -> false;

@@ -14,8 +14,10 @@ struct Arrival {
     asm volatile("fence.proxy.async.shared::cta;" ::: "memory");
   }
 
-  // One thread calls this. What lies outside the tensor arrives as zeros.
+  // One thread calls this, after a barrier behind the last reads of `to`. TMA writes through another
+  // proxy, which only the fence orders after them. What lies outside the tensor arrives as zeros.
   DEVICE void request(void* to, u32 bytes, const TensorMap* map, i32 x, i32 y) {
+    asm volatile("fence.proxy.async.shared::cta;" ::: "memory");
     asm volatile("mbarrier.arrive.expect_tx.shared::cta.b64 _, [%0], %1;" ::"r"(sharedAddress(this)),
                  "r"(bytes)
                  : "memory");

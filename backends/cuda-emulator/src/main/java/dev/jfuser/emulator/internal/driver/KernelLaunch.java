@@ -12,37 +12,59 @@ import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.IntUnaryOperator;
 
-/** Kernel launches. */
-final class LaunchCalls {
-
+/** A checked launch of a kernel, with its own copy of the arguments. Immutable. */
+final class KernelLaunch {
   static final Dim3 MAX_BLOCK = new Dim3(1024, 1024, 64);
 
-  private LaunchCalls() {}
+  private final KernelFunction function;
+  private final Grid grid;
+  private final byte[] arguments;
+
+  private KernelLaunch(KernelFunction function, Grid grid, byte[] arguments) {
+    this.function = function;
+    this.grid = grid;
+    this.arguments = arguments;
+  }
 
   static void define(FunctionTable table) {
-    table.inContext("cuLaunchKernel", LaunchCalls::launch);
+    table.inContext(
+        "cuLaunchKernel",
+        (call, context) ->
+            of(context, call.int64(0), i -> call.int32(1 + i), call.int64(9), call.int64(10))
+                .submit(call.host(), context, context.stream(call.int64(8))));
   }
 
   static Dim3 maxGrid(DeviceProperties device) {
     return new Dim3(device.maximumGrid(), 65_535, 65_535);
   }
 
-  private static void launch(DriverCall call, Context context) {
-    KernelFunction function = ModuleCalls.function(context, call.int64(0));
-    DecodedKernel program = function.program;
+  /**
+   * Checks a launch as the driver's functions describe one.
+   *
+   * @param sizes three of the grid, three of the block, and the bytes of dynamic shared memory
+   */
+  static KernelLaunch of(
+      Context context, long handle, IntUnaryOperator sizes, long pointers, long extra) {
+    KernelFunction function = ModuleCalls.function(context, handle);
     Grid grid =
         new Grid(
-            shape(call, 1, maxGrid(context.gpu.properties), "grid"),
-            shape(call, 4, MAX_BLOCK, "block"),
-            call.int32(7));
+            shape(sizes, 0, maxGrid(context.gpu.properties), "grid"),
+            shape(sizes, 3, MAX_BLOCK, "block"),
+            sizes.applyAsInt(6));
     checkFits(function, grid);
-    WorkQueue stream = context.stream(call.int64(8));
     DriverCall.require(
-        call.int64(10) == 0,
-        "extra must be null: the emulator takes arguments in kernelParams only");
-    byte[] arguments = arguments(program, call.int64(9));
-    Host host = call.host();
+        extra == 0, "extra must be null: the emulator takes arguments in kernelParams only");
+    return new KernelLaunch(function, grid, arguments(function.program, pointers));
+  }
+
+  KernelFunction function() {
+    return function;
+  }
+
+  void submit(Host host, Context context, WorkQueue stream) {
+    DecodedKernel program = function.program;
     context.submit(
         stream,
         uses(function, arguments, context),
@@ -66,9 +88,12 @@ final class LaunchCalls {
         });
   }
 
-  private static Dim3 shape(DriverCall call, int first, Dim3 limit, String what) {
+  private static Dim3 shape(IntUnaryOperator sizes, int first, Dim3 limit, String what) {
     Dim3 shape =
-        new Dim3(call.unsigned32(first), call.unsigned32(first + 1), call.unsigned32(first + 2));
+        new Dim3(
+            Integer.toUnsignedLong(sizes.applyAsInt(first)),
+            Integer.toUnsignedLong(sizes.applyAsInt(first + 1)),
+            Integer.toUnsignedLong(sizes.applyAsInt(first + 2)));
     for (int axis = 0; axis < 3; axis++) {
       DriverCall.require(
           shape.along(axis) >= 1 && shape.along(axis) <= limit.along(axis),
