@@ -201,7 +201,7 @@ public final class Fusion implements AutoCloseable {
       return edit(
           () -> {
             List<Node> nodes = Arrays.stream(arguments).map(this::nodeOf).toList();
-            int first = reserveOrdinals(ordinals(source.graph));
+            int first = reserveOrdinals(source.graph.ordinals());
             return Inliner.inline(graph, source.graph, nodes, first).stream()
                 .map(node -> new Value(this, node))
                 .toList();
@@ -280,8 +280,7 @@ public final class Fusion implements AutoCloseable {
   }
 
   Node nodeOf(Value value) {
-    graph.checkOwns(value.node());
-    return value.node();
+    return graph.capture(value.node());
   }
 
   /** Runs an edit of the graph, and undoes all of it if it throws. Edits nest. */
@@ -310,20 +309,9 @@ public final class Fusion implements AutoCloseable {
   }
 
   private int reserveOrdinals(int count) {
-    int first = nextOrdinal == UNKNOWN ? ordinals(graph) : nextOrdinal;
+    int first = nextOrdinal == UNKNOWN ? graph.ordinals() : nextOrdinal;
     nextOrdinal = Math.addExact(first, count);
     return first;
-  }
-
-  /** Returns the least ordinal that is above all in the graph. */
-  private static int ordinals(Graph graph) {
-    int count = 0;
-    for (Node node : graph.nodes()) {
-      if (node.op() instanceof Op.Random random) {
-        count = Math.max(count, Math.addExact(random.ordinal(), 1));
-      }
-    }
-    return count;
   }
 
   private static IllegalArgumentException notFloat(String op, DataType type) {

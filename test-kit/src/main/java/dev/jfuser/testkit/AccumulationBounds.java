@@ -1,9 +1,11 @@
 package dev.jfuser.testkit;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.interpreter.Dense;
 import dev.jfuser.ir.internal.interpreter.Primitives;
 import java.util.ArrayList;
@@ -54,12 +56,12 @@ final class AccumulationBounds {
 
   Bounds around(Dense value) {
     Bounds result = Bounds.around(value);
-    ReduceOp op = node.op() instanceof Op.Reduce reduce ? reduce.op() : ReduceOp.SUM;
+    BinaryOp op = combiner(node.op());
     if (!value.type().isFloat()) {
       IntStream.range(0, value.length()).forEach(result::setExact);
-    } else if (op == ReduceOp.SUM) {
+    } else if (op == BinaryOp.ADD) {
       sum(result);
-    } else if (op == ReduceOp.PROD) {
+    } else if (op == BinaryOp.MUL) {
       product(result);
     } else {
       IntToDoubleFunction low = run((x, i) -> x.low().getDouble(i));
@@ -74,6 +76,28 @@ final class AccumulationBounds {
         .filter(i -> lost || Double.isNaN(taint.applyAsDouble(i)))
         .forEach(result::setUnbounded);
     return result;
+  }
+
+  private static BinaryOp combiner(Op op) {
+    if (op instanceof Op.Scatter scatter) {
+      return requireNonNull(scatter.op().combiner());
+    }
+    if (op instanceof Op.Scan scan) {
+      return scan.op().combiner();
+    }
+    return op instanceof Op.Reduce reduce ? reduce.op().combiner() : BinaryOp.ADD;
+  }
+
+  /** Returns the most factors that one element of a product has. */
+  private double factors(Bounds result) {
+    if (node.op() instanceof Op.Scan scan) {
+      return (double) result.value().shape()[scan.axis()];
+    }
+    if (node.op() instanceof Op.Scatter scatter) {
+      double lines = (double) result.length() / Math.max(1, result.value().shape()[scatter.axis()]);
+      return 1 + operands.getLast().length() / Math.max(1, lines);
+    }
+    return (double) operands.getFirst().length() / Math.max(1, result.length());
   }
 
   private void sum(Bounds result) {
@@ -98,7 +122,7 @@ final class AccumulationBounds {
     IntToDoubleFunction middle = run(MIDDLE);
     IntToDoubleFunction reach = run(REACH);
     IntToDoubleFunction peak = run((x, i) -> Math.max(1, REACH.of(x, i)));
-    double count = (double) operands.getFirst().length() / Math.max(1, result.length());
+    double count = factors(result);
     for (int i = 0; i < result.length(); i++) {
       double centre = middle.applyAsDouble(i);
       double rounding = 2 * roundoff() * reach.applyAsDouble(i) + tiniest() * peak.applyAsDouble(i);

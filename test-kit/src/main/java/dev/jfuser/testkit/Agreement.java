@@ -3,10 +3,8 @@ package dev.jfuser.testkit;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Graph;
-import dev.jfuser.ir.internal.graph.SizeBinding;
 import dev.jfuser.ir.internal.interpreter.Dense;
-import dev.jfuser.ir.internal.interpreter.Interpreter;
-import dev.jfuser.ir.internal.interpreter.Primitives;
+import dev.jfuser.ir.internal.interpreter.Evaluation;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
@@ -51,12 +49,13 @@ public final class Agreement {
   /** Checks outputs that were computed for the example. */
   public static Coverage check(Example example, List<Tensor> outputs) {
     Graph graph = Internals.graph(example.fusion());
-    SizeBinding.Sizes sizes = SizeBinding.of(graph).bind(example.inputs());
-    Propagation propagation =
-        new Propagation(new Primitives(sizes, example.seed(), example.offset()));
+    Propagation propagation = new Propagation();
     List<Bounds> expected =
-        Interpreter.walk(
-            graph, i -> Bounds.exactly(Dense.of(example.inputs().get(i))), propagation::apply);
+        Evaluation.run(graph, example.inputs(), example.seed(), example.offset(), propagation);
+    if (!propagation.isDecided()) {
+      long elements = expected.stream().mapToLong(Bounds::length).sum();
+      return new Coverage(elements, 0, elements);
+    }
     if (outputs.size() != expected.size()) {
       throw failure(example, "expected " + expected.size() + " outputs, got " + outputs.size());
     }

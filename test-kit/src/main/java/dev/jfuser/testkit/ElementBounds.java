@@ -27,6 +27,8 @@ final class ElementBounds {
     for (int i = 0; i < value.length(); i++) {
       if (op instanceof Op.Where) {
         where(first, operands.get(1), last, result, i);
+      } else if (op instanceof Op.BitCast) {
+        bitCast(first, result, i);
       } else if (!elementary && first.isExact(i) && last.isExact(i)) {
         exact(op, first.low().get(i), last.low().get(i), result, i);
       } else {
@@ -50,6 +52,16 @@ final class ElementBounds {
                 : first;
     result.low().set(i, exact);
     result.high().set(i, exact);
+  }
+
+  private static void bitCast(Bounds source, Bounds result, int i) {
+    if (source.isExact(i) && !Double.isNaN(source.low().getDouble(i))) {
+      Literal exact = Scalars.bitCast(source.low().get(i), result.type());
+      result.low().set(i, exact);
+      result.high().set(i, exact);
+    } else {
+      result.setUnbounded(i);
+    }
   }
 
   private static void where(Bounds condition, Bounds a, Bounds b, Bounds result, int i) {

@@ -34,6 +34,9 @@ final class Ledger {
   /** Never falls, so a guard's mark keeps its meaning across a clear or another guard's close. */
   private long nextTick;
 
+  /** How many statements of other ledgers keep this one open. */
+  private int holders;
+
   Ledger(IrContainer container, Owner<?> owner) {
     this.container = container;
     this.owner = owner;
@@ -116,6 +119,12 @@ final class Ledger {
     if (statement.tick() >= 0) {
       throw new IllegalArgumentException(statement.name() + " was added to a fusion before");
     }
+    for (Owner<?> held : statement.held()) {
+      Ledger part = held.ledgerOrNull();
+      if (part == null || part.container != container) {
+        throw new IllegalStateException(held + " is closed, or not in the container of " + owner);
+      }
+    }
     Shelf shelf = shelf(statement.kind());
     if (shelf.statements.size() >= statement.kind().limit()) {
       throw new IllegalArgumentException(
@@ -144,6 +153,20 @@ final class Ledger {
     List<? extends Statement> operands = statement.operands();
     for (int i = 0; i < operands.size(); i++) {
       operands.get(i).addUser(statement);
+    }
+    for (Owner<?> held : statement.held()) {
+      requireNonNull(held.ledgerOrNull()).holders++;
+    }
+  }
+
+  /** A held owner shares the container, whose write lock the caller has, so closing cannot wait. */
+  private static void remove(Statement statement) {
+    statement.detach();
+    for (Owner<?> held : statement.held()) {
+      Ledger part = held.ledgerOrNull();
+      if (part != null && --part.holders == 0) {
+        held.close();
+      }
     }
   }
 
@@ -191,12 +214,12 @@ final class Ledger {
       for (Statement operand : statement.operands()) {
         operand.removeUser(statement);
       }
-      statement.detach();
+      remove(statement);
     }
   }
 
   void clear() {
-    statements.forEach(Statement::detach);
+    statements.forEach(Ledger::remove);
     statements.clear();
     statements.trimToSize();
     shelves.clear();

@@ -30,6 +30,14 @@ public abstract class Statement {
   /** Returns a statement like this one, without an owner, that reads other operands. */
   protected abstract Statement withOperands(List<Statement> operands);
 
+  /**
+   * Returns the owners that this keeps open, which are in its own container. Each is closed when
+   * the last statement that holds it is removed.
+   */
+  protected List<? extends Owner<?>> held() {
+    return List.of();
+  }
+
   /** Returns what an owner finds this by and holds only one statement for, or null for nothing. */
   protected @Nullable Object key() {
     return null;

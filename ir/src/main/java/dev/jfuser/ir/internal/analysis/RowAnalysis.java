@@ -2,6 +2,7 @@ package dev.jfuser.ir.internal.analysis;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.ir.internal.graph.DataSizes;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
@@ -53,7 +54,7 @@ public final class RowAnalysis {
       throw Suggestions.unknown("size", name, names);
     }
     List<Node> nodes = graph.nodes();
-    BitSet needed = needed(graph, nodes);
+    BitSet needed = needed(graph);
     needed.stream().forEach(position -> visit(nodes.get(position)));
     inputAxes = graph.inputs().stream().mapToInt(this::axisOfSize).toArray();
     outputAxes = graph.outputs().stream().mapToInt(this::splitAxis).toArray();
@@ -69,13 +70,9 @@ public final class RowAnalysis {
     return outputAxes[output];
   }
 
-  private static BitSet needed(Graph graph, List<Node> nodes) {
-    BitSet needed = new BitSet();
+  private static BitSet needed(Graph graph) {
+    BitSet needed = DataSizes.live(graph);
     graph.inputs().forEach(input -> needed.set(input.position()));
-    graph.outputs().forEach(output -> needed.set(output.node().position()));
-    for (int i = needed.length() - 1; i >= 0; i = needed.previousSetBit(i - 1)) {
-      nodes.get(i).operands().forEach(operand -> needed.set(operand.position()));
-    }
     return needed;
   }
 
@@ -103,7 +100,10 @@ public final class RowAnalysis {
           case Op.Reduce reduce -> across(node, reduce.axes(), "combines rows");
           case Op.Scan scan -> across(node, List.of(scan.axis()), "sums along the rows");
           case Op.Sort sort -> across(node, List.of(sort.axis()), "sorts the rows");
-          case Op.Window _, Op.Control _ -> throw new UnsupportedOperationException("PENDING");
+          case Op.Control _ -> throw refusal(node, "decides what runs for all rows at once");
+          case Op.Window window ->
+              shifted(
+                  across(node, List.of(window.axis()), "slides over the rows"), window.axis(), 1);
           case Op.Concat concat -> across(node, List.of(concat.axis()), "joins rows");
           case Op.Slice slice -> {
             rowless(node, slice.start(), "starts at a place that depends on the number of rows");

@@ -9,7 +9,7 @@ import dev.jfuser.ir.internal.graph.ScatterOp;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
 
-/** Reads and additions at positions that a tensor holds. */
+/** Reads and updates at positions that a tensor holds. */
 public record Indexing(Graph graph) {
   /** Returns integer indices as i64. */
   public Node indices(Node indices) {
@@ -49,27 +49,39 @@ public record Indexing(Graph graph) {
 
   /** The transpose of {@link #gather}. */
   public Node indexAdd(Node target, int axis, Node indices, Node updates) {
-    return add(target, axis, spread(target, axis, indices), updates);
+    return indexUpdate(ScatterOp.ADD, target, axis, indices, updates);
   }
 
   /** The transpose of {@link #takeAlongAxis}. */
   public Node scatterAdd(Node target, int axis, Node indices, Node updates) {
-    checkRank(target, indices);
-    List<Poly> shape = Shapes.with(target.shape(), axis, indices.shape().get(axis));
-    return add(target, axis, new Reshaper(graph).expand(indices, shape), updates);
+    return scatter(ScatterOp.ADD, target, axis, indices, updates);
   }
 
-  private Node add(Node target, int axis, Node indices, Node updates) {
+  /** Updates the whole slices that {@link #gather} would read. */
+  public Node indexUpdate(ScatterOp op, Node target, int axis, Node indices, Node updates) {
+    return update(op, target, axis, spread(target, axis, indices), updates);
+  }
+
+  /** Updates the elements that {@link #takeAlongAxis} would read. */
+  public Node scatter(ScatterOp op, Node target, int axis, Node indices, Node updates) {
+    checkRank(target, indices);
+    List<Poly> shape = Shapes.with(target.shape(), axis, indices.shape().get(axis));
+    return update(op, target, axis, new Reshaper(graph).expand(indices, shape), updates);
+  }
+
+  private Node update(ScatterOp op, Node target, int axis, Node indices, Node updates) {
     Pointwise pointwise = new Pointwise(graph);
-    DataType type = Promotion.of(Operand.of(target), Operand.of(updates));
-    DataType working = Promotion.computing(type);
-    Node sum =
+    boolean overwrites = op == ScatterOp.SET;
+    DataType type =
+        overwrites ? target.type() : Promotion.of(Operand.of(target), Operand.of(updates));
+    DataType working = overwrites ? type : Promotion.computing(type);
+    Node updated =
         graph.add(
-            new Op.Scatter(ScatterOp.ADD, axis),
+            new Op.Scatter(op, axis),
             pointwise.cast(target, working),
             indices,
             pointwise.conform(Operand.of(updates), working, indices.shape()));
-    return pointwise.cast(sum, type);
+    return pointwise.cast(updated, type);
   }
 
   private Node spread(Node data, int axis, Node indices) {

@@ -2,14 +2,15 @@ package dev.jfuser.ir.internal.compose;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.ir.internal.graph.Body;
+import dev.jfuser.ir.internal.graph.Cloner;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.graph.OpSizes;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.graph.SizeBinding;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -54,35 +55,56 @@ public final class Inliner {
       Poly given = arguments.get(source.input()).shape().get(source.axis());
       sizes.put(source.name(), given.minus(size(source.rest())).floorDiv(size(source.factor())));
     }
-    List<Node> nodes = callee.nodes();
-    List<Requirement> requirements = callee.requirements();
-    Map<Node, Node> clones = new HashMap<>();
+    List<Node> conformed = new ArrayList<>();
     for (int i = 0; i < inputs.size(); i++) {
       Node input = inputs.get(i);
       String subject = "input '" + ((Op.Input) input.op()).name() + "'";
-      clones.put(
-          input, new Reshaper(target).conform(arguments.get(i), shape(input.shape()), subject));
+      conformed.add(new Reshaper(target).conform(arguments.get(i), shape(input.shape()), subject));
     }
-    for (Node node : nodes) {
-      if (!clones.containsKey(node)) {
-        clones.put(
-            node,
-            target.add(
-                renumbered(OpSizes.map(node.op(), this::size)),
-                node.operands().stream().map(clones::get).toList()));
-      }
-    }
-    for (Requirement old : requirements) {
-      target.require(
-          new Requirement(old.kind(), size(old.left()), size(old.right()), old.description()));
-    }
+    Map<Node, Node> clones = addNodes(callee, conformed);
     return outputs.stream().map(output -> requireNonNull(clones.get(output.node()))).toList();
   }
 
-  private Op renumbered(Op op) {
-    return op instanceof Op.Random(int ordinal, List<Poly> shape)
-        ? new Op.Random(ordinal + firstOrdinal, shape)
-        : op;
+  /**
+   * Adds a body's nodes to a graph in which its outer sizes have their meaning, and returns the
+   * clone of each.
+   *
+   * @param arguments nodes of the inputs' very types and shapes
+   */
+  public static Map<Node, Node> inlineBody(Graph target, Body body, List<Node> arguments) {
+    Inliner inliner = new Inliner(target, 0);
+    body.outerSizes().forEach(name -> inliner.sizes.put(name, Poly.symbol(name)));
+    return inliner.addNodes(body.graph(), arguments);
+  }
+
+  private Map<Node, Node> addNodes(Graph callee, List<Node> arguments) {
+    List<Node> inputs = callee.inputs();
+    Map<Node, Node> clones = new HashMap<>();
+    for (int i = 0; i < inputs.size(); i++) {
+      clones.put(inputs.get(i), target.capture(arguments.get(i)));
+    }
+    renameDataSizes(callee);
+    Cloner cloner = new Cloner(this::size, name -> named(name).toString(), firstOrdinal);
+    for (Node node : callee.nodes()) {
+      if (!clones.containsKey(node)) {
+        clones.put(
+            node, cloner.add(target, node, node.operands().stream().map(clones::get).toList()));
+      }
+    }
+    cloner.require(target, callee);
+    return clones;
+  }
+
+  /** Each call reads its own sizes from data, so each needs its own names for them. */
+  private void renameDataSizes(Graph graph) {
+    for (Node node : graph.nodes()) {
+      if (node.op() instanceof Op.Control control) {
+        for (String name : control.defines()) {
+          sizes.put(name, Poly.symbol(target.freshSize(name.replaceFirst("\\.[0-9]+$", ""))));
+        }
+        control.bodies().forEach(body -> renameDataSizes(body.graph()));
+      }
+    }
   }
 
   private List<Poly> shape(List<Poly> shape) {

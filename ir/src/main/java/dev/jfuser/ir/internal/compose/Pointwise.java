@@ -17,6 +17,11 @@ public record Pointwise(Graph graph) {
     return node.type() == type ? node : graph.add(new Op.Cast(type), node);
   }
 
+  /** Returns the same bits as another type of the same width. */
+  public Node bitCast(Node node, DataType type) {
+    return node.type() == type ? node : graph.add(new Op.BitCast(type), node);
+  }
+
   /** Returns a tensor whose elements all have one value. */
   public Node full(Literal value, List<Poly> shape) {
     return new Reshaper(graph).expand(graph.add(new Op.Scalar(value)), shape);

@@ -33,10 +33,22 @@ public record Reductions(Graph graph) {
   }
 
   public Node cumsum(Node node, int axis) {
+    return scan(ReduceOp.SUM, node, axis);
+  }
+
+  /** Returns the inclusive running reduction, with the type that {@link #reduce} gives. */
+  public Node scan(ReduceOp op, Node node, int axis) {
     Pointwise pointwise = new Pointwise(graph);
-    DataType type = accumulated(node.type());
+    boolean extreme = op == ReduceOp.MIN || op == ReduceOp.MAX;
+    DataType type = extreme ? node.type() : accumulated(node.type());
     Node working = pointwise.cast(node, Promotion.computing(type));
-    return pointwise.cast(graph.add(new Op.Scan(ReduceOp.SUM, axis), working), type);
+    return pointwise.cast(graph.add(new Op.Scan(op, axis), working), type);
+  }
+
+  /** Returns the i64 positions of the first elements in stable sorted order, for any type. */
+  public Node argsort(Node node, int axis, boolean descending, Poly count) {
+    Node keys = new Pointwise(graph).cast(node, Promotion.computing(node.type()));
+    return graph.add(new Op.Sort(axis, descending, count), keys);
   }
 
   /** Returns the sum of f32 or f64 elements divided by their number less the correction. */

@@ -134,6 +134,16 @@ public record Reshaper(Graph graph) {
     return value < 0 ? size.plus(value) : index;
   }
 
+  /** Makes an axis {@code [positions, taps]}, with every window that fits. One must. */
+  public Node window(Node node, int axis, Poly taps, long stride, long dilation) {
+    Poly size = node.shape().get(axis);
+    Poly span = taps.plus(-1).times(dilation).plus(1);
+    new Conditions(graph)
+        .atMost(span, size, "a window must fit axis " + axis + " of " + node.shape());
+    Poly positions = size.minus(span).floorDiv(Poly.of(stride)).plus(1);
+    return graph.add(new Op.Window(axis, positions, taps, stride, dilation), node);
+  }
+
   /** Pads an axis. A negative number removes elements instead. */
   public Node pad(Node node, int axis, Poly before, Poly after, Literal value) {
     Poly cutBefore = cut(before);

@@ -100,7 +100,9 @@ public final class Backward {
   private @Nullable Value share(Node node, int operand, Value g) {
     Node first = node.operand(0);
     return switch (node.op()) {
-      case Op.Source _, Op.BitCast _, Op.Sort _, Op.ReadSize _ -> null;
+      case Op.Source _, Op.BitCast _, Op.Sort _ -> null;
+      case Op.Control _ ->
+          throw new IllegalArgumentException("no gradient exists for " + node.op());
       case Op.Unary op -> ElementwiseRules.unary(op.op(), wide(first), wide(node), g);
       case Op.Binary op ->
           ElementwiseRules.binary(

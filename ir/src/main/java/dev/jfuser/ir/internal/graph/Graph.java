@@ -6,7 +6,10 @@ import dev.jfuser.container.internal.Statement;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -17,6 +20,9 @@ import org.jspecify.annotations.Nullable;
 public final class Graph extends Owner<Graph> {
   /** A result of the call. */
   public record Output(String name, Node node) {}
+
+  /** Set while this is being built as a body. A copy, which is complete, has none. */
+  private volatile @Nullable Block block;
 
   /** Makes an empty graph with a container of its own. */
   public Graph() {}
@@ -39,17 +45,41 @@ public final class Graph extends Owner<Graph> {
    */
   public Node add(Op op, List<Node> operands) {
     checkOpen();
-    List<Node> fixed = List.copyOf(operands);
+    List<Node> fixed =
+        block == null ? List.copyOf(operands) : operands.stream().map(this::capture).toList();
     for (int i = 0; i < fixed.size(); i++) {
       checkOwns(fixed.get(i));
     }
-    Inference inference = new Inference(op, fixed);
+    return op instanceof Op.Nested nested ? addNested(nested, fixed) : addOwned(op, fixed);
+  }
+
+  private Node addNested(Op.Nested op, List<Node> operands) {
+    List<Body> bodies = new ArrayList<>();
+    try {
+      op.bodies().forEach(body -> bodies.add(body.heldBy(this)));
+      return addOwned(op.withBodies(bodies), operands);
+    } catch (RuntimeException e) {
+      bodies.removeAll(op.bodies());
+      bodies.forEach(copy -> copy.graph().close());
+      throw e;
+    }
+  }
+
+  private Node addOwned(Op op, List<Node> operands) {
+    Inference inference = new Inference(op, operands);
     Node node = inference.infer();
-    if (inference.requirements().isEmpty() && !(op instanceof Op.Input)) {
+    if (inference.requirements().isEmpty()
+        && !(op instanceof Op.Input || op instanceof Op.Control)) {
       return intern(node);
     }
     List<Statement> all = new ArrayList<>(List.of(node));
-    inference.requirements().forEach(requirement -> all.add(Fact.of(requirement)));
+    inference.requirements().forEach(each -> all.add(Fact.of(each.labelled(node.label()))));
+    if (op instanceof Op.Control control) {
+      control.defines().forEach(name -> all.add(Fact.ofSizeName(name)));
+      for (Body body : control.bodies()) {
+        body.graph().facts(Fact.SIZE_NAME, String.class).forEach(n -> all.add(Fact.ofSizeName(n)));
+      }
+    }
     if (op instanceof Op.Input input) {
       all.add(new Port(Port.INPUT, input.name(), node));
       addNamed(all, "input", input.name());
@@ -59,8 +89,66 @@ public final class Graph extends Owner<Graph> {
     return node;
   }
 
+  /**
+   * Returns the node if it is this graph's. In a {@link Block}, a node of a graph around it becomes
+   * an input.
+   *
+   * @throws IllegalArgumentException if it is any other graph's
+   */
+  public Node capture(Node node) {
+    Block open = block;
+    if (open != null) {
+      return open.capture(node);
+    }
+    checkOwns(node);
+    return node;
+  }
+
+  @Nullable Block block() {
+    return block;
+  }
+
+  void block(Block open) {
+    block = open;
+  }
+
+  /** Returns a name for a size from data, which no graph around this one or in it uses. */
+  public String freshSize(String hint) {
+    Block open = block;
+    if (open != null) {
+      return open.parent().freshSize(hint);
+    }
+    Set<String> taken = new HashSet<>();
+    inputs().forEach(input -> taken.addAll(OpSizes.names(input.op())));
+    for (int number = count(Fact.SIZE_NAME); ; number++) {
+      String name = hint + "." + number;
+      if (!taken.contains(name) && addAll(List.of(Fact.ofSizeName(name)))) {
+        return name;
+      }
+    }
+  }
+
+  /** Returns the least ordinal that is above those of all random primitives, in bodies too. */
+  public int ordinals() {
+    int count = 0;
+    for (Node node : nodes()) {
+      if (node.op() instanceof Op.Random random) {
+        count = Math.max(count, Math.addExact(random.ordinal(), 1));
+      } else if (node.op() instanceof Op.Nested nested) {
+        for (Body body : nested.bodies()) {
+          count = Math.max(count, body.ordinals());
+        }
+      }
+    }
+    return count;
+  }
+
   /** Makes the node a result, under a name that no other output has. */
   public void output(String name, Node node) {
+    if (node.op() instanceof Op.Nested) {
+      throw new IllegalArgumentException(
+          "output '" + name + "': a branch or a loop has only results");
+    }
     addNamed(List.of(new Port(Port.OUTPUT, name, node)), "output", name);
   }
 
@@ -105,7 +193,7 @@ public final class Graph extends Owner<Graph> {
   public void require(Requirement requirement) {
     checkOpen();
     if (Inference.isOpen(requirement)) {
-      intern(Fact.of(requirement));
+      intern(Fact.of(requirement.labelled(Labels.current())));
     }
   }
 
@@ -143,6 +231,22 @@ public final class Graph extends Owner<Graph> {
   public void specializer(Specializer specializer) {
     if (!addAll(List.of(Fact.of(specializer)))) {
       throw new IllegalStateException(this + " already has a specializer");
+    }
+  }
+
+  /**
+   * Returns what builds a plainer graph for calls whose shapes this one refuses, or null. The
+   * caller owns each graph that it gives.
+   */
+  @SuppressWarnings("unchecked") // Only the setter adds this fact.
+  public @Nullable Supplier<Graph> fallback() {
+    return find(Fact.FALLBACK) instanceof Fact fact ? (Supplier<Graph>) fact.value() : null;
+  }
+
+  /** Sets the fallback, which a graph gets at most once. It is safe to call from many threads. */
+  public void fallback(Supplier<Graph> fallback) {
+    if (!addAll(List.of(Fact.ofFallback(fallback)))) {
+      throw new IllegalStateException(this + " already has a fallback");
     }
   }
 

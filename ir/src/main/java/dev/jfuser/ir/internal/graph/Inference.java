@@ -80,6 +80,19 @@ final class Inference {
           check(first().type() == DataType.I64 && first().rank() == 0, "it takes one i64");
           yield node(DataType.I64, List.of());
         }
+        case Op.Nested nested -> {
+          new NestedInference(nested).check(operands);
+          yield node(DataType.BOOL, List.of());
+        }
+        case Op.Result(int index) -> {
+          if (!(first().op() instanceof Op.Nested nested)) {
+            throw refusal("it takes a branch or a loop");
+          }
+          check(index >= 0 && index < nested.resultCount(), "there is no result " + index);
+          yield shaped(
+              nested.bodies().getFirst().outputs().get(index).type(),
+              new NestedInference(nested).resultShape(index));
+        }
         case Op.Reduce reduce -> reduce(reduce.axes());
         case Op.Scan scan -> {
           checkAxis(scan.axis());
@@ -108,7 +121,8 @@ final class Inference {
         switch (op) {
           case Op.Source _ -> 0;
           case Op.Unary _, Op.Cast _, Op.BitCast _, Op.Reduce _, Op.Scan _, Op.Sort _ -> 1;
-          case Op.Window _, Op.ReadSize _ -> 1;
+          case Op.Window _, Op.ReadSize _, Op.Result _ -> 1;
+          case Op.Nested _ -> operands.size();
           case Op.Expand _, Op.Reshape _, Op.Permute _, Op.Slice _, Op.Pad _ -> 1;
           case Op.Binary _, Op.Matmul _, Op.Gather _ -> 2;
           case Op.Where _, Op.Scatter _ -> 3;
@@ -116,6 +130,9 @@ final class Inference {
         };
     if (operands.size() != arity) {
       throw refusal("expected " + arity + " operand(s), got " + operands.size());
+    }
+    for (int i = 0; i < arity && !(op instanceof Op.Result); i++) {
+      check(!(operands.get(i).op() instanceof Op.Nested), "a branch or a loop has only results");
     }
   }
 
@@ -327,7 +344,7 @@ final class Inference {
   }
 
   private Node node(DataType type, List<Poly> shape) {
-    return new Node(op, operands, type, shape, null);
+    return new Node(op, operands, type, shape, null, Labels.current());
   }
 
   /** Returns a node like the first operand, but for the size of one axis. */

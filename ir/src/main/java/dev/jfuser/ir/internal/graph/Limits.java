@@ -17,12 +17,23 @@ public final class Limits {
   /** The largest {@link Poly#weight} of a size. */
   public static final int MAX_SIZE_WEIGHT = 4096;
 
+  /** The most branches and loops that may lie one inside another. */
+  public static final int MAX_NESTING = 32;
+
   private Limits() {}
 
   /** Throws {@link IllegalArgumentException} if the rank is past the limit. */
   public static void checkRank(int rank) {
     if (rank > MAX_RANK) {
       throw new IllegalArgumentException("rank " + rank + " is past the limit of " + MAX_RANK);
+    }
+  }
+
+  /** Throws {@link IllegalArgumentException} if bodies are nested past the limit. */
+  public static void checkNesting(int depth) {
+    if (depth > MAX_NESTING) {
+      throw new IllegalArgumentException(
+          "branches and loops are nested past the limit of " + MAX_NESTING);
     }
   }
 

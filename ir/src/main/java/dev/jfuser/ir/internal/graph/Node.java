@@ -31,7 +31,8 @@ public final class Node extends Statement {
     }
 
     Node newNode() {
-      return new Node(new Op.Scalar(Literal.of(type, value)), List.of(), type, List.of(), this);
+      return new Node(
+          new Op.Scalar(Literal.of(type, value)), List.of(), type, List.of(), this, null);
     }
   }
 
@@ -40,13 +41,21 @@ public final class Node extends Statement {
   private final DataType type;
   private final List<Poly> shape;
   private final @Nullable Special special;
+  private final @Nullable String label;
 
-  Node(Op op, List<Node> operands, DataType type, List<Poly> shape, @Nullable Special special) {
+  Node(
+      Op op,
+      List<Node> operands,
+      DataType type,
+      List<Poly> shape,
+      @Nullable Special special,
+      @Nullable String label) {
     this.op = op;
     this.operands = operands;
     this.type = type;
     this.shape = shape;
     this.special = special;
+    this.label = label;
   }
 
   /** Returns the primitive. */
@@ -79,6 +88,11 @@ public final class Node extends Statement {
     return shape.size();
   }
 
+  /** Returns the user's name for what this is part of, or null. {@link Labels} gives it. */
+  public @Nullable String label() {
+    return label;
+  }
+
   /** Returns whether this is its graph's {@link Graph#magicZero}. */
   public boolean isMagicZero() {
     return special == Special.MAGIC_ZERO;
@@ -105,7 +119,14 @@ public final class Node extends Statement {
 
   @Override
   protected Node withOperands(List<Statement> clones) {
-    return new Node(op, List.of(clones.toArray(new Node[0])), type, shape, special);
+    return new Node(op, List.of(clones.toArray(new Node[0])), type, shape, special, label);
+  }
+
+  @Override
+  protected List<Graph> held() {
+    return op instanceof Op.Nested nested
+        ? nested.bodies().stream().map(Body::graph).toList()
+        : List.of();
   }
 
   @Override

@@ -4,6 +4,7 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The primitives. Everything else in the language is a composition of these.
@@ -22,7 +23,57 @@ public sealed interface Op {
   sealed interface View extends Op {}
 
   /** A primitive that the runtime carries out between kernels, and that no kernel holds. */
-  sealed interface Control extends Op {}
+  sealed interface Control extends Op {
+    /** Returns the graphs that this may run. */
+    default List<Body> bodies() {
+      return List.of();
+    }
+
+    /** Returns the named sizes that have a value once this has run. */
+    default List<String> defines() {
+      return List.of();
+    }
+  }
+
+  /**
+   * A branch or a loop. Its node has no value of its own, and only {@link Result}s read it. Its
+   * bodies use the named sizes of the graph around them, and their requirements apply only when
+   * they run.
+   */
+  sealed interface Nested extends Control {
+    /** Returns the axes of the results whose sizes are known only once this has run. */
+    List<ResultSize> sizes();
+
+    /** Returns the number of results. */
+    int resultCount();
+
+    /** Returns the same primitive with other bodies, in the order of {@link #bodies}. */
+    default Nested withBodies(List<Body> bodies) {
+      return switch (this) {
+        case Branch op -> new Branch(op.condition(), bodies.get(0), bodies.get(1), op.sizes());
+        case Loop op ->
+            new Loop(op.trips(), bodies.getFirst(), op.carried(), op.conditional(), op.sizes());
+      };
+    }
+
+    @Override
+    default List<String> defines() {
+      return sizes().stream().map(ResultSize::name).toList();
+    }
+
+    /** Returns the name that an axis of a result gives its size to, or null if it has none. */
+    default @Nullable String sizeName(int result, int axis) {
+      for (ResultSize size : sizes()) {
+        if (size.result() == result && size.axis() == axis) {
+          return size.name();
+        }
+      }
+      return null;
+    }
+  }
+
+  /** A name for the size that an axis of a result turns out to have. */
+  record ResultSize(String name, int result, int axis) {}
 
   /** An argument of the call. A scalar input has rank 0. */
   record Input(String name, DataType type, List<Poly> shape) implements Source {}
@@ -64,7 +115,10 @@ public sealed interface Op {
    */
   record Cast(DataType type) implements Elementwise {}
 
-  /** The same bits as another type of the same width. Neither type is bool. */
+  /**
+   * The same bits as another type of the same width. Neither type is bool. A NaN may give the bits
+   * of any NaN.
+   */
   record BitCast(DataType type) implements Elementwise {}
 
   /** Combines i32, i64, f32 or f64 elements along ascending axes, which stay with size 1. */
@@ -133,5 +187,56 @@ public sealed interface Op {
    * Gives a named size the value of its operand, an i64 of rank 0, which must not be negative. The
    * result is that value. A step that uses the size runs after this one.
    */
-  record ReadSize(String name) implements Control {}
+  record ReadSize(String name) implements Control {
+    @Override
+    public List<String> defines() {
+      return List.of(name);
+    }
+  }
+
+  /**
+   * Runs one of two bodies on the operands: the first, unless the condition is 0. Their outputs are
+   * the results, and agree in type and rank, and in every size that is not named.
+   */
+  record Branch(Poly condition, Body ifTrue, Body ifFalse, List<ResultSize> sizes)
+      implements Nested {
+    @Override
+    public List<Body> bodies() {
+      return List.of(ifTrue, ifFalse);
+    }
+
+    @Override
+    public int resultCount() {
+      return ifTrue.outputs().size();
+    }
+  }
+
+  /**
+   * Runs a body at most {@code trips} times. The first operands are the first values of those that
+   * are carried from one iteration to the next, and the others never change.
+   *
+   * <p>The body's inputs are the iteration's number, an i64 of rank 0, and then one for each
+   * operand. Its outputs are the next carried values, then values to stack, and then, if the loop
+   * is conditional, a bool of rank 0 that says whether to go on. The results are the last carried
+   * values, and each other value of all iterations along a new first axis.
+   *
+   * <p>A named axis of a carried value has that name in the body too, with its size in that
+   * iteration. A stacked value has the same shape in every iteration, and its named axes have size
+   * 0 if there is none.
+   */
+  record Loop(Poly trips, Body body, int carried, boolean conditional, List<ResultSize> sizes)
+      implements Nested {
+    @Override
+    public List<Body> bodies() {
+      return List.of(body);
+    }
+
+    @Override
+    public int resultCount() {
+      return body.outputs().size() - (conditional ? 1 : 0);
+    }
+  }
+
+  /** One result of its operand, which is a branch or a loop. */
+  record Result(int index) implements Control {}
 }

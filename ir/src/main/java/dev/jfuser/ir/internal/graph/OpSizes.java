@@ -1,7 +1,12 @@
 package dev.jfuser.ir.internal.graph;
 
+import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
+import java.util.HashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Set;
 import java.util.function.UnaryOperator;
 
 /** Rewrites the size expressions that a primitive holds. */
@@ -29,8 +34,10 @@ public final class OpSizes {
               sizes.apply(o.taps()),
               o.stride(),
               o.dilation());
+      case Op.Nested o -> nested(o, sizes);
       case Op.Constant _,
           Op.ReadSize _,
+          Op.Result _,
           Op.Scalar _,
           Op.Elementwise _,
           Op.Reduce _,
@@ -42,6 +49,47 @@ public final class OpSizes {
           Op.Gather _ ->
           op;
     };
+  }
+
+  /** Returns the named sizes that must have values before the primitive can run. */
+  public static Set<String> names(Op op) {
+    Set<String> names = new LinkedHashSet<>();
+    if (op instanceof Op.Nested nested) {
+      names.addAll(decidingSize(nested).symbols());
+      nested.bodies().forEach(body -> names.addAll(body.outerSizes()));
+      nested.defines().forEach(names::remove);
+    } else {
+      map(
+          op,
+          size -> {
+            if (!size.isConstant()) {
+              names.addAll(size.symbols());
+            }
+            return size;
+          });
+    }
+    return names;
+  }
+
+  private static Poly decidingSize(Op.Nested op) {
+    return switch (op) {
+      case Op.Branch branch -> branch.condition();
+      case Op.Loop loop -> loop.trips();
+    };
+  }
+
+  /** Only outer names are replaced: what holds of a name after a loop may not hold inside it. */
+  private static Op nested(Op.Nested op, UnaryOperator<Poly> sizes) {
+    Map<Atom, Poly> changed = new HashMap<>();
+    for (String name : names(op)) {
+      Poly size = sizes.apply(Poly.symbol(name));
+      if (!size.equals(Poly.symbol(name))) {
+        changed.put(new Atom.Symbol(name), size);
+      }
+    }
+    return changed.isEmpty()
+        ? op
+        : new Cloner(size -> size.substitute(changed::get), name -> name, 0).op(op);
   }
 
   /** Returns the shape with the function applied to each of its sizes. */

@@ -5,6 +5,7 @@ import java.util.LinkedHashSet;
 import java.util.Set;
 import java.util.function.ToLongFunction;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A condition on sizes that algebra cannot settle, so that it is checked at dispatch.
@@ -69,11 +70,24 @@ public record Requirement(Kind kind, Poly left, Poly right, String description) 
     }
   }
 
+  /** Returns the named sizes of both sides. */
+  public Set<String> names() {
+    Set<String> names = new LinkedHashSet<>(left.symbols());
+    names.addAll(right.symbols());
+    return names;
+  }
+
+  /** Returns this with the label in front of its description, unless it is there already. */
+  Requirement labelled(@Nullable String label) {
+    return label == null || description.startsWith(label + ": ")
+        ? this
+        : new Requirement(kind, left, right, Labels.prefixed(label, description));
+  }
+
   /** Throws {@link IllegalArgumentException}, naming the sizes' values, unless this holds. */
   public void check(ToLongFunction<String> sizes) {
     if (!holds(sizes)) {
-      Set<String> names = new LinkedHashSet<>(left.symbols());
-      names.addAll(right.symbols());
+      Set<String> names = names();
       String values =
           names.stream()
               .map(name -> name + " = " + sizes.applyAsLong(name))

@@ -5,39 +5,74 @@ import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.ir.internal.tensor.Tensors;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.function.BiConsumer;
+import java.util.function.Predicate;
 import java.util.function.ToLongFunction;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Finds a graph's named sizes from the shapes of a call's arguments, and checks the arguments and
- * the graph's requirements. Prepared once for a graph, which it does not keep. Immutable.
+ * the graph's requirements. What depends on a size from data is left to {@link #check}. Prepared
+ * once for a graph, which it does not keep. Immutable.
  */
 public final class SizeBinding {
   /** An axis of an input, of size {@code factor * name + rest}, that decides a named size. */
   public record Source(String name, int input, int axis, Poly factor, Poly rest) {}
 
-  /** The value of each named size in one call. Immutable. */
+  /** The value of each named size at one point of a call. Immutable. */
   public final class Sizes implements ToLongFunction<String> {
-    private final long[] values = new long[names.size()];
+    private final long[] values;
+    private final Map<String, Long> fromData;
 
-    private Sizes() {}
+    private Sizes() {
+      this(new long[names.size()], Map.of());
+    }
+
+    private Sizes(long[] values, Map<String, Long> fromData) {
+      this.values = values;
+      this.fromData = fromData;
+    }
 
     @Override
     public long applyAsLong(String name) {
       Integer slot = slots.get(name);
-      if (slot == null) {
+      if (slot != null) {
+        return values[slot];
+      }
+      Long value = fromData.get(name);
+      if (value == null) {
         throw undetermined(name);
       }
-      return values[slot];
+      return value;
+    }
+
+    /** Returns whether the name has a value yet. */
+    public boolean has(String name) {
+      return slots.containsKey(name) || fromData.containsKey(name);
+    }
+
+    /**
+     * Returns these sizes and one that was read from data.
+     *
+     * @throws IllegalArgumentException if the value is negative
+     */
+    public Sizes with(String name, long value) {
+      if (value < 0) {
+        throw new IllegalArgumentException("size '" + name + "' is negative: " + value);
+      }
+      Map<String, Long> more = new LinkedHashMap<>(fromData);
+      more.put(name, value);
+      return new Sizes(values, more);
     }
 
     /** Returns the values of the sizes. */
@@ -49,17 +84,18 @@ public final class SizeBinding {
       return result;
     }
 
-    /** Returns a new map in the order of {@link #names}. */
+    /** Returns a new map in the order of {@link #names}, with the sizes from data last. */
     public Map<String, Long> asMap() {
       Map<String, Long> map = new LinkedHashMap<>();
       names.forEach(name -> map.put(name, applyAsLong(name)));
+      map.putAll(fromData);
       return map;
     }
 
     @Override
     public String toString() {
-      return names.stream()
-          .map(name -> name + " = " + applyAsLong(name))
+      return asMap().entrySet().stream()
+          .map(size -> size.getKey() + " = " + size.getValue())
           .collect(Collectors.joining(", "));
     }
   }
@@ -69,47 +105,99 @@ public final class SizeBinding {
   private final List<Source> sources;
   private final List<String> names;
   private final Map<String, Integer> slots = new HashMap<>();
-  private final List<Requirement> requirements;
-  private final List<List<Poly>> symbolicShapes;
+  private final List<Requirement> requirements = new ArrayList<>();
+  private final List<List<Poly>> symbolicShapes = new ArrayList<>();
+  private final List<Requirement> deferred = new ArrayList<>();
+  private final List<List<Poly>> deferredShapes = new ArrayList<>();
 
-  private SizeBinding(Graph graph) {
-    inputs = graph.inputs();
+  /** Takes the inputs that decide sizes, and the names that get their values from outside. */
+  private SizeBinding(Graph graph, List<Node> inputs, Set<String> outer) {
+    this.inputs = inputs;
     specializer = graph.specializer();
     sources = sources(inputs);
     names = sources.stream().map(Source::name).toList();
     names.forEach(name -> slots.put(name, slots.size()));
-    requirements = graph.requirements();
+    Set<String> known = new HashSet<>(names);
+    known.addAll(outer);
     Set<List<Poly>> shapes = new LinkedHashSet<>();
-    Set<Poly> used = new LinkedHashSet<>();
     for (Node node : graph.nodes()) {
-      if (!(node.op() instanceof Op.Elementwise) && shapes.add(node.shape())) {
-        used.addAll(node.shape());
+      if (!(node.op() instanceof Op.Elementwise)) {
+        shapes.add(node.shape());
+        checkKnown(OpSizes.names(node.op()), known);
       }
-      if (node.op() instanceof Op.SizeValue(Poly size)) {
-        used.add(size);
-      } else if (node.op() instanceof Op.Slice slice) {
-        used.add(slice.start());
-      }
-    }
-    requirements.forEach(each -> used.addAll(List.of(each.left(), each.right())));
-    for (Poly size : used) {
-      for (String name : size.symbols()) {
-        if (!slots.containsKey(name)) {
-          throw undetermined(name);
-        }
+      if (node.op() instanceof Op.Control control) {
+        control.defines().forEach(name -> define(name, known));
       }
     }
-    symbolicShapes =
-        shapes.stream().filter(shape -> !shape.stream().allMatch(Poly::isConstant)).toList();
+    for (Node input : inputs) {
+      checkKnown(OpSizes.names(input.op()), slots.keySet());
+    }
+    for (Requirement each : graph.requirements()) {
+      checkKnown(each.names(), known);
+      (slots.keySet().containsAll(each.names()) ? requirements : deferred).add(each);
+    }
+    for (List<Poly> shape : shapes) {
+      if (!shape.stream().allMatch(Poly::isConstant)) {
+        (isKnown(shape, slots::containsKey) ? symbolicShapes : deferredShapes).add(shape);
+      }
+    }
+  }
+
+  private static void checkKnown(Set<String> used, Set<String> known) {
+    for (String name : used) {
+      if (!known.contains(name)) {
+        throw undetermined(name);
+      }
+    }
+  }
+
+  private static void define(String name, Set<String> known) {
+    if (!known.add(name)) {
+      throw new IllegalArgumentException(
+          "size '" + name + "' is read from data, but already has a value");
+    }
+  }
+
+  private static boolean isKnown(List<Poly> shape, Predicate<String> known) {
+    return shape.stream().allMatch(size -> size.symbols().stream().allMatch(known));
   }
 
   /**
    * Prepares for a graph as it is now.
    *
-   * @throws IllegalArgumentException if it uses a named size that no input's shape decides
+   * @throws IllegalArgumentException if it uses a named size that nothing has given a value
    */
   public static SizeBinding of(Graph graph) {
-    return new SizeBinding(graph);
+    return new SizeBinding(graph, graph.inputs(), Set.of());
+  }
+
+  /** Prepares for a body. It binds nothing, and leaves all its conditions to {@link #check}. */
+  public static SizeBinding ofBody(Body body) {
+    return new SizeBinding(body.graph(), List.of(), body.outerSizes());
+  }
+
+  /** Returns the requirements that binding cannot check, since they use sizes from data. */
+  public List<Requirement> deferred() {
+    return List.copyOf(deferred);
+  }
+
+  /**
+   * Checks the deferred requirements, and the limit on elements, wherever all sizes have values. It
+   * is due when a body starts, and after each primitive that defines a size.
+   *
+   * @throws IllegalArgumentException if one fails
+   */
+  public void check(Sizes sizes) {
+    for (Requirement each : deferred) {
+      if (each.names().stream().allMatch(sizes::has)) {
+        each.check(sizes);
+      }
+    }
+    for (List<Poly> shape : deferredShapes) {
+      if (isKnown(shape, sizes::has)) {
+        checkLimit(shape, sizes);
+      }
+    }
   }
 
   /** Returns the named sizes. */
@@ -234,12 +322,16 @@ public final class SizeBinding {
       requirements.get(i).check(sizes);
     }
     for (int i = 0; i < symbolicShapes.size(); i++) {
-      if (!isWithinLimit(symbolicShapes.get(i), sizes)) {
-        throw new IllegalArgumentException(
-            "shape " + symbolicShapes.get(i) + " is past the limit of 2^48 elements with " + sizes);
-      }
+      checkLimit(symbolicShapes.get(i), sizes);
     }
     return sizes;
+  }
+
+  private static void checkLimit(List<Poly> shape, Sizes sizes) {
+    if (!isWithinLimit(shape, sizes)) {
+      throw new IllegalArgumentException(
+          "shape " + shape + " is past the limit of 2^48 elements with " + sizes);
+    }
   }
 
   private static boolean isWithinLimit(List<Poly> shape, Sizes sizes) {

@@ -1,8 +1,10 @@
 package dev.jfuser.ir.internal.interpreter;
 
 import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.ReduceOp;
+import dev.jfuser.ir.internal.graph.ScatterOp;
 import java.util.Arrays;
 
 /** The primitives that combine many elements. Floats are rounded once, at the end. */
@@ -62,7 +64,7 @@ final class Accumulations {
       sums.storeAll(result, 0);
       return;
     }
-    DataType wide = result.type().isFloat() ? DataType.F64 : result.type();
+    DataType wide = wide(result.type());
     long[] in = source.bits();
     long[] out = result.bits();
     Arrays.fill(out, Literal.identity(op, wide).bits());
@@ -76,10 +78,24 @@ final class Accumulations {
     }
   }
 
-  static void scan(int axis, Dense source, Dense result) {
+  static void scan(ReduceOp op, int axis, Dense source, Dense result) {
     long[] shape = source.shape();
     shape[axis] = 1;
     Dense totals = new Dense(source.type(), shape);
+    if (op != ReduceOp.SUM) {
+      DataType wide = wide(source.type());
+      long[] running = totals.bits();
+      Arrays.fill(running, Literal.identity(op, wide).bits());
+      Movements.walk(
+          source,
+          0,
+          Movements.broadcastStrides(totals),
+          (i, slot) -> {
+            running[slot] = Scalars.apply(op.combiner(), wide, running[slot], source.bits()[i]);
+            result.set(i, new Literal(wide, running[slot]));
+          });
+      return;
+    }
     Sums sums = new Sums(source.type(), totals.length());
     Movements.walk(
         source,
@@ -113,7 +129,33 @@ final class Accumulations {
     }
   }
 
-  static void scatterAdd(int axis, Dense target, Dense indices, Dense updates, Dense result) {
+  static void scatter(
+      ScatterOp op, int axis, Dense target, Dense indices, Dense updates, Dense result) {
+    if (op == ScatterOp.ADD) {
+      scatterAdd(axis, target, indices, updates, result);
+      return;
+    }
+    DataType wide = wide(result.type());
+    BinaryOp combiner = op.combiner();
+    long[] in = updates.bits();
+    long[] out = target.bits().clone();
+    Movements.lookUp(
+        axis,
+        target,
+        indices,
+        (i, at) ->
+            out[at] = combiner == null ? in[i] : Scalars.apply(combiner, wide, out[at], in[i]));
+    for (int i = 0; i < out.length; i++) {
+      result.set(i, new Literal(wide, out[i]));
+    }
+  }
+
+  private static DataType wide(DataType type) {
+    return type.isFloat() ? DataType.F64 : type;
+  }
+
+  private static void scatterAdd(
+      int axis, Dense target, Dense indices, Dense updates, Dense result) {
     Sums sums = new Sums(result.type(), result.length());
     for (int i = 0; i < target.length(); i++) {
       sums.add(i, target, i);

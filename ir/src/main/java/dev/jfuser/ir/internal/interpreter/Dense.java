@@ -5,6 +5,7 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.Literal;
 import java.lang.foreign.MemorySegment;
 import java.util.Arrays;
+import java.util.List;
 
 /**
  * A value inside the interpreter: the {@link Literal#bits} of each element, in row-major order.
@@ -40,6 +41,16 @@ public final class Dense {
       Arrays.setAll(dense.bits, i -> Double.doubleToLongBits(dense.getDouble(i)));
     }
     return dense;
+  }
+
+  /** Returns values of one shape along a new first axis, which the shape includes. */
+  public static Dense stack(List<Dense> parts, DataType type, long[] shape) {
+    Dense whole = new Dense(type, shape);
+    for (int i = 0; i < parts.size(); i++) {
+      long[] part = parts.get(i).bits;
+      System.arraycopy(part, 0, whole.bits, i * part.length, part.length);
+    }
+    return whole;
   }
 
   /** Returns the elements as a new tensor. */

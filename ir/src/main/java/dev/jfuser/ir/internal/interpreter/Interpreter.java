@@ -1,20 +1,16 @@
 package dev.jfuser.ir.internal.interpreter;
 
-import static java.util.Objects.requireNonNull;
-
+import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
-import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.SizeBinding;
 import dev.jfuser.ir.internal.graph.Specializer;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
-import java.util.function.BiFunction;
-import java.util.function.IntFunction;
+import java.util.function.Function;
+import java.util.function.Supplier;
 
 /**
  * Runs a graph one primitive at a time, on the Java heap, sharing no code with the compiler. What
@@ -40,55 +36,70 @@ public final class Interpreter {
    * @throws IndexOutOfBoundsException if an index of a gather or a scatter is out of range
    */
   public static List<Tensor> run(Graph graph, List<Tensor> inputs, long seed, long offset) {
-    SizeBinding.Sizes sizes = SizeBinding.of(graph).bind(inputs);
+    try {
+      SizeBinding.of(graph).bind(inputs);
+    } catch (IllegalArgumentException refusal) {
+      return runFallback(graph, refusal, plainer -> run(plainer, inputs, seed, offset));
+    }
     Specializer specializer = graph.specializer();
     if (specializer != null) {
       try (Graph specialized = specialize(specializer, graph, inputs)) {
         return run(specialized, inputs, seed, offset);
       }
     }
-    Primitives primitives = new Primitives(sizes, seed, offset);
-    List<Dense> results = walk(graph, index -> Dense.of(inputs.get(index)), primitives::apply);
-    return results.stream().map(Dense::toTensor).toList();
+    return Evaluation.run(graph, inputs, seed, offset, new Exact()).stream()
+        .map(Dense::toTensor)
+        .toList();
   }
 
-  /**
-   * Finds a value for each node that the outputs need, from its operands' values, and returns the
-   * outputs'. A value is dropped after its last use.
-   *
-   * @param input gives the value of the input at a position
-   */
-  public static <T> List<T> walk(
-      Graph graph, IntFunction<T> input, BiFunction<Node, List<T>, T> step) {
-    List<Graph.Output> outputs = graph.outputs();
-    List<Node> nodes = graph.nodes();
-    Map<Node, Integer> uses = new HashMap<>();
-    outputs.forEach(output -> uses.merge(output.node(), 1, Integer::sum));
-    for (Node node : nodes.reversed()) {
-      if (uses.containsKey(node)) {
-        node.operands().forEach(operand -> uses.merge(operand, 1, Integer::sum));
-      }
-    }
-    Map<Node, T> values = new HashMap<>();
-    int inputs = 0;
-    for (Node node : nodes) {
-      boolean isInput = node.op() instanceof Op.Input;
-      if (uses.containsKey(node)) {
-        List<T> operands = node.operands().stream().map(values::get).toList();
-        values.put(node, isInput ? input.apply(inputs) : step.apply(node, operands));
-        for (Node operand : node.operands()) {
-          if (uses.merge(operand, -1, Integer::sum) == 0) {
-            values.remove(operand);
-          }
+  /** A fallback knows nothing of inputs or outputs that were added to the graph after it. */
+  private static List<Tensor> runFallback(
+      Graph graph, IllegalArgumentException refusal, Function<Graph, List<Tensor>> run) {
+    Supplier<Graph> fallback = graph.fallback();
+    if (fallback != null) {
+      try (Graph plainer = fallback.get()) {
+        Fusion a = Internals.fusion(graph);
+        Fusion b = Internals.fusion(plainer);
+        if (a.inputNames().equals(b.inputNames()) && a.outputNames().equals(b.outputNames())) {
+          return run.apply(plainer);
         }
+      } catch (IllegalArgumentException again) {
+        refusal.addSuppressed(again);
       }
-      inputs += isInput ? 1 : 0;
     }
-    return outputs.stream().map(output -> requireNonNull(values.get(output.node()))).toList();
+    throw refusal;
   }
 
   private static Graph specialize(Specializer specializer, Graph graph, List<Tensor> inputs) {
     List<String> names = Internals.fusion(graph).inputNames();
     return specializer.specialize(specializer.key(name -> inputs.get(names.indexOf(name))));
+  }
+
+  /** The domain in which a value is its elements. */
+  private static final class Exact implements Evaluation.Domain<Dense> {
+    @Override
+    public Dense apply(Primitives primitives, Node node, List<Dense> operands) {
+      return primitives.apply(node, operands);
+    }
+
+    @Override
+    public Dense of(Dense elements) {
+      return elements;
+    }
+
+    @Override
+    public long[] shape(Dense value) {
+      return value.shape();
+    }
+
+    @Override
+    public long read(Dense value) {
+      return value.bits()[0];
+    }
+
+    @Override
+    public Dense stack(List<Dense> parts, DataType type, long[] shape) {
+      return Dense.stack(parts, type, shape);
+    }
   }
 }

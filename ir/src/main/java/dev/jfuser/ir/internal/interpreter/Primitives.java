@@ -3,6 +3,7 @@ package dev.jfuser.ir.internal.interpreter;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.BinaryOp;
+import dev.jfuser.ir.internal.graph.Labels;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
@@ -31,12 +32,36 @@ public final class Primitives {
   }
 
   /**
-   * Returns the value of a node other than an input. Views, reductions, scans, products and
-   * scatters take their type from the first value that is given, and not from the node.
+   * Returns the value of a node other than an input or a control primitive. Views, reductions,
+   * scans, products and scatters take their type from the first value that is given, and not from
+   * the node.
    */
   public Dense apply(Node node, List<Dense> operands) {
+    try {
+      return evaluate(node, operands);
+    } catch (IndexOutOfBoundsException e) {
+      throw node.label() == null
+          ? e
+          : new IndexOutOfBoundsException(
+              Labels.prefixed(node.label(), String.valueOf(e.getMessage())));
+    }
+  }
+
+  SizeBinding.Sizes sizes() {
+    return sizes;
+  }
+
+  /** Returns the same call, where one more size is known. */
+  Primitives with(String name, long value) {
+    return new Primitives(sizes.with(name, value), seed, offset);
+  }
+
+  private Dense evaluate(Node node, List<Dense> operands) {
     long[] shape = sizes.evaluate(node.shape());
-    boolean ownType = node.op() instanceof Op.Source || node.op() instanceof Op.Elementwise;
+    boolean ownType =
+        node.op() instanceof Op.Source
+            || node.op() instanceof Op.Elementwise
+            || node.op() instanceof Op.Sort;
     DataType type = ownType ? node.type() : operands.getFirst().type();
     if (node.op() instanceof Op.Reshape) {
       return new Dense(type, shape, operands.getFirst().bits());
@@ -51,7 +76,8 @@ public final class Primitives {
   private void fill(Dense result, Op op, List<Dense> operands) {
     long[] out = result.bits();
     switch (op) {
-      case Op.Input _, Op.Reshape _ -> throw new IllegalArgumentException(op + " computes nothing");
+      case Op.Input _, Op.Reshape _, Op.Control _ ->
+          throw new IllegalArgumentException(op + " computes nothing");
       case Op.Constant(Tensor tensor) ->
           System.arraycopy(Dense.of(tensor).bits(), 0, out, 0, out.length);
       case Op.Scalar(Literal value) -> out[0] = value.bits();
@@ -79,12 +105,16 @@ public final class Primitives {
       }
       case Op.Reduce reduce -> Accumulations.reduce(reduce.op(), operands.getFirst(), result);
       case Op.Scan(ReduceOp combine, int axis) ->
-          Accumulations.scan(axis, operands.getFirst(), result);
+          Accumulations.scan(combine, axis, operands.getFirst(), result);
       case Op.Matmul _ -> Accumulations.matmul(operands.get(0), operands.get(1), result);
       case Op.Scatter(ScatterOp combine, int axis) ->
-          Accumulations.scatterAdd(axis, operands.get(0), operands.get(1), operands.get(2), result);
-      case Op.BitCast _, Op.Sort _, Op.Control _ ->
-          throw new UnsupportedOperationException("PENDING");
+          Accumulations.scatter(
+              combine, axis, operands.get(0), operands.get(1), operands.get(2), result);
+      case Op.BitCast _ -> {
+        Dense source = operands.getFirst();
+        Arrays.setAll(out, i -> Scalars.bitCast(source.get(i), result.type()).bits());
+      }
+      case Op.Sort sort -> Sorting.sort(sort, operands.getFirst(), result);
       case Op.Window window -> Movements.window(window, operands.getFirst(), result);
       case Op.Expand _ -> Movements.expand(operands.getFirst(), result);
       case Op.Permute(List<Integer> order) -> Movements.permute(order, operands.getFirst(), result);

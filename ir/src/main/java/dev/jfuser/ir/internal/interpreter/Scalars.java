@@ -27,6 +27,25 @@ public final class Scalars {
         op.isComparison() ? DataType.BOOL : type, apply(op, type, left.bits(), right.bits()));
   }
 
+  /** Returns the value of another type, of the same width, that has the same bits in memory. */
+  public static Literal bitCast(Literal value, DataType type) {
+    float single = (float) value.asDouble();
+    long bits =
+        switch (value.type()) {
+          case BOOL, I8, U8, I32, I64, F64 -> value.bits();
+          case F16 -> Float.floatToFloat16(single);
+          case BF16 -> Float.floatToIntBits(single) >>> Short.SIZE;
+          case F32 -> Float.floatToIntBits(single);
+        };
+    return switch (type) {
+      case BOOL, I8, U8, I32, I64 -> Literal.of(type, bits);
+      case F16 -> Literal.of(type, Float.float16ToFloat((short) bits));
+      case BF16 -> Literal.of(type, Float.intBitsToFloat((int) bits << Short.SIZE));
+      case F32 -> Literal.of(type, Float.intBitsToFloat((int) bits));
+      case F64 -> Literal.of(type, Double.longBitsToDouble(bits));
+    };
+  }
+
   static long apply(UnaryOp op, DataType type, long bits) {
     if (type.isFloat()) {
       return round(type, unrounded(op, Double.longBitsToDouble(bits)));

@@ -51,6 +51,20 @@ sealed interface Expression {
     return (int) value;
   }
 
+  default boolean asBoolean() {
+    if (this instanceof Numeral(Long value, _) && (value == 0 || value == 1)) {
+      return value == 1;
+    }
+    throw place().error("expected true or false");
+  }
+
+  default String asName() {
+    if (this instanceof Name name) {
+      return name.text;
+    }
+    throw place().error("expected a name");
+  }
+
   default Number asNumber() {
     if (this instanceof Numeral numeral) {
       return numeral.value;

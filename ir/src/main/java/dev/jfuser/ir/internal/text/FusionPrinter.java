@@ -2,6 +2,7 @@ package dev.jfuser.ir.internal.text;
 
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.graph.Body;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
@@ -73,7 +74,12 @@ public final class FusionPrinter {
 
   private void print() throws IOException {
     out.append("fusion " + VERSION + "\n");
+    statements("");
+  }
+
+  private void statements(String indent) throws IOException {
     for (Node node : graph.nodes()) {
+      out.append(indent);
       String declaration = name(node) + ": " + node.type() + PrimitiveSyntax.shape(node.shape());
       if (node.op() instanceof Op.Input) {
         out.append("input " + declaration);
@@ -86,18 +92,27 @@ public final class FusionPrinter {
                 + PrimitiveSyntax.write(node, node.operands().stream().map(this::name).toList()));
       }
       out.append('\n');
+      if (node.op() instanceof Op.Nested nested) {
+        for (Body body : nested.bodies()) {
+          out.append(indent).append("body\n");
+          new FusionPrinter(body.graph(), out).statements(indent + "  ");
+          out.append(indent).append("end\n");
+        }
+      }
     }
     for (Requirement each : statedRequirements()) {
-      out.append(
-          "require %s %s %s, %s\n"
-              .formatted(
-                  PrimitiveSyntax.size(each.left()),
-                  sign(each.kind()),
-                  PrimitiveSyntax.size(each.right()),
-                  Names.quoted(each.description())));
+      out.append(indent)
+          .append(
+              "require %s %s %s, %s\n"
+                  .formatted(
+                      PrimitiveSyntax.size(each.left()),
+                      sign(each.kind()),
+                      PrimitiveSyntax.size(each.right()),
+                      Names.quoted(each.description())));
     }
     for (Graph.Output output : graph.outputs()) {
-      out.append("output " + Names.written(output.name()) + " = " + name(output.node()) + "\n");
+      out.append(
+          indent + "output " + Names.written(output.name()) + " = " + name(output.node()) + "\n");
     }
   }
 

@@ -4,6 +4,8 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.graph.Body;
+import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.Requirement;
@@ -25,10 +27,15 @@ public final class FusionReader {
   private final Scope scope;
   private final Fusion fusion;
 
-  private FusionReader(Lexer lexer, long textLength, Fusion fusion) {
+  private final ConstantSyntax constants;
+  private final int depth;
+
+  private FusionReader(Lexer lexer, ConstantSyntax constants, Fusion fusion, int depth) {
+    this.constants = constants;
+    this.depth = depth;
     this.lexer = lexer;
     this.terms = new TermParser(lexer);
-    this.scope = new Scope(fusion, new ConstantSyntax(lexer, textLength));
+    this.scope = new Scope(fusion, constants, this::body);
     this.fusion = fusion;
   }
 
@@ -46,17 +53,37 @@ public final class FusionReader {
   }
 
   private static Fusion read(Reader reader, String source, long textLength) {
-    return Fusion.define(
-        fusion -> new FusionReader(new Lexer(reader, source), textLength, fusion).readAll());
+    Lexer lexer = new Lexer(reader, source);
+    ConstantSyntax constants = new ConstantSyntax(lexer, textLength);
+    return Fusion.define(fusion -> new FusionReader(lexer, constants, fusion, 0).readAll());
   }
 
   private void readAll() {
     version();
-    for (endLine(); lexer.peek().kind() != Token.Kind.END; endLine()) {
+    statements();
+  }
+
+  /** Reads from {@code body} to {@code end}, into a fusion that is left to the collector. */
+  private Body body() {
+    Limits.checkNesting(depth + 1);
+    endLine();
+    lexer.expect("body");
+    Fusion inner = Fusion.create();
+    new FusionReader(lexer, constants, inner, depth + 1).statements();
+    return new Body(Internals.graph(inner));
+  }
+
+  private void statements() {
+    for (endLine(); depth > 0 || lexer.peek().kind() != Token.Kind.END; endLine()) {
+      if (lexer.peek().kind() == Token.Kind.END) {
+        throw lexer.peek().unexpected("'end'");
+      }
       Token first = lexer.name();
       boolean assignment = lexer.peek().is("=") || lexer.peek().is(",") || lexer.peek().is(":");
       if (assignment) {
         assignment(first);
+      } else if (first.is("end") && depth > 0) {
+        return;
       } else if (first.is("input")) {
         input();
       } else if (first.is("output")) {

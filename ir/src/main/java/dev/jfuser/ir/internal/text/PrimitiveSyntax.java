@@ -11,6 +11,7 @@ import dev.jfuser.ir.internal.graph.ScatterOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
@@ -50,11 +51,25 @@ final class PrimitiveSyntax {
       case Op.Cast(DataType type) -> call("cast", operands, type);
       case Op.Reduce(ReduceOp op, List<Integer> axes) ->
           call("reduce", operands, Names.of(op), axes);
-      case Op.Scan(ReduceOp combine, int axis) -> call("scan", operands, axis);
-      case Op.BitCast _, Op.Sort _, Op.Window _, Op.Control _ ->
-          throw new UnsupportedOperationException("PENDING");
+      case Op.Scan(ReduceOp op, int axis) ->
+          op == ReduceOp.SUM
+              ? call("scan", operands, axis)
+              : call("running", operands, Names.of(op), axis);
+      case Op.BitCast(DataType type) -> call("bit_cast", operands, type);
+      case Op.Sort(int axis, boolean descending, Poly count) ->
+          call("sort", operands, axis, descending, size(count));
+      case Op.Window(int axis, Poly positions, Poly taps, long stride, long dilation) ->
+          call("window", operands, axis, size(positions), size(taps), stride, dilation);
+      case Op.ReadSize(String name) -> call("read_size", operands, Names.written(name));
+      case Op.Result(int index) -> call("result", operands, index);
+      case Op.Branch op -> call("branch", operands, size(op.condition()), resultSizes(op));
+      case Op.Loop op ->
+          call("loop", operands, size(op.trips()), op.carried(), op.conditional(), resultSizes(op));
       case Op.Matmul _ -> call("matmul", operands);
-      case Op.Scatter(ScatterOp combine, int axis) -> call("scatter_add", operands, axis);
+      case Op.Scatter(ScatterOp op, int axis) ->
+          op == ScatterOp.ADD
+              ? call("scatter_add", operands, axis)
+              : call("scatter", operands, Names.of(op), axis);
       case Op.Expand(List<Poly> shape) -> call("expand", operands, shape(shape));
       case Op.Reshape(List<Poly> shape) -> call("reshape", operands, shape(shape));
       case Op.Permute(List<Integer> order) -> call("permute", operands, order);
@@ -72,8 +87,10 @@ final class PrimitiveSyntax {
     String name = call.name().substring(PREFIX.length());
     int attributes =
         switch (name) {
-          case "slice", "pad" -> 4;
-          case "scalar", "random", "reduce" -> 2;
+          case "window" -> 5;
+          case "slice", "pad", "loop" -> 4;
+          case "sort" -> 3;
+          case "scalar", "random", "reduce", "running", "scatter", "branch" -> 2;
           default -> PLAIN.containsKey(name) ? 0 : 1;
         };
     List<Expression> terms = call.arguments();
@@ -95,6 +112,32 @@ final class PrimitiveSyntax {
               new Op.Reduce(rest.get(0).asOneOf(ReduceOp.values()), integers(rest.get(1)));
           case "scan" -> new Op.Scan(ReduceOp.SUM, rest.get(0).asInt());
           case "scatter_add" -> new Op.Scatter(ScatterOp.ADD, rest.get(0).asInt());
+          case "running" ->
+              new Op.Scan(rest.get(0).asOneOf(ReduceOp.values()), rest.get(1).asInt());
+          case "scatter" ->
+              new Op.Scatter(rest.get(0).asOneOf(ScatterOp.values()), rest.get(1).asInt());
+          case "bit_cast" -> new Op.BitCast(rest.get(0).asType());
+          case "sort" ->
+              new Op.Sort(rest.get(0).asInt(), rest.get(1).asBoolean(), scope.size(rest.get(2)));
+          case "window" ->
+              new Op.Window(
+                  rest.get(0).asInt(),
+                  scope.size(rest.get(1)),
+                  scope.size(rest.get(2)),
+                  rest.get(3).asLong(),
+                  rest.get(4).asLong());
+          case "read_size" -> new Op.ReadSize(rest.get(0).asName());
+          case "result" -> new Op.Result(rest.get(0).asInt());
+          case "branch" ->
+              new Op.Branch(
+                  scope.size(rest.get(0)), scope.body(), scope.body(), resultSizes(rest.get(1)));
+          case "loop" ->
+              new Op.Loop(
+                  scope.size(rest.get(0)),
+                  scope.body(),
+                  rest.get(1).asInt(),
+                  rest.get(2).asBoolean(),
+                  resultSizes(rest.get(3)));
           case "expand" -> new Op.Expand(scope.shape(rest.get(0)));
           case "reshape" -> new Op.Reshape(scope.shape(rest.get(0)));
           case "permute" -> new Op.Permute(integers(rest.get(0)));
@@ -118,6 +161,25 @@ final class PrimitiveSyntax {
       throw call.place().error("unknown primitive " + Names.shown(call.name()));
     }
     return Internals.graph(scope.fusion()).add(op, operands);
+  }
+
+  private static List<String> resultSizes(Op.Nested op) {
+    return op.sizes().stream()
+        .map(size -> List.of(Names.written(size.name()), size.result(), size.axis()).toString())
+        .toList();
+  }
+
+  private static List<Op.ResultSize> resultSizes(Expression list) {
+    List<Op.ResultSize> sizes = new ArrayList<>();
+    for (Expression item : list.asItems()) {
+      List<Expression> parts = item.asItems();
+      if (parts.size() != 3) {
+        throw item.place().error("expected [name, result, axis]");
+      }
+      sizes.add(
+          new Op.ResultSize(parts.get(0).asName(), parts.get(1).asInt(), parts.get(2).asInt()));
+    }
+    return List.copyOf(sizes);
   }
 
   static String shape(List<Poly> shape) {

@@ -4,6 +4,7 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.graph.Body;
 import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
@@ -11,6 +12,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Supplier;
 
 /** The values that a text has named so far, and the meaning of its expressions. */
 final class Scope {
@@ -18,13 +20,21 @@ final class Scope {
   private final ConstantSyntax constants;
   private final Map<String, Value> values = new HashMap<>();
 
-  Scope(Fusion fusion, ConstantSyntax constants) {
+  private final Supplier<Body> bodies;
+
+  Scope(Fusion fusion, ConstantSyntax constants, Supplier<Body> bodies) {
+    this.bodies = bodies;
     this.fusion = fusion;
     this.constants = constants;
   }
 
   Fusion fusion() {
     return fusion;
+  }
+
+  /** Reads the next body, which follows the line of its branch or loop. */
+  Body body() {
+    return bodies.get();
   }
 
   void define(String name, Value value) {
