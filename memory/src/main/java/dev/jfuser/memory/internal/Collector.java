@@ -16,7 +16,6 @@ import java.util.concurrent.locks.ReentrantLock;
 public final class Collector {
   private static final long MINIMUM_GROWTH = Long.getLong("jfuser.collectBytes", 256 << 20);
 
-  private static final long TRIM_MILLIS = 10_000;
 
   private static final ReferenceQueue<Object> UNREACHABLE = new ReferenceQueue<>();
   private static final Set<Watch> WATCHED = ConcurrentHashMap.newKeySet();
@@ -27,18 +26,7 @@ public final class Collector {
 
   private static volatile long trigger = MINIMUM_GROWTH;
 
-  static {
-    Thread.ofPlatform()
-        .name("jfuser-memory")
-        .daemon()
-        .inheritInheritableThreadLocals(false)
-        .start(Collector::serve);
-  }
-
   private Collector() {}
-
-  /** Starts the thread, by initialising the class. */
-  static void start() {}
 
   /** Retires an object when another becomes unreachable, or when {@link #release} is called. */
   public static final class Watch extends PhantomReference<Object> {
@@ -66,6 +54,7 @@ public final class Collector {
     Watch watch = new Watch(holder, resource, bytes);
     WATCHED.add(watch);
     OUTSTANDING.addAndGet(watch.bytes);
+    Housekeeper.ensureRunning();
     return watch;
   }
 
@@ -91,7 +80,7 @@ public final class Collector {
   /** Frees the memory of every unreachable tensor. */
   public static void collect() {
     COLLECTIONS.incrementAndGet();
-    System.gc();
+    HeapCollection.run();
     for (Watch watch : WATCHED) {
       if (watch.refersTo(null)) {
         watch.release();
@@ -113,21 +102,21 @@ public final class Collector {
     return Math.max(MINIMUM_GROWTH, Math.min(survived, (capacity - survived) / 2));
   }
 
-  private static void serve() {
-    long lastTrim = System.nanoTime();
-    while (true) {
-      try {
-        if (UNREACHABLE.remove(TRIM_MILLIS) instanceof Watch watch) {
-          watch.release();
-        }
-        if ((System.nanoTime() - lastTrim) / 1_000_000 >= TRIM_MILLIS) {
-          lastTrim = System.nanoTime();
-          Hazards.trim();
-          MemoryPool.trim();
-        }
-      } catch (InterruptedException | RuntimeException | OutOfMemoryError _) {
-        // The thread serves the whole process, so no one user and no full heap may stop it.
-      }
+  /** Waits so long for a forgotten tensor, frees it, and returns whether there was one. */
+  static boolean releaseNext(long millis) throws InterruptedException {
+    if (UNREACHABLE.remove(millis) instanceof Watch watch) {
+      watch.release();
+      return true;
     }
+    return false;
+  }
+
+  /** Ends the wait in {@link #releaseNext}. */
+  static void wake() {
+    var _ = new PhantomReference<>(UNREACHABLE, UNREACHABLE).enqueue();
+  }
+
+  static boolean watchesNothing() {
+    return WATCHED.isEmpty();
   }
 }

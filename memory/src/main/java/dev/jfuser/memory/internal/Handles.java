@@ -7,11 +7,11 @@ import java.lang.invoke.VarHandle;
 public final class Handles {
   private Handles() {}
 
-  /** Returns the handle of a field of a class in the caller's module. */
+  /** Returns the handle of a field that the caller may access. */
   public static VarHandle field(
       MethodHandles.Lookup caller, Class<?> owner, String name, Class<?> type) {
     try {
-      return MethodHandles.privateLookupIn(owner, caller).findVarHandle(owner, name, type);
+      return caller.findVarHandle(owner, name, type);
     } catch (ReflectiveOperationException e) {
       throw new LinkageError("no field " + name + " in " + owner, e);
     }

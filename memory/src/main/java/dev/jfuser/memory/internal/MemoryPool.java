@@ -27,10 +27,6 @@ public final class MemoryPool {
   private static final AtomicLong IDLE = new AtomicLong();
   private static final AtomicLong RESERVED = new AtomicLong();
 
-  static {
-    Collector.start();
-  }
-
   private MemoryPool() {}
 
   /** Four classes to each doubling, from 256 bytes up. */
@@ -89,6 +85,8 @@ public final class MemoryPool {
     long address = Capacity.holds(RESERVED.addAndGet(size)) ? NativeMemory.allocate(size) : 0;
     if (address == 0) {
       RESERVED.addAndGet(-size);
+    } else {
+      Housekeeper.ensureRunning();
     }
     return address;
   }

@@ -79,9 +79,23 @@ final class Slab {
       Collector.relievePressure();
       slab = new Slab();
       cell = requireNonNull(slab.carve(bytes));
-      CURRENT.set(stripe, new WeakReference<>(slab));
+      seal(CURRENT.getAndSet(stripe, new WeakReference<>(slab)));
     }
     return cell;
+  }
+
+  /** Stops filling the current slabs, so that each is freed once its cells are closed. */
+  static void sealAll() {
+    for (int stripe = 0; stripe < STRIPES; stripe++) {
+      seal(CURRENT.getAndSet(stripe, null));
+    }
+  }
+
+  private static void seal(@Nullable WeakReference<Slab> replaced) {
+    Slab slab = replaced == null ? null : replaced.get();
+    if (slab != null) {
+      slab.carve(BYTES + 1); // It cannot fit, so the unused tail is given back.
+    }
   }
 
   private @Nullable Cell carve(int bytes) {
