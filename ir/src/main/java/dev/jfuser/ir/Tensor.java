@@ -26,8 +26,12 @@ public final class Tensor implements AutoCloseable {
 
   private final View view;
 
-  private Tensor(View view) {
+  Tensor(View view) {
     this.view = view;
+  }
+
+  View view() {
+    return view;
   }
 
   /** Returns a dense tensor whose elements have any values. */

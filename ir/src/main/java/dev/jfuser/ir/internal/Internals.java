@@ -4,6 +4,7 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
+import dev.jfuser.ir.internal.access.PublicPackage;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
@@ -26,20 +27,9 @@ public final class Internals {
     Size size(Poly poly);
   }
 
-  private static final Access ACCESS = load();
+  private static final Access ACCESS = PublicPackage.unwrapper(Access.class);
 
   private Internals() {}
-
-  private static Access load() {
-    try {
-      Class<?> type = Class.forName(Fusion.class.getPackageName() + ".Unwrapper");
-      var constructor = type.getDeclaredConstructor();
-      constructor.setAccessible(true);
-      return (Access) constructor.newInstance();
-    } catch (ReflectiveOperationException e) {
-      throw new LinkageError("the public package has no Unwrapper", e);
-    }
-  }
 
   public static Graph graph(Fusion fusion) {
     return ACCESS.graph(fusion);

@@ -5,6 +5,7 @@ import static java.lang.foreign.ValueLayout.JAVA_INT_UNALIGNED;
 import static java.lang.foreign.ValueLayout.JAVA_LONG_UNALIGNED;
 import static java.lang.foreign.ValueLayout.JAVA_SHORT_UNALIGNED;
 
+import dev.jfuser.ir.DataType;
 import java.lang.foreign.MemorySegment;
 
 /**
@@ -18,22 +19,31 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
     if (layout.elements() == 0) {
       return;
     }
-    if (layout.type() == source.layout.type() && layout.isDense() && source.layout.isDense()) {
+    DataType from = source.layout.type();
+    if (!layout.isDense() || !source.layout.isDense()) {
+      long length = layout.size(layout.rank() - 1);
+      copyAxis(0, byteOffset, source, source.byteOffset, new BulkCast(from, layout.type(), length));
+    } else if (from == layout.type()) {
       MemorySegment.copy(source.memory, source.byteOffset, memory, byteOffset, layout.endByte());
     } else {
-      copyAxis(0, byteOffset, source, source.byteOffset);
+      new BulkCast(from, layout.type(), layout.elements())
+          .run(source.memory, source.byteOffset, memory, byteOffset, layout.elements());
     }
   }
 
-  private void copyAxis(int axis, long to, Strided source, long from) {
-    long size = axis < layout.rank() ? layout.size(axis) : 1;
+  private void copyAxis(int axis, long to, Strided source, long from, BulkCast cast) {
+    long size = layout.size(axis);
     long toStep = step(axis);
     long fromStep = source.step(axis);
     int bytes = layout.type().bytes();
     if (axis < layout.rank() - 1) {
       for (long i = 0; i < size; i++) {
-        copyAxis(axis + 1, to + i * toStep, source, from + i * fromStep);
+        copyAxis(axis + 1, to + i * toStep, source, from + i * fromStep, cast);
       }
+    } else if (layout.type() != source.layout.type()
+        && toStep == bytes
+        && fromStep == source.layout.type().bytes()) {
+      cast.run(source.memory, from, memory, to, size);
     } else if (layout.type() != source.layout.type()) {
       for (long i = 0; i < size; i++) {
         var value = Elements.get(source.memory, from + i * fromStep, source.layout.type());
@@ -49,7 +59,7 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
   }
 
   private long step(int axis) {
-    return axis < layout.rank() ? layout.stride(axis) * layout.type().bytes() : 0;
+    return layout.stride(axis) * layout.type().bytes();
   }
 
   private void move(MemorySegment source, long from, long to, int bytes) {

@@ -2,6 +2,7 @@ package dev.jfuser.ir.internal.tensor;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.access.PublicPackage;
 import dev.jfuser.memory.internal.Handles;
 import java.lang.foreign.MemorySegment;
 import java.lang.invoke.MethodHandle;
@@ -12,33 +13,25 @@ import java.util.function.Consumer;
 
 /** The inside of a {@link Tensor}, for the other modules. */
 public final class Tensors {
-  private static final VarHandle VIEW =
-      Handles.field(MethodHandles.lookup(), Tensor.class, "view", View.class);
-  private static final MethodHandle CREATE = constructor();
+  /** What the public package supplies. */
+  public interface Access {
+    View view(Tensor tensor);
+
+    Tensor tensor(View view);
+  }
+
+  private static final Access ACCESS = PublicPackage.unwrapper(Access.class);
 
   private Tensors() {}
 
-  private static MethodHandle constructor() {
-    try {
-      return MethodHandles.privateLookupIn(Tensor.class, MethodHandles.lookup())
-          .findConstructor(Tensor.class, MethodType.methodType(void.class, View.class));
-    } catch (ReflectiveOperationException e) {
-      throw new LinkageError("Tensor has no constructor from a view", e);
-    }
-  }
-
   /** Returns what a tensor is inside. */
   public static View view(Tensor tensor) {
-    return (View) VIEW.get(tensor);
+    return ACCESS.view(tensor);
   }
 
   /** Returns the tensor of a view. */
   public static Tensor of(View view) {
-    try {
-      return (Tensor) CREATE.invokeExact(view);
-    } catch (Throwable e) {
-      throw Handles.rethrow(e);
-    }
+    return ACCESS.tensor(view);
   }
 
   /** Opens a host tensor's memory; throws if the tensor is closed or on a device. */
