@@ -2,288 +2,279 @@ package dev.jfuser.cpu.internal.threads;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.memory.internal.Daemons;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
+import java.util.Arrays;
 import java.util.concurrent.atomic.AtomicLongArray;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One runtime's compute threads, which help one caller at a time.
+ * One runtime's compute threads, which concurrent callers share.
  *
- * <p>A caller becomes the owner by setting {@code OWNED}; one that cannot computes alone, so
- * callers never wait for each other. The owner writes the plain fields, and publishes them by
- * giving each seat (0 is its own) a range of chunks. A thread takes chunks from the front of its
- * own range, then from the back of the others', so the same seat gets the same data from one kernel
- * to the next, and a worker that is slow to wake holds nobody up. Taking a chunk is what entitles a
- * thread to read the plain fields: they cannot change until that chunk is subtracted from {@code
- * UNFINISHED}, and that subtraction publishes the chunk's results to the owner.
+ * <p>Each caller posts its job on a {@link JobBoard} of its own and works on it, so callers never
+ * wait for each other. The callers count against the budget of threads: with {@code c} of them,
+ * only the first {@code threads - c} workers help. A worker checks that after each chunk, and a
+ * caller that sees the number fall wakes workers again.
  *
  * <p>An owner whose stack overflows can neither count its chunks nor leave while workers use its
- * memory. It sets {@code abandoned} and then reads each {@code working}; a worker sets its {@code
- * working} and then reads {@code abandoned}. The next owner clears away what is left.
+ * memory. It sets the board's {@code abandoned} and then reads each {@code serving}; a worker sets
+ * its {@code serving} and then reads {@code abandoned}. The next owner clears away what is left.
  *
- * <p>Workers start on first need. An idle one spins briefly, then parks.
+ * <p>Workers and boards are made on first need, under this pool's monitor. An idle worker spins
+ * briefly, then parks.
  */
 public final class ComputePool implements AutoCloseable {
-  /** Longs between two words that different threads write: two cache lines. */
-  private static final int APART = 16;
-
-  private static final int OWNED = APART;
-  private static final int ALONE = OWNED + 1;
-  private static final int UNFINISHED = 2 * APART;
-  private static final int RANGES = 3 * APART;
+  private static final int CALLERS = JobBoard.APART;
   private static final int SCRATCH_ALIGNMENT = 64;
+
   private static final long POLITE_AFTER_NANOS = 10_000;
   private static final long IDLE_SPIN_NANOS = 100_000;
   private static final long BUSY_SPIN_NANOS = 1_000_000;
   private static final int SPINS_PER_CLOCK_READING = 32;
 
-  private final AtomicLongArray words;
-  private final @Nullable Worker[] workers;
-  private volatile @Nullable Thread waiting;
-  private volatile @Nullable Throwable failure;
-  private volatile boolean abandoned;
+  private final AtomicLongArray padded = new AtomicLongArray(2 * JobBoard.APART);
+  private final int threads;
+  private final Worker[] workers;
+
+  /** One for each board. Replaced only by a longer copy. */
+  private volatile Owner[] owners = {};
+
+  private volatile int started;
   private volatile boolean closed;
 
-  private @Nullable Job job;
-  private long arguments;
-  private int seats;
-
-  /** Makes a crew of so many threads, the caller's included. */
+  /** Makes a pool for a budget of so many threads, the callers included. */
   public ComputePool(int threads) {
-    words = new AtomicLongArray(RANGES + threads * APART);
-    workers = new Worker[threads];
+    this.threads = threads;
+    this.workers = new Worker[threads - 1];
+    Arrays.setAll(workers, Worker::new);
   }
 
   /** Runs a job, and returns when all of it is done. An interrupt is kept for the caller. */
   public void run(Job job, long arguments, long scratch) {
-    int wanted = (int) Math.min(job.threads(), workers.length - words.get(ALONE));
-    if (wanted > 1 && words.compareAndSet(OWNED, 0, 1)) {
-      try {
-        share(job, arguments, scratch, wanted);
-      } finally {
-        words.compareAndSet(OWNED, 1, 0); // The call that took it fits on the stack.
-      }
-      return;
-    }
-    words.incrementAndGet(ALONE);
+    padded.incrementAndGet(CALLERS);
     try {
-      job.run(arguments, scratch, 0, job.chunks(), false);
+      int chunks = job.chunks();
+      for (int next = 0; next < chunks; next++) {
+        Owner owner = claimBoard();
+        if (owner != null) {
+          try {
+            share(owner, job, arguments, scratch, next);
+          } finally {
+            owner.board.release();
+          }
+          return;
+        }
+        // Every board has a caller, so no worker is free. One may be after this chunk.
+        job.run(arguments, scratch, next, next + 1, next > 0);
+      }
     } finally {
-      words.decrementAndGet(ALONE);
+      padded.decrementAndGet(CALLERS);
     }
   }
 
-  private void share(Job job, long arguments, long scratch, int wanted) {
-    if (abandoned) {
-      forgetAbandonedJob();
-    }
-    prepareWorkers(wanted, job.scratchBytes());
-    this.job = job;
-    this.arguments = arguments;
-    this.seats = wanted;
-    long chunks = job.chunks();
-    words.setPlain(UNFINISHED, chunks);
-    try {
-      // Downwards, so that a seat that sees its range also sees those of the seats that it wakes.
-      for (int seat = wanted - 1; seat >= 0; seat--) {
-        words.set(range(seat), (chunks * seat / wanted) << 32 | chunks * (seat + 1) / wanted);
+  /** Returns how many workers may compute beside the callers. */
+  private int helpers() {
+    return threads - (int) padded.get(CALLERS);
+  }
+
+  private @Nullable Owner claimBoard() {
+    while (true) {
+      Owner[] known = owners;
+      for (Owner owner : known) {
+        if (owner.board.claim()) {
+          return owner;
+        }
       }
-      work(0, scratch);
-      awaitWorkers();
+      if (known.length >= workers.length) {
+        return null;
+      }
+      addBoard(known.length);
+    }
+  }
+
+  private synchronized void addBoard(int index) {
+    if (owners.length == index) {
+      // Reversing the bits puts board 1 half way round the workers, boards 2 and 3 at the quarters.
+      long firstWorker = Integer.toUnsignedLong(Integer.reverse(index)) * workers.length >>> 32;
+      Owner[] more = Arrays.copyOf(owners, index + 1);
+      more[index] = new Owner(new JobBoard(threads, (int) firstWorker));
+      owners = more;
+    }
+  }
+
+  private synchronized void startWorkers(int count) {
+    for (int i = started; i < count && !closed; i++) {
+      Thread thread = Daemons.unstarted("jfuser-compute-" + (i + 1), workers[i]);
+      workers[i].thread = thread;
+      thread.start();
+      started = i + 1;
+    }
+  }
+
+  private void share(Owner owner, Job job, long arguments, long scratch, int first) {
+    JobBoard board = owner.board;
+    int seats = Math.min(Math.min(job.threads(), threads), job.chunks() - first);
+    int needed = Math.min(board.firstWorker + seats - 1, workers.length);
+    if (started < needed && !closed) {
+      startWorkers(needed);
+    }
+    Throwable thrown;
+    try {
+      board.post(job, arguments, scratch, first, seats);
+      board.work(0, owner);
+      thrown = board.finish();
     } catch (Throwable overflow) {
-      abandoned = true;
+      board.abandoned = true;
       for (Worker worker : workers) {
-        while (worker != null && worker.working) {
+        while (worker.serving == board) {
           // No method may be called here, since there may be no room for its frame.
         }
       }
       throw overflow;
     }
-    Throwable thrown = failure;
+    if (thrown instanceof VirtualMachineError exhausted) {
+      throw exhausted;
+    }
     if (thrown != null) {
-      failure = null;
-      if (thrown instanceof StackOverflowError overflow) {
-        throw overflow;
-      }
       throw new IllegalStateException("a kernel could not be run: " + thrown, thrown);
     }
   }
 
-  private void forgetAbandonedJob() {
-    for (int seat = 0; seat < workers.length; seat++) {
-      words.set(range(seat), 0);
-    }
-    waiting = null;
-    failure = null;
-    abandoned = false;
-  }
-
-  private void prepareWorkers(int wanted, long scratchBytes) {
-    for (int seat = 1; seat < wanted; seat++) {
-      Worker worker = workers[seat];
-      if (worker == null) {
-        worker = new Worker(seat);
-        worker.thread.start();
-        workers[seat] = worker;
-      }
-      if (worker.scratch.byteSize() < scratchBytes) {
-        worker.scratch =
-            Arena.ofAuto().allocate(Long.highestOneBit(scratchBytes) * 2, SCRATCH_ALIGNMENT);
+  /** Wakes the two seats below one in a binary tree, or those below any that cannot come. */
+  private void wakeBelow(JobBoard board, int above) {
+    for (int seat = 2 * above + 1; seat <= 2 * above + 2 && seat < threads; seat++) {
+      Worker worker = workers[(board.firstWorker + seat - 1) % workers.length];
+      if (worker.parked && worker.mayHelp() && board.hasWork(seat)) {
+        LockSupport.unpark(worker.thread);
+      } else if (2 * seat + 1 < threads && !worker.canJoin(board) && board.hasWork(seat)) {
+        wakeBelow(board, seat);
       }
     }
   }
 
-  private static int range(int seat) {
-    return RANGES + seat * APART;
-  }
-
-  private boolean hasWork(int seat) {
-    long range = words.get(range(seat));
-    return (int) (range >>> 32) < (int) range && !abandoned;
-  }
-
-  /** Takes the first or the last chunk of a seat's range; returns -1 if it is empty. */
-  private int take(int seat, boolean first) {
-    while (true) {
-      long range = words.get(range(seat));
-      int next = (int) (range >>> 32);
-      int end = (int) range;
-      if (next >= end) {
-        return -1;
-      }
-      if (words.compareAndSet(range(seat), range, first ? range + (1L << 32) : range - 1)) {
-        return first ? next : end - 1;
-      }
-    }
-  }
-
-  private void work(int seat, long ownersScratch) {
-
-    int done = 0;
-    int previous = -2;
-    int from = seat;
-    // A worker has joined the job once it holds a chunk; until then it looks at no other seat.
-    for (int emptied = 0; emptied < (done > 0 || seat == 0 ? seats : 1); ) {
-      int chunk = take(from, from == seat);
-      if (chunk < 0) {
-        emptied++;
-        from = from + 1 < seats ? from + 1 : 0;
-        continue;
-      }
-      done++;
-      try {
-        if (done == 1) {
-          wake(2 * seat + 1);
-          wake(2 * seat + 2);
-        }
-        long scratch = seat == 0 ? ownersScratch : requireNonNull(workers[seat]).scratch.address();
-        requireNonNull(job).run(arguments, scratch, chunk, chunk + 1, chunk == previous + 1);
-      } catch (Throwable thrown) {
-        failure = thrown;
-      }
-      previous = chunk;
-    }
-    if (done > 0 && words.addAndGet(UNFINISHED, -done) == 0 && seat != 0) {
-      LockSupport.unpark(waiting);
-    }
-  }
-
-  private void wake(int seat) {
-    Worker worker = seat < workers.length ? workers[seat] : null;
-    if (worker != null && worker.parked && hasWork(seat)) {
-      LockSupport.unpark(worker.thread);
-    }
-  }
-
-  private void awaitWorkers() {
-    long start = 0;
-    for (int spins = 1; words.get(UNFINISHED) != 0; spins++) {
-      Thread.onSpinWait();
-      if (spins == SPINS_PER_CLOCK_READING) {
-        start = System.nanoTime();
-      } else if (spins % SPINS_PER_CLOCK_READING == 0
-          && System.nanoTime() - start > IDLE_SPIN_NANOS) {
-        parkForWorkers();
-      }
-    }
-  }
-
-  private void parkForWorkers() {
-    boolean interrupted = false;
-    waiting = Thread.currentThread();
-    while (words.get(UNFINISHED) != 0) {
-      LockSupport.park(this);
-      interrupted |= Thread.interrupted();
-    }
-    waiting = null;
-    if (interrupted) {
-      Thread.currentThread().interrupt();
-    }
-  }
-
-  /** Stops the workers. No job may be running; one that starts later is computed by its caller. */
+  /** Stops the workers. Jobs that are running, or start later, are finished by their callers. */
   @Override
   public void close() {
-    // Owning the crew for good keeps workers from starting, and shows those that have.
-    while (!closed && !words.compareAndSet(OWNED, 0, 1)) {
-      LockSupport.parkNanos(IDLE_SPIN_NANOS);
+    synchronized (this) {
+      closed = true;
     }
-    closed = true;
-    for (Worker worker : workers) {
-      if (worker != null) {
-        worker.stop();
-      }
+    for (int i = 0; i < started; i++) {
+      Thread thread = requireNonNull(workers[i].thread);
+      LockSupport.unpark(thread);
+      Daemons.join(thread);
     }
   }
 
-  private final class Worker implements Runnable {
-    final int seat;
-    final Thread thread;
-    volatile boolean parked;
-    volatile boolean working;
-    MemorySegment scratch = MemorySegment.NULL;
+  /** The part of whichever caller has claimed a board. */
+  private final class Owner implements JobBoard.Member {
+    final JobBoard board;
+    private int helpersSeen;
 
-    Worker(int seat) {
-      this.seat = seat;
-      thread =
-          Thread.ofPlatform()
-              .daemon()
-              .inheritInheritableThreadLocals(false)
-              .name("jfuser-compute-" + seat)
-              .unstarted(this);
+    Owner(JobBoard board) {
+      this.board = board;
+    }
+
+    @Override
+    public long scratch(long bytes) {
+      throw new IllegalStateException("a caller brings its own scratch");
+    }
+
+    @Override
+    public void joined(JobBoard board, int seat) {
+      helpersSeen = helpers();
+      wakeBelow(board, 0);
+    }
+
+    @Override
+    public boolean stays(JobBoard board) {
+      int now = helpers();
+      if (now != helpersSeen) {
+        if (now > helpersSeen) {
+          wakeBelow(board, 0);
+        }
+        helpersSeen = now;
+      }
+      return true;
+    }
+  }
+
+  private final class Worker implements Runnable, JobBoard.Member {
+    private final int index;
+    volatile @Nullable Thread thread;
+    volatile boolean parked;
+    volatile @Nullable JobBoard serving;
+
+    private @Nullable Arena arena;
+    private MemorySegment scratch = MemorySegment.NULL;
+
+    Worker(int index) {
+      this.index = index;
+    }
+
+    boolean mayHelp() {
+      return index < helpers();
+    }
+
+    @SuppressWarnings("ReferenceEquality")
+    boolean canJoin(JobBoard board) {
+      JobBoard current = serving;
+      return mayHelp() && (current == null || current == board);
+    }
+
+    private int seatAt(JobBoard board) {
+      return Math.floorMod(index - board.firstWorker, workers.length) + 1;
+    }
+
+    /** Returns the board with work where this worker has the lowest seat. */
+    private @Nullable JobBoard findWork() {
+      JobBoard best = null;
+      for (Owner owner : owners) {
+        int seat = seatAt(owner.board);
+        if ((best == null || seat < seatAt(best)) && owner.board.hasWork(seat)) {
+          best = owner.board;
+        }
+      }
+      return best != null && mayHelp() ? best : null;
     }
 
     @Override
     public void run() {
       while (!closed) {
-        if (spinForWork()) {
-          working = true;
-          if (!abandoned) {
-            work(seat, 0);
+        JobBoard board = spinForWork();
+        if (board != null) {
+          serving = board;
+          if (!board.abandoned) {
+            board.work(seatAt(board), this);
           }
-          working = false;
+          serving = null;
         } else {
           parked = true;
-          if (!hasWork(seat) && !closed) {
+          if (findWork() == null && !closed) {
             LockSupport.park(ComputePool.this);
             Thread.interrupted();
           }
           parked = false;
         }
       }
+      freeScratch();
     }
 
     /**
      * Spins for longer while a job is still running, since another tends to follow it. Between jobs
-     * it soon offers its core to the threads that the last job's result has woken.
+     * it soon offers its core to the threads that the last job's result has woken, and it gives the
+     * core up as soon as callers need it.
      */
     @SuppressWarnings("ThreadPriorityCheck")
-    private boolean spinForWork() {
+    private @Nullable JobBoard spinForWork() {
       long start = System.nanoTime();
       long lastBusy = start;
-      for (int spins = 1; !hasWork(seat); spins++) {
+      for (int spins = 1; ; spins++) {
+        JobBoard board = findWork();
+        if (board != null) {
+          return board;
+        }
         Thread.onSpinWait();
         if (spins % SPINS_PER_CLOCK_READING != 0) {
           continue;
@@ -292,24 +283,54 @@ public final class ComputePool implements AutoCloseable {
         if (now - lastBusy <= POLITE_AFTER_NANOS) {
           continue;
         }
-        if (words.get(OWNED) != 0 && waiting == null && now - start < BUSY_SPIN_NANOS) {
+        if (!mayHelp() || closed) {
+          return null;
+        } else if (anyBusy() && now - start < BUSY_SPIN_NANOS) {
           lastBusy = now;
         } else if (now - lastBusy > IDLE_SPIN_NANOS) {
-          return false;
+          return null;
         } else {
           Thread.yield();
         }
       }
-      return true;
     }
 
-    void stop() {
-      LockSupport.unpark(thread);
-      try {
-        thread.join();
-      } catch (InterruptedException e) {
-        Thread.currentThread().interrupt();
+    private boolean anyBusy() {
+      for (Owner owner : owners) {
+        if (owner.board.isBusy()) {
+          return true;
+        }
       }
+      return false;
+    }
+
+    @Override
+    public long scratch(long bytes) {
+      if (scratch.byteSize() < bytes) {
+        freeScratch();
+        Arena fresh = Arena.ofConfined();
+        arena = fresh;
+        scratch = fresh.allocate(Long.highestOneBit(bytes) * 2, SCRATCH_ALIGNMENT);
+      }
+      return scratch.address();
+    }
+
+    private void freeScratch() {
+      scratch = MemorySegment.NULL;
+      if (arena != null) {
+        arena.close();
+        arena = null;
+      }
+    }
+
+    @Override
+    public void joined(JobBoard board, int seat) {
+      wakeBelow(board, seat);
+    }
+
+    @Override
+    public boolean stays(JobBoard board) {
+      return mayHelp() && !board.abandoned;
     }
   }
 }

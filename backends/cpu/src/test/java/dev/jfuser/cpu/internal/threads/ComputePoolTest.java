@@ -3,6 +3,7 @@ package dev.jfuser.cpu.internal.threads;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.jfuser.memory.internal.Daemons;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
@@ -49,7 +50,7 @@ class ComputePoolTest {
   @ParameterizedTest
   @ValueSource(booleans = {false, true})
   void everyChunkRunsOnceForEveryCaller(boolean virtual) throws Exception {
-    try (ComputePool crew = new ComputePool(4);
+    try (ComputePool pool = new ComputePool(4);
         ExecutorService callers =
             Executors.newThreadPerTaskExecutor(
                 (virtual ? Thread.ofVirtual() : Thread.ofPlatform()).factory())) {
@@ -57,7 +58,7 @@ class ComputePoolTest {
       for (int seed = 0; seed < 3; seed++) {
         SplittableRandom random = new SplittableRandom(seed);
         results.add(
-            callers.submit(() -> IntStream.range(0, 500).forEach(_ -> countRuns(crew, random))));
+            callers.submit(() -> IntStream.range(0, 500).forEach(_ -> countRuns(pool, random))));
       }
       for (Future<?> result : results) {
         result.get();
@@ -65,7 +66,7 @@ class ComputePoolTest {
     }
   }
 
-  private static void countRuns(ComputePool crew, SplittableRandom random) {
+  private static void countRuns(ComputePool pool, SplittableRandom random) {
     int[] runs = new int[random.nextInt(4, 40)];
     int slow = random.nextInt(200);
     IntConsumer count =
@@ -75,16 +76,16 @@ class ComputePoolTest {
           }
           runs[chunk]++;
         };
-    crew.run(new Chunks(runs.length, random.nextInt(2, 5), count), 0, 0);
+    pool.run(new Chunks(runs.length, random.nextInt(2, 5), count), 0, 0);
     assertThat(runs).containsOnly(1);
   }
 
   @Test
   void workersWakeParkWhenIdleAndEndOnClose() throws InterruptedException {
     Set<Thread> workers = ConcurrentHashMap.newKeySet();
-    try (ComputePool crew = new ComputePool(5)) {
+    try (ComputePool pool = new ComputePool(5)) {
       for (int round = 0; round < 3; round++) {
-        crew.run(meeting(5, _ -> workers.add(Thread.currentThread())), 0, 0);
+        pool.run(meeting(5, _ -> workers.add(Thread.currentThread())), 0, 0);
         workers.remove(Thread.currentThread());
         while (!workers.stream()
             .allMatch(worker -> LockSupport.getBlocker(worker) instanceof ComputePool)) {
@@ -98,20 +99,58 @@ class ComputePoolTest {
   @Test
   void aSecondCallerComputesAloneInsteadOfWaiting() throws InterruptedException {
     Phaser gate = new Phaser(3);
-    try (ComputePool crew = new ComputePool(2)) {
+    try (ComputePool pool = new ComputePool(2)) {
       IntConsumer hold =
           _ -> {
             gate.arriveAndAwaitAdvance();
             gate.arriveAndAwaitAdvance();
           };
-      Thread first = Thread.ofPlatform().start(() -> crew.run(new Chunks(2, 2, hold), 0, 0));
+      Thread first = Thread.ofPlatform().start(() -> pool.run(new Chunks(2, 2, hold), 0, 0));
       gate.arriveAndAwaitAdvance();
       List<Thread> used = new ArrayList<>();
-      crew.run(new Chunks(8, 2, _ -> used.add(Thread.currentThread())), 0, 0);
+      pool.run(new Chunks(8, 2, _ -> used.add(Thread.currentThread())), 0, 0);
       gate.arrive();
       first.join();
       assertThat(used).hasSize(8).containsOnly(Thread.currentThread());
     }
+  }
+
+  @Test
+  void concurrentCallersEachGetWorkers() throws InterruptedException {
+    Phaser all = new Phaser(4);
+    Job job = new Chunks(2, 2, _ -> all.arriveAndAwaitAdvance());
+    try (ComputePool pool = new ComputePool(4)) {
+      Thread first = Thread.ofPlatform().start(() -> pool.run(job, 0, 0));
+      pool.run(job, 0, 0);
+      first.join();
+    }
+    assertThat(all.getPhase()).isEqualTo(1);
+  }
+
+  @Test
+  void aCallerThatBeganAloneGetsHelpOnceItIsFree() throws InterruptedException {
+    Phaser gate = new Phaser(3);
+    Phaser pair = new Phaser(2);
+    try (ComputePool pool = new ComputePool(2)) {
+      IntConsumer hold =
+          _ -> {
+            gate.arriveAndAwaitAdvance();
+            gate.arriveAndAwaitAdvance();
+          };
+      Thread first = Thread.ofPlatform().start(() -> pool.run(new Chunks(2, 2, hold), 0, 0));
+      gate.arriveAndAwaitAdvance();
+      IntConsumer outlastThenMeet =
+          chunk -> {
+            if (chunk == 0) {
+              gate.arrive();
+              Daemons.join(first);
+            } else {
+              pair.arriveAndAwaitAdvance();
+            }
+          };
+      pool.run(new Chunks(3, 2, outlastThenMeet), 0, 0);
+    }
+    assertThat(pair.getPhase()).isEqualTo(1);
   }
 
   @Test
@@ -121,21 +160,21 @@ class ComputePoolTest {
     IntConsumer outlastTheSpin =
         chunk -> {
           while (!Thread.currentThread().equals(caller)
-              && !(LockSupport.getBlocker(caller) instanceof ComputePool)) {
+              && !(LockSupport.getBlocker(caller) instanceof JobBoard)) {
             LockSupport.parkNanos(100_000);
           }
           done[chunk] = true;
         };
-    try (ComputePool crew = new ComputePool(2)) {
+    try (ComputePool pool = new ComputePool(2)) {
       caller.interrupt();
-      crew.run(meeting(2, outlastTheSpin), 0, 0);
+      pool.run(meeting(2, outlastTheSpin), 0, 0);
       assertThat(Thread.interrupted()).isTrue();
       assertThat(done).containsOnly(true);
     }
   }
 
   @Test
-  void aWorkersFailureReachesTheCallerAndTheCrewGoesOn() {
+  void aWorkersFailureReachesTheCallerAndThePoolGoesOn() {
     Error broken = new Error("broken");
     IntConsumer fail =
         chunk -> {
@@ -143,21 +182,21 @@ class ComputePoolTest {
             throw broken;
           }
         };
-    try (ComputePool crew = new ComputePool(2)) {
-      assertThatThrownBy(() -> crew.run(meeting(2, fail), 0, 0)).hasCause(broken);
+    try (ComputePool pool = new ComputePool(2)) {
+      assertThatThrownBy(() -> pool.run(meeting(2, fail), 0, 0)).hasCause(broken);
       Set<Thread> used = ConcurrentHashMap.newKeySet();
-      crew.run(meeting(2, _ -> used.add(Thread.currentThread())), 0, 0);
+      pool.run(meeting(2, _ -> used.add(Thread.currentThread())), 0, 0);
       assertThat(used).hasSize(2);
     }
   }
 
   @Test
-  void aClosedCrewLeavesTheWorkToItsCaller() {
-    ComputePool crew = new ComputePool(2);
-    crew.close();
-    crew.close();
+  void aClosedPoolLeavesTheWorkToItsCaller() {
+    ComputePool pool = new ComputePool(2);
+    pool.close();
+    pool.close();
     List<Thread> used = new ArrayList<>();
-    crew.run(new Chunks(4, 2, _ -> used.add(Thread.currentThread())), 0, 0);
+    pool.run(new Chunks(4, 2, _ -> used.add(Thread.currentThread())), 0, 0);
     assertThat(used).hasSize(4).containsOnly(Thread.currentThread());
   }
 }
