@@ -5,7 +5,9 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Supplier;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicReference;
@@ -212,6 +214,26 @@ final class Reply extends CompletableFuture<List<Tensor>> {
   @Override
   public boolean cancel(boolean mayInterruptIfRunning) {
     return wakeWaiters(super.cancel(mayInterruptIfRunning));
+  }
+
+  @Override
+  public void obtrudeValue(List<Tensor> value) {
+    super.obtrudeValue(value);
+    opened.countDown();
+  }
+
+  @Override
+  public void obtrudeException(Throwable cause) {
+    super.obtrudeException(cause);
+    opened.countDown();
+  }
+
+  /** The inherited method completes the future by none of the methods above. */
+  @Override
+  public CompletableFuture<List<Tensor>> completeAsync(
+      Supplier<? extends List<Tensor>> supplier, Executor executor) {
+    var _ = super.completeAsync(supplier, executor).whenComplete((_, _) -> opened.countDown());
+    return this;
   }
 
   private boolean wakeWaiters(boolean result) {

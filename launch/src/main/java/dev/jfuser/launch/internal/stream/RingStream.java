@@ -99,7 +99,7 @@ public final class RingStream implements FusionStream {
   private static WaitStrategy waitStrategy(Settings.WaitStrategy choice) {
     return switch (choice) {
       case ADAPTIVE ->
-          PhasedBackoffWaitStrategy.withLiteLock(SPIN_MICROS, 0, TimeUnit.MICROSECONDS);
+          PhasedBackoffWaitStrategy.withLock(SPIN_MICROS, 0, TimeUnit.MICROSECONDS);
       case BLOCKING -> new BlockingWaitStrategy();
       case YIELDING -> new YieldingWaitStrategy();
       case SPINNING -> new BusySpinWaitStrategy();
