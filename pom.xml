@@ -167,7 +167,7 @@
       </dependency>
       <dependency>
         <groupId>org.jctools</groupId>
-        <artifactId>jctools-core-jdk11</artifactId>
+        <artifactId>jctools-core</artifactId>
         <version>4.0.7</version>
       </dependency>
       <dependency>

@@ -21,7 +21,7 @@
     </dependency>
     <dependency>
       <groupId>org.jctools</groupId>
-      <artifactId>jctools-core-jdk11</artifactId>
+      <artifactId>jctools-core</artifactId>
     </dependency>
     <dependency>
       <groupId>dev.jfuser</groupId>

@@ -16,7 +16,6 @@ import java.util.concurrent.locks.ReentrantLock;
 public final class Collector {
   private static final long MINIMUM_GROWTH = Long.getLong("jfuser.collectBytes", 256 << 20);
 
-
   private static final ReferenceQueue<Object> UNREACHABLE = new ReferenceQueue<>();
   private static final Set<Watch> WATCHED = ConcurrentHashMap.newKeySet();
   private static final AtomicLong OUTSTANDING = new AtomicLong();

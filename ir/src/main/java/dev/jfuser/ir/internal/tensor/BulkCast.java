@@ -37,7 +37,8 @@ final class BulkCast {
     ints = new int[from == DataType.I32 || to == DataType.I32 ? block : 0];
     longs = new long[from.isFloat() && to.isFloat() ? 0 : block];
     floats = new float[inFloats(from) || inFloats(to) ? block : 0];
-    doubles = new double[from == DataType.F64 || to == DataType.F64 || longs.length > 0 ? block : 0];
+    doubles =
+        new double[from == DataType.F64 || to == DataType.F64 || longs.length > 0 ? block : 0];
   }
 
   private static boolean inFloats(DataType type) {
@@ -107,7 +108,9 @@ final class BulkCast {
       for (int i = 0; i < count; i++) {
         double value = doubles[i];
         longs[i] =
-            to == DataType.BOOL ? (value != 0 ? 1 : 0) : to == DataType.I64 ? (long) value : (int) value;
+            to == DataType.BOOL
+                ? (value != 0 ? 1 : 0)
+                : to == DataType.I64 ? (long) value : (int) value;
       }
     }
   }

@@ -3,12 +3,7 @@ package dev.jfuser.ir.internal.tensor;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.access.PublicPackage;
-import dev.jfuser.memory.internal.Handles;
 import java.lang.foreign.MemorySegment;
-import java.lang.invoke.MethodHandle;
-import java.lang.invoke.MethodHandles;
-import java.lang.invoke.MethodType;
-import java.lang.invoke.VarHandle;
 import java.util.function.Consumer;
 
 /** The inside of a {@link Tensor}, for the other modules. */

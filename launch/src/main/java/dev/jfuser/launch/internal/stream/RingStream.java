@@ -98,8 +98,7 @@ public final class RingStream implements FusionStream {
 
   private static WaitStrategy waitStrategy(Settings.WaitStrategy choice) {
     return switch (choice) {
-      case ADAPTIVE ->
-          PhasedBackoffWaitStrategy.withLock(SPIN_MICROS, 0, TimeUnit.MICROSECONDS);
+      case ADAPTIVE -> PhasedBackoffWaitStrategy.withLock(SPIN_MICROS, 0, TimeUnit.MICROSECONDS);
       case BLOCKING -> new BlockingWaitStrategy();
       case YIELDING -> new YieldingWaitStrategy();
       case SPINNING -> new BusySpinWaitStrategy();

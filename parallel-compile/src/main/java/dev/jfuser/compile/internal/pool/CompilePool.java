@@ -2,44 +2,55 @@ package dev.jfuser.compile.internal.pool;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.memory.internal.Daemons;
 import java.util.List;
 import java.util.Queue;
-import java.util.concurrent.Callable;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.Executor;
 import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Stream;
-import org.jctools.queues.varhandle.MpscUnboundedVarHandleArrayQueue;
+import org.jctools.queues.atomic.MpmcAtomicArrayQueue;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Runs jobs on a bounded number of daemon threads, starting them in the order of arrival. A thread
- * starts only when there are more jobs than threads, and parks when it has none. The queue is
- * unbounded, so handing over a job never waits for a compile. A job must not wait for a later one.
- * Safe for any number of threads.
+ * Runs jobs on a bounded number of daemon threads. Jobs come in lanes, one for each fusion: a
+ * lane's jobs start in order, and the lanes take turns, so a small fusion never waits for all of a
+ * large one. A thread starts only when there are more jobs than threads, and parks when it has
+ * none. Handing over a job never waits. A job must not wait for a later one. Safe for any number of
+ * threads.
  */
 public final class CompilePool implements Executor, AutoCloseable {
   // OPEN -> CLOSED (jobs still run) -> DRAINED (threads end).
   //
   // The state word counts the jobs accepted and not yet ended, and its sign bit is CLOSED, so no
-  // job slips in beside close. A job is queued before its permit is released, so a worker that
-  // takes a permit and finds the queue empty has one of the extra permits that whoever makes the
-  // word exactly CLOSED releases. The queue allows one consumer at a time: workers poll in turn.
+  // job slips in beside close. A lane with waiting jobs has exactly one of them in `turns`, and
+  // whoever takes that job puts in the lane's next. A permit is released after each is put in, so
+  // the holder of a permit finds a job, unless the state is exactly CLOSED.
 
   private static final int CLOSED = Integer.MIN_VALUE;
 
-  /** Native compilers recurse deeply. Only the pages that they touch take memory. */
-  private static final long STACK_BYTES = 16L << 20;
+  /** More lanes than this wait in {@link #overflow}. */
+  private static final int TURNS = 256;
+
+  /** A job whose result may cease to be wanted while it waits. */
+  public interface Droppable extends Runnable {
+    /** Asked in place of starting the job. Returns true if it has been settled without running. */
+    boolean dropIfUnwanted();
+  }
+
+  private record Turn(Lane lane, Runnable job) {}
 
   private final int maximumThreads;
-  private final Queue<Runnable> queue = new MpscUnboundedVarHandleArrayQueue<>(64);
-  private final Object pollTurn = new Object();
+  private final Queue<Turn> turns = new MpmcAtomicArrayQueue<>(TURNS);
+  private final Queue<Turn> overflow = new ConcurrentLinkedQueue<>();
   private final Semaphore permits = new Semaphore(0);
   private final AtomicInteger state = new AtomicInteger();
   private final AtomicInteger waiting = new AtomicInteger();
   private final CompletableFuture<@Nullable Void> drained = new CompletableFuture<>();
+  private final Executor common = lane();
 
   /** Replaced under this pool's monitor. */
   private volatile List<Thread> workers = List.of();
@@ -53,73 +64,67 @@ public final class CompilePool implements Executor, AutoCloseable {
   }
 
   /**
-   * Queues a job. Once accepted it runs, even if the pool is closed meanwhile. What it throws goes
-   * to the thread's uncaught exception handler, and the thread lives on.
-   *
-   * @throws RejectedExecutionException if the pool is closed
+   * Returns a new lane. A job that it accepts is run or dropped, even if the pool is closed
+   * meanwhile; a closed pool throws {@link RejectedExecutionException}. What a job throws goes to
+   * the thread's uncaught exception handler, and the thread lives on.
    */
+  public Executor lane() {
+    return new Lane();
+  }
+
+  /** Queues a job that belongs to no one fusion. */
   @Override
   public void execute(Runnable job) {
-    requireNonNull(job);
-    int before = state.getAndUpdate(word -> word < 0 ? word : word + 1);
-    if (before < 0) {
-      throw closed();
-    }
-    boolean queued = false;
-    waiting.incrementAndGet();
-    try {
-      if (workers.size() < Math.min(before + 1, maximumThreads)) {
-        addWorker();
+    common.execute(job);
+  }
+
+  private final class Lane implements Executor {
+    private final Queue<Turn> backlog = new ConcurrentLinkedQueue<>();
+
+    /** The backlog, and the one job in {@link #turns}. */
+    private final AtomicInteger untaken = new AtomicInteger();
+
+    @Override
+    public void execute(Runnable job) {
+      Turn turn = new Turn(this, requireNonNull(job));
+      int before = state.getAndUpdate(word -> word < 0 ? word : word + 1);
+      if (before < 0) {
+        throw new RejectedExecutionException("the compile pool is closed");
       }
-      queued = queue.add(job);
-      permits.release();
-    } finally {
-      if (!queued) {
-        waiting.decrementAndGet();
+      try {
+        if (workers.size() < Math.min(before + 1, maximumThreads)) {
+          addWorker();
+        }
+        backlog.add(turn);
+      } catch (RuntimeException | Error failure) {
         endJob();
+        throw failure;
+      }
+      waiting.incrementAndGet();
+      if (untaken.getAndIncrement() == 0) {
+        offerNext();
       }
     }
-  }
 
-  /**
-   * Queues a job, and returns a future that completes with its result or with whatever it throws.
-   * If the pool is closed before the job starts, it fails with {@link RejectedExecutionException}.
-   */
-  public <T> CompletableFuture<T> submit(Callable<T> job) {
-    CompletableFuture<T> future = new CompletableFuture<>();
-    try {
-      execute(() -> complete(future, job));
-    } catch (RejectedExecutionException rejected) {
-      future.completeExceptionally(rejected);
-    }
-    return future;
-  }
-
-  private <T> void complete(CompletableFuture<T> future, Callable<T> job) {
-    try {
-      if (isClosed()) {
-        future.completeExceptionally(closed());
-      } else if (!future.isDone()) {
-        future.complete(job.call());
+    void taken() {
+      waiting.decrementAndGet();
+      if (untaken.decrementAndGet() > 0) {
+        offerNext();
       }
-    } catch (Throwable failure) {
-      future.completeExceptionally(failure);
+    }
+
+    private void offerNext() {
+      Turn turn = backlog.remove();
+      if (!overflow.isEmpty() || !turns.offer(turn)) {
+        overflow.add(turn);
+      }
+      permits.release();
     }
   }
 
   /** Returns how many jobs wait for a thread. */
   public int queueDepth() {
     return waiting.get();
-  }
-
-  /** Returns how many threads have been started. */
-  public int threads() {
-    return workers.size();
-  }
-
-  /** Returns whether {@link #close} has been called. */
-  public boolean isClosed() {
-    return state.get() < 0;
   }
 
   /**
@@ -135,18 +140,12 @@ public final class CompilePool implements Executor, AutoCloseable {
       return;
     }
     drained.join();
-    workers.forEach(CompilePool::joinUninterruptibly);
+    workers.forEach(Daemons::join);
   }
 
   private synchronized void addWorker() {
     if (workers.size() < maximumThreads) {
-      Thread worker =
-          Thread.ofPlatform()
-              .name("jfuser-compile-" + workers.size())
-              .daemon()
-              .stackSize(STACK_BYTES)
-              .inheritInheritableThreadLocals(false)
-              .unstarted(this::work);
+      Thread worker = Daemons.unstarted("jfuser-compile-" + workers.size(), this::work);
       List<Thread> before = workers;
       // Listed before it runs, so that a job of its own that calls close finds it there.
       workers = Stream.concat(before.stream(), Stream.of(worker)).toList();
@@ -169,23 +168,35 @@ public final class CompilePool implements Executor, AutoCloseable {
   }
 
   private boolean runNext() {
-    permits.acquireUninterruptibly();
-    Runnable job;
-    synchronized (pollTurn) {
-      job = queue.poll();
-    }
-    if (job == null) {
+    Turn turn = take();
+    if (turn == null) {
       return false;
     }
-    waiting.decrementAndGet();
     try {
-      job.run();
+      turn.lane.taken();
+      if (!(turn.job instanceof Droppable job && job.dropIfUnwanted())) {
+        turn.job.run();
+      }
     } catch (Throwable failure) {
       report(failure);
     } finally {
       endJob();
     }
     return true;
+  }
+
+  /** Waits for a job; returns null once the pool has drained. */
+  private @Nullable Turn take() {
+    permits.acquireUninterruptibly();
+    // Both queues can look empty while another worker takes from one and a lane adds to the other.
+    while (state.get() != CLOSED) {
+      Turn turn = turns.poll();
+      turn = turn != null ? turn : overflow.poll();
+      if (turn != null) {
+        return turn;
+      }
+    }
+    return null;
   }
 
   private static void report(Throwable failure) {
@@ -206,23 +217,5 @@ public final class CompilePool implements Executor, AutoCloseable {
   private void stopWorkers() {
     permits.release(workers.size());
     drained.complete(null);
-  }
-
-  private static void joinUninterruptibly(Thread worker) {
-    boolean interrupted = false;
-    while (worker.isAlive()) {
-      try {
-        worker.join();
-      } catch (InterruptedException _) {
-        interrupted = true;
-      }
-    }
-    if (interrupted) {
-      Thread.currentThread().interrupt();
-    }
-  }
-
-  private static RejectedExecutionException closed() {
-    return new RejectedExecutionException("the compile pool is closed");
   }
 }

@@ -1,45 +1,47 @@
 package dev.jfuser.compile.internal.pool;
 
+import static java.util.concurrent.CompletableFuture.runAsync;
+import static java.util.concurrent.CompletableFuture.supplyAsync;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static org.junit.jupiter.api.Assertions.assertDoesNotThrow;
 
-import dev.jfuser.ir.internal.graph.Graph;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CountDownLatch;
-import java.util.concurrent.CyclicBarrier;
+import java.util.concurrent.Executor;
+import java.util.concurrent.Phaser;
 import java.util.concurrent.RejectedExecutionException;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 @Timeout(value = 60, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
 class CompilePoolTest {
   private final CompletableFuture<Void> gate = new CompletableFuture<>();
 
-  /** Returns once every thread of the pool waits at the gate. */
+  /** Returns once so many threads of the pool wait at the gate. */
   private void occupy(CompilePool pool, int threads) throws InterruptedException {
     CountDownLatch started = new CountDownLatch(threads);
     for (int i = 0; i < threads; i++) {
-      pool.execute(
-          () -> {
-            started.countDown();
-            gate.join();
-          });
+      pool.lane()
+          .execute(
+              () -> {
+                started.countDown();
+                gate.join();
+              });
     }
     started.await();
   }
 
   @Test
-  void threadsStartOnDemandParkWhenIdleAndEndOnClose() throws InterruptedException {
+  void threadsParkWhenIdleAndEndOnClose() throws InterruptedException {
     CompilePool pool = new CompilePool(4);
-    assertThat(pool.threads()).isZero();
-    Thread worker = pool.submit(Thread::currentThread).join();
-    assertThat(pool.threads()).isEqualTo(1);
+    Thread worker = supplyAsync(Thread::currentThread, pool.lane()).join();
     assertThat(worker.isDaemon()).isTrue();
     while (worker.getState() != Thread.State.WAITING) {
       Thread.sleep(1);
@@ -50,40 +52,69 @@ class CompilePoolTest {
   }
 
   @Test
-  void jobsBeyondTheThreadsWaitInOrder() throws InterruptedException {
+  void aLanesJobsWaitInOrder() throws InterruptedException {
     List<Integer> order = new ArrayList<>();
     try (CompilePool pool = new CompilePool(1)) {
+      Executor lane = pool.lane();
       occupy(pool, 1);
-      IntStream.range(0, 5000).forEach(i -> pool.execute(() -> order.add(i)));
+      IntStream.range(0, 5000).forEach(i -> lane.execute(() -> order.add(i)));
       assertThat(pool.queueDepth()).isEqualTo(5000);
-      assertThat(pool.threads()).isEqualTo(1);
       gate.complete(null);
-      assertThat(pool.submit(pool::queueDepth).join()).isZero();
+      assertThat(supplyAsync(pool::queueDepth, lane).join()).isZero();
     }
     assertThat(order).hasSize(5000).isSorted();
   }
 
-  @Test
-  void jobsRunAtOnceWhileTheyReadAndExtendOneContainer() {
-    CyclicBarrier together = new CyclicBarrier(3);
-    try (CompilePool pool = new CompilePool(3);
-        Graph parent = new Graph()) {
-      List<CompletableFuture<String>> names =
-          Stream.generate(parent::sibling)
-              .limit(3)
-              .map(
-                  segment ->
-                      pool.submit(
-                          () ->
-                              segment.atomically(
-                                  () -> {
-                                    segment.zero();
-                                    assertDoesNotThrow(() -> together.await());
-                                    return segment.metadata(segment.one()).node().name();
-                                  })))
-              .toList();
-      assertThat(names).extracting(CompletableFuture::join).containsExactly("T1", "T1", "T1");
+  @ParameterizedTest
+  @ValueSource(ints = {2, 1000})
+  void lanesTakeTurns(int lanes) throws InterruptedException {
+    List<Integer> rounds = new ArrayList<>();
+    try (CompilePool pool = new CompilePool(1)) {
+      occupy(pool, 1);
+      for (int i = 0; i < lanes; i++) {
+        Executor lane = pool.lane();
+        IntStream.range(0, i == 0 ? 300 : 3)
+            .forEach(round -> lane.execute(() -> rounds.add(round)));
+      }
+      gate.complete(null);
     }
+    assertThat(rounds).hasSize(297 + 3 * lanes).isSorted();
+  }
+
+  @Test
+  void aJobThatNobodyWantsIsDropped() throws InterruptedException {
+    List<String> events = new ArrayList<>();
+    record Job(String name, AtomicBoolean wanted, List<String> events)
+        implements CompilePool.Droppable {
+      @Override
+      public boolean dropIfUnwanted() {
+        return !wanted.get() && events.add("dropped " + name);
+      }
+
+      @Override
+      public void run() {
+        events.add("ran " + name);
+      }
+    }
+    try (CompilePool pool = new CompilePool(1)) {
+      occupy(pool, 1);
+      AtomicBoolean wanted = new AtomicBoolean(true);
+      pool.lane().execute(new Job("a", wanted, events));
+      pool.lane().execute(new Job("b", new AtomicBoolean(true), events));
+      wanted.set(false);
+      gate.complete(null);
+    }
+    assertThat(events).containsExactly("dropped a", "ran b");
+  }
+
+  @Test
+  void oneLanesJobsRunAtOnce() {
+    Phaser together = new Phaser(3);
+    try (CompilePool pool = new CompilePool(3)) {
+      Executor lane = pool.lane();
+      IntStream.range(0, 3).forEach(_ -> lane.execute(together::arriveAndAwaitAdvance));
+    }
+    assertThat(together.getPhase()).isEqualTo(1);
   }
 
   @Test
@@ -91,78 +122,46 @@ class CompilePoolTest {
     try (CompilePool pool = new CompilePool(1)) {
       Error error = new StackOverflowError();
       CompletableFuture<Throwable> reported = new CompletableFuture<>();
-      assertThatThrownBy(
-              () ->
-                  pool.submit(
-                          () -> {
-                            throw error;
-                          })
-                      .join())
-          .cause()
-          .isSameAs(error);
-      pool.execute(
-          () -> {
-            Thread.currentThread().setUncaughtExceptionHandler((_, e) -> reported.complete(e));
-            Thread.currentThread().interrupt();
-            throw error;
-          });
+      pool.lane()
+          .execute(
+              () -> {
+                Thread.currentThread().setUncaughtExceptionHandler((_, e) -> reported.complete(e));
+                Thread.currentThread().interrupt();
+                throw error;
+              });
       assertThat(reported.join()).isSameAs(error);
-      assertThat(pool.submit(Thread::interrupted).join()).isFalse();
+      assertThat(supplyAsync(Thread::interrupted, pool.lane()).join()).isFalse();
     }
-  }
-
-  @Test
-  void closeSettlesEveryAcceptedJobAndRefusesNewOnes() throws InterruptedException {
-    CompilePool pool = new CompilePool(2);
-    occupy(pool, 2);
-    AtomicInteger ran = new AtomicInteger();
-    pool.execute(ran::incrementAndGet);
-    CompletableFuture<Integer> unstarted = pool.submit(ran::incrementAndGet);
-    Thread closer = Thread.ofPlatform().start(pool::close);
-    while (!pool.isClosed()) {
-      Thread.sleep(1);
-    }
-    assertThatThrownBy(() -> pool.execute(ran::incrementAndGet))
-        .isInstanceOf(RejectedExecutionException.class);
-    assertThat(pool.submit(ran::incrementAndGet)).isCompletedExceptionally();
-    assertThat(closer.isAlive()).isTrue();
-    gate.complete(null);
-    closer.join();
-    assertThat(ran).hasValue(1);
-    assertThat(unstarted.exceptionNow()).isInstanceOf(RejectedExecutionException.class);
   }
 
   @Test
   void aJobMayCloseItsOwnPool() {
     CompilePool pool = new CompilePool(1);
-    pool.execute(
-        () -> {
-          pool.close();
-          gate.complete(null);
-        });
-    gate.join();
-    assertThat(pool.isClosed()).isTrue();
+    runAsync(pool::close, pool.lane()).join();
+    assertThatThrownBy(() -> pool.lane().execute(() -> {}))
+        .isInstanceOf(RejectedExecutionException.class);
   }
 
   @Test
   void noJobIsLostBesideClose() {
     for (int round = 0; round < 100; round++) {
       CompilePool pool = new CompilePool(2);
+      List<Executor> lanes = List.of(pool.lane(), pool.lane(), pool.lane());
       AtomicInteger ran = new AtomicInteger();
       CompletableFuture<Integer> accepted =
-          CompletableFuture.supplyAsync(
+          supplyAsync(
               () -> {
                 int count = 0;
                 try {
                   for (; count < 2000; count++) {
-                    pool.execute(ran::incrementAndGet);
+                    lanes.get(count % 3).execute(ran::incrementAndGet);
                   }
                   return count;
                 } catch (RejectedExecutionException _) {
                   return count;
                 }
               });
-      pool.submit(() -> 0).join();
+      runAsync(() -> {}, lanes.getFirst()).join();
       pool.close();
       assertThat(ran.get()).isEqualTo(accepted.join());
     }
