@@ -24,11 +24,13 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
+import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.MethodSource;
 
 class StreamTest {
   private final Probe probe = new Probe();
@@ -125,6 +127,35 @@ class StreamTest {
       assertThat(first(before.join())).containsExactly(2);
       assertThatThrownBy(wrong::join).hasCauseInstanceOf(IllegalArgumentException.class);
       assertThat(untouched.toFloatArray()).containsExactly(7);
+    }
+  }
+
+  static Stream<Consumer<CompletableFuture<List<Tensor>>>> waysToComplete() {
+    return Stream.of(
+        reply -> reply.completeAsync(List::of),
+        reply -> reply.obtrudeValue(List.of()),
+        reply -> reply.obtrudeException(new IllegalStateException()),
+        reply -> reply.completeOnTimeout(List.of(), 1, TimeUnit.MILLISECONDS));
+  }
+
+  @ParameterizedTest
+  @MethodSource("waysToComplete")
+  void completingAQueuedReplyWakesItsWaiter(Consumer<CompletableFuture<List<Tensor>>> complete)
+      throws Exception {
+    try (FusionRuntime runtime = probe.open("")) {
+      FusionStream stream = runtime.compile(scale(2)).stream();
+      Probe.Gate gate = probe.holdRuns();
+      try {
+        var _ = stream.submit(vector(1));
+        var queued = stream.submit(vector(2));
+        Thread waiter =
+            Thread.ofPlatform().daemon().uncaughtExceptionHandler((_, _) -> {}).start(queued::join);
+        Fixtures.eventually(() -> waiter.getState() == Thread.State.WAITING);
+        complete.accept(queued);
+        assertThat(waiter.join(Fixtures.PATIENCE)).isTrue();
+      } finally {
+        gate.open();
+      }
     }
   }
 

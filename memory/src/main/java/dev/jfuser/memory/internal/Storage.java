@@ -1,11 +1,14 @@
 package dev.jfuser.memory.internal;
 
+import java.io.IOException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.lang.invoke.MethodHandles;
 import java.lang.invoke.VarHandle;
+import java.nio.channels.FileChannel;
 import java.util.HashSet;
 import java.util.Set;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
 /** The bytes that a tensor and its views share. Safe for any number of threads. */
@@ -39,6 +42,9 @@ public final class Storage {
   /** Lets the memory go, on the first close. */
   private final Runnable release;
 
+  /** How many have a share in a mapped file, or null for other memory. */
+  private final @Nullable AtomicInteger holders;
+
   private volatile boolean closed;
 
   private Storage(
@@ -48,7 +54,10 @@ public final class Storage {
       @Nullable DeviceBlock device,
       Reclaimable life,
       @Nullable Runnable release) {
-    this.kind = device != null ? Kind.DEVICE : lent != null ? kindOf(lent) : Kind.STABLE;
+    boolean ourMapping = lent != null && release == null;
+    this.holders = ourMapping ? new AtomicInteger(1) : null;
+    this.kind =
+        device != null ? Kind.DEVICE : lent == null || ourMapping ? Kind.STABLE : kindOf(lent);
     this.address = address;
     this.bytes = bytes;
     this.readOnly = lent != null && lent.isReadOnly();
@@ -79,6 +88,23 @@ public final class Storage {
     }
     Reclaimable life = Reclaimable.freedBy(() -> {});
     return new Storage(segment.address(), segment.byteSize(), segment, null, life, () -> {});
+  }
+
+  /**
+   * Maps part of a file for reading. The caller is its first {@linkplain #hold holder}, and the
+   * channel may then be closed.
+   */
+  public static Storage map(FileChannel file, long offset, long bytes) throws IOException {
+    Collector.relievePressure();
+    Arena arena = Arena.ofShared();
+    try {
+      MemorySegment mapped = file.map(FileChannel.MapMode.READ_ONLY, offset, bytes, arena);
+      return new Storage(
+          mapped.address(), bytes, mapped, null, Reclaimable.freedBy(arena::close), null);
+    } catch (IOException | RuntimeException | Error failure) {
+      arena.close();
+      throw failure;
+    }
   }
 
   /** Takes over memory on a device. */
@@ -159,7 +185,25 @@ public final class Storage {
   /** Lets the system drop the pages of a read-only mapped file; they come back when read. */
   public void dropPages() {
     if (lent != null && lent.isMapped() && readOnly && kind == Kind.STABLE) {
-      lent.unload();
+      try (Hazards.Slot slot = Hazards.enter()) {
+        if (slot.protect(life)) {
+          lent.unload();
+        }
+      }
+    }
+  }
+
+  /** Takes a share in a mapped file, for one who has another's. Other memory is not counted. */
+  public void hold() {
+    if (holders != null) {
+      holders.incrementAndGet();
+    }
+  }
+
+  /** Gives up a share. The last one closes the storage, without waiting for the collector. */
+  public void letGo() {
+    if (holders != null && holders.decrementAndGet() == 0) {
+      close();
     }
   }
 

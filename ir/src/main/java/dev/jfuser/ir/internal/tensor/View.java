@@ -37,6 +37,11 @@ public final class View {
     return new View(storage, layout, 0, true);
   }
 
+  /** Returns a view from some byte of a storage on, whose close leaves the storage open. */
+  public static View within(Storage storage, long byteOffset, Layout layout) {
+    return new View(storage, layout, byteOffset, false);
+  }
+
   /** Returns new host memory for a dense layout, with any contents. */
   public static View allocate(Layout dense) {
     return owning(Storage.allocate(dense.endByte()), dense);

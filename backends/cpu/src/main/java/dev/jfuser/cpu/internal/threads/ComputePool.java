@@ -97,7 +97,7 @@ public final class ComputePool implements AutoCloseable {
   private synchronized void addBoard(int index) {
     if (owners.length == index) {
       // Reversing the bits puts board 1 half way round the workers, boards 2 and 3 at the quarters.
-      long firstWorker = Integer.toUnsignedLong(Integer.reverse(index)) * workers.length >>> 32;
+      long firstWorker = (Integer.toUnsignedLong(Integer.reverse(index)) * workers.length) >>> 32;
       Owner[] more = Arrays.copyOf(owners, index + 1);
       more[index] = new Owner(new JobBoard(threads, (int) firstWorker));
       owners = more;

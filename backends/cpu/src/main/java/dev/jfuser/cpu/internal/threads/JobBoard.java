@@ -88,7 +88,7 @@ final class JobBoard {
     this.arguments = arguments;
     this.ownersScratch = scratch;
     this.seats = seats;
-    long chunks = job.chunks() - first;
+    long chunks = (long) job.chunks() - first;
     words.setPlain(UNFINISHED, chunks);
     // Downwards, so that a seat that sees its range also sees those of the seats that it wakes.
     for (int seat = seats - 1; seat >= 0; seat--) {
