@@ -18,9 +18,14 @@ public final class FourBit {
   }
 
   /** Doubles the last axis of u8 bytes, low half first. The result is i8 if signed, or else u8. */
-  static Value unpack(Value bytes, boolean signed) {
-    Value shifts = bytes.fusion().iota(2).mul(4).cast(DataType.U8);
-    Value halves = bytes.unsqueeze(-1).shiftRight(shifts).and(15).flatten(-2, -1);
+  private static Value unpack(Value bytes, boolean signed) {
+    Value halves = fields(bytes, 4);
     return signed ? halves.xor(8).cast(DataType.I8).sub(8) : halves;
+  }
+
+  /** Cuts each u8 into fields of that many bits, which follow on the last axis, lowest first. */
+  static Value fields(Value bytes, int bits) {
+    Value shifts = bytes.fusion().iota(Byte.SIZE / bits).mul(bits).cast(DataType.U8);
+    return bytes.unsqueeze(-1).shiftRight(shifts).and((1 << bits) - 1).flatten(-2, -1);
   }
 }
