@@ -13,7 +13,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Finds the outputs that may overwrite an input. That is safe when, from the stage that writes the
- * output on, each element is read only by the lane that then writes it.
+ * output on, each element is read only by the lane that then writes it, and a launch that fails an
+ * index check leaves the input as it was.
  */
 public final class InPlaceAnalysis {
   /** One touch of a buffer, with a null offset if no one lane owns it. */
@@ -21,10 +22,16 @@ public final class InPlaceAnalysis {
 
   private final Map<Buffer, List<Access>> accesses = new HashMap<>();
   private int stage;
+  private boolean checksComeFirst;
 
   /** Records a load or a store of the current stage, in which every load goes before the stores. */
   public void record(Buffer buffer, @Nullable Poly offset) {
     accesses.computeIfAbsent(buffer, _ -> new ArrayList<>()).add(new Access(stage, offset));
+  }
+
+  /** Records that no output is written once a check has failed. */
+  public void checksComeFirst() {
+    checksComeFirst = true;
   }
 
   public void endStage() {
@@ -32,6 +39,10 @@ public final class InPlaceAnalysis {
   }
 
   public Set<Kernel.Alias> pairs(List<Buffer> buffers) {
+    if (!checksComeFirst
+        && buffers.stream().anyMatch(buffer -> buffer.role() == Buffer.Role.STATUS)) {
+      return Set.of();
+    }
     List<Buffer> inputs =
         buffers.stream().filter(buffer -> buffer.role() == Buffer.Role.INPUT).toList();
     Set<Kernel.Alias> pairs = new HashSet<>();

@@ -6,7 +6,8 @@ import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.lower.product.MatmulSchedule;
 import dev.jfuser.compile.internal.lower.schedule.PointwiseSchedule;
 import dev.jfuser.compile.internal.lower.schedule.ReductionStages;
-import dev.jfuser.compile.internal.lower.schedule.SerialSchedules;
+import dev.jfuser.compile.internal.lower.schedule.ScanSchedule;
+import dev.jfuser.compile.internal.lower.schedule.ScatterSchedule;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.compile.internal.variant.Variant;
 import dev.jfuser.segmenter.internal.extract.Segment;
@@ -24,8 +25,8 @@ public final class Lowering {
           case POINTWISE -> PointwiseSchedule.outputs(kernel, kernel.outputs(Role.FULL), _ -> {});
           case REDUCTION, ROW_AND_COLUMN -> new ReductionStages(kernel).lower();
           case MATMUL -> new MatmulSchedule(kernel).lower();
-          case SCAN -> SerialSchedules.scan(kernel);
-          case SCATTER -> SerialSchedules.scatter(kernel);
+          case SCAN -> new ScanSchedule(kernel).lower();
+          case SCATTER -> new ScatterSchedule(kernel).lower();
         };
     return Guards.drop(kernel.build(schedule), segment.graph().axioms());
   }

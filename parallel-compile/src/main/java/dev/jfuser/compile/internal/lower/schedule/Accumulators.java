@@ -39,11 +39,13 @@ final class Accumulators {
   /** Takes in the current row. */
   void add() {
     for (int i = 0; i < locals.size(); i++) {
-      Reg value = stage.value(reductions.get(i).value());
-      stage.code.add(
-          new Stmt.LocalStore(
-              locals.get(i), stage.code.combine(reductions.get(i).op(), read(i), value)));
+      add(i, stage.value(reductions.get(i).value()));
     }
+  }
+
+  void add(int reduction, Reg value) {
+    Reg total = stage.code.combine(reductions.get(reduction).op(), read(reduction), value);
+    stage.code.add(new Stmt.LocalStore(locals.get(reduction), total));
   }
 
   Reg read(int reduction) {

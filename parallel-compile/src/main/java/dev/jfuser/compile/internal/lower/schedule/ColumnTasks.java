@@ -6,9 +6,7 @@ import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.lower.index.Unknown;
 import dev.jfuser.compile.internal.lower.term.Nest;
 import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.segmenter.internal.schedule.Partition;
 import java.util.List;
-import java.util.stream.Stream;
 
 /** Tasks that each take a block of columns as lanes, and walk the reduced rows in order. */
 final class ColumnTasks {
@@ -35,15 +33,6 @@ final class ColumnTasks {
     this.chunk = coordinates.getFirst();
     this.rows = chunks.span(stage.code, chunk);
     this.columns = blocks.span(stage.code, coordinates.getLast());
-  }
-
-  /** Returns the partition with a kept run, if only of one column, for the lanes. */
-  static Partition withColumn(Partition partition) {
-    return partition.runs().stream().anyMatch(run -> !run.reduced())
-        ? partition
-        : new Partition(
-            Stream.concat(partition.runs().stream(), Stream.of(new Partition.Run(Poly.ONE, false)))
-                .toList());
   }
 
   /** Returns all the nest's rows as one chunk. */

@@ -2,12 +2,14 @@ package dev.jfuser.compile.internal.lower.schedule;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Local;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.ReduceOp;
@@ -109,7 +111,44 @@ public final class KernelIrBuilder {
   }
 
   public Reg combine(ReduceOp op, Reg left, Reg right) {
-    return value(new Expr.Binary(op.combiner(), left, right), left.type());
+    return apply(op.combiner(), left, right);
+  }
+
+  /** Applies a function of two values that are not halves. */
+  public Reg apply(BinaryOp op, Reg left, Reg right) {
+    return value(new Expr.Binary(op, left, right), op.isComparison() ? DataType.BOOL : left.type());
+  }
+
+  public Reg select(Reg condition, Reg ifTrue, Reg ifFalse) {
+    return value(new Expr.Select(condition, ifTrue, ifFalse), ifTrue.type());
+  }
+
+  /** Loads from memory that the stage does not write. */
+  public Reg load(Buffer buffer, Reg offset) {
+    return value(new Expr.Load(buffer, offset, null), buffer.type());
+  }
+
+  /** Returns an i64 constant. */
+  Reg number(long value) {
+    return constant(Literal.of(DataType.I64, value));
+  }
+
+  /** Returns an index as an i64. */
+  Reg number(Reg index) {
+    return value(new Expr.FromIndex(index), DataType.I64);
+  }
+
+  /** Returns an integer or a bool as an index below the limit, or else 0. */
+  Reg toIndex(Reg value, Reg limit) {
+    return index(new Expr.ToIndex(cast(value, DataType.I64), limit));
+  }
+
+  Reg min(Reg left, Reg right) {
+    return left.equals(right) ? left : math(Expr.IndexOp.MIN, left, right);
+  }
+
+  Reg max(Reg left, Reg right) {
+    return left.equals(right) ? left : math(Expr.IndexOp.MAX, left, right);
   }
 
   private Reg share(Value value) {

@@ -30,13 +30,17 @@ record Partials(List<Buffer> buffers, Partition partition) {
 
   /** Stores one chunk's values for the result at a position. */
   void store(StageWriter stage, Poly position, Reg chunk, List<Reg> values) {
-    KernelIrBuilder code = stage.code;
-    Reg offset =
-        partition.isRows()
-            ? code.plus(stage.index(position.times(partition.count(true))), chunk)
-            : code.plus(code.times(chunk, partition.count(false)), stage.storeOffset(position));
+    Reg offset = offset(stage, position, chunk);
     for (int i = 0; i < buffers.size(); i++) {
-      code.add(new Stmt.Store(buffers.get(i), offset, values.get(i)));
+      stage.code.add(new Stmt.Store(buffers.get(i), offset, values.get(i)));
     }
+  }
+
+  /** Returns where one chunk's values for the result at a position lie. */
+  Reg offset(StageWriter stage, Poly position, Reg chunk) {
+    KernelIrBuilder code = stage.code;
+    return partition.isRows()
+        ? code.plus(stage.index(position.times(partition.count(true))), chunk)
+        : code.plus(code.times(chunk, partition.count(false)), stage.storeOffset(position));
   }
 }

@@ -92,7 +92,7 @@ public final class PointwiseSchedule {
             rowsPerTask.isConstant() ? rowsPerTask.constant() : target.blockLength());
     List<Reg> blocks = stage.bind(outer, stage.task, rows, columns);
     Blocks.Span columnSpan = columns.span(code, blocks.getLast());
-    Runnable row = () -> stage.lanes(lanes, columnSpan, () -> stage.store(nest.writes));
+    Runnable row = () -> stage.lanes(lanes, columnSpan, this::element);
     if (inner.isEmpty()) {
       row.run();
     } else {
@@ -107,6 +107,11 @@ public final class PointwiseSchedule {
           });
     }
     return Nest.count(outer).times(rows.count()).times(columns.count());
+  }
+
+  private void element() {
+    nest.checks.forEach(stage::value);
+    stage.store(nest.writes);
   }
 
   /** Returns the loads that are strided along the lanes and dense along the other variable. */
@@ -170,7 +175,7 @@ public final class PointwiseSchedule {
           tiles.forEach(
               (term, tile) ->
                   stage.keep(term, () -> code.read(new Expr.TileLoad(tile, row), term.type())));
-          stage.lanes(lanes, columnSpan, () -> stage.store(nest.writes));
+          stage.lanes(lanes, columnSpan, this::element);
         });
     return Nest.count(outer).times(rows.count()).times(columns.count());
   }

@@ -234,11 +234,16 @@ public final class StageWriter {
 
   /** Adds the stage to the kernel. */
   public void finish(Poly tasks, boolean once) {
+    finish(tasks, nest.work(), once);
+  }
+
+  /** Adds a stage whose work is not that of its nest. */
+  void finish(Poly tasks, Poly work, boolean once) {
     kernel.add(
         new Stage.Loops(
             task,
             kernel.quantity(tasks),
-            kernel.quantity(nest.work()),
+            kernel.quantity(work),
             List.copyOf(locals),
             List.copyOf(tiles),
             code.leave(),

@@ -50,6 +50,9 @@ public final class Nest {
 
   public final List<Partial> partials = new ArrayList<>();
 
+  /** Terms that are computed at every point for their checks alone. */
+  public final List<Term> checks = new ArrayList<>();
+
   /** Terms that the schedule itself uses. */
   public final List<Term> others = new ArrayList<>();
 
@@ -85,11 +88,35 @@ public final class Nest {
 
   /** Returns the nest that the body fills, with its variables split as far as that helps. */
   public static Nest of(KernelBuilder kernel, Partition domain, Consumer<Nest> body) {
+    return of(kernel, domain, true, body);
+  }
+
+  /**
+   * Returns the nest for a shape whose axes from one to below another are walked in order. They are
+   * exactly one reduced variable, and the last kept variable has the extent 1.
+   */
+  public static Nest along(
+      KernelBuilder kernel, List<Poly> shape, int from, int to, Consumer<Nest> body) {
+    Partition domain =
+        new Partition(
+            List.of(
+                new Partition.Run(Poly.product(shape.subList(0, from)), false),
+                new Partition.Run(Poly.product(shape.subList(from, to)), true),
+                new Partition.Run(Poly.product(shape.subList(to, shape.size())), false),
+                new Partition.Run(Poly.ONE, false)));
+    return of(kernel, domain, false, body);
+  }
+
+  private static Nest of(
+      KernelBuilder kernel, Partition domain, boolean splitsReduced, Consumer<Nest> body) {
     Nest nest = unsplit(kernel, domain);
     while (true) {
       body.accept(nest);
       Map<Unknown, Poly> splits =
-          nest.variables().size() < MOST_VARIABLES ? nest.splits() : Map.of();
+          nest.variables().size() < MOST_VARIABLES ? nest.splits() : new HashMap<>();
+      if (!splitsReduced) {
+        nest.variables(true).forEach(splits::remove);
+      }
       if (splits.isEmpty()) {
         return nest;
       }
@@ -161,6 +188,11 @@ public final class Nest {
       }
     }
     return variables;
+  }
+
+  /** Removes the loops over some variables, on which nothing depends. */
+  public void drop(List<Unknown.Variable> unused) {
+    runs.forEach(run -> run.removeAll(unused));
   }
 
   public static long bits(List<Unknown.Variable> variables) {
@@ -243,6 +275,7 @@ public final class Nest {
     Set<Term> live = new LinkedHashSet<>();
     allWrites().forEach(write -> visit(write.value, live));
     partials.forEach(partial -> visit(partial.value, live));
+    checks.forEach(term -> visit(term, live));
     others.forEach(term -> visit(term, live));
     return live;
   }
