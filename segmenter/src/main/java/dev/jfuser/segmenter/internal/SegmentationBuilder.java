@@ -1,46 +1,47 @@
 package dev.jfuser.segmenter.internal;
 
-import static java.util.Objects.requireNonNull;
-
-import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.extract.Action;
+import dev.jfuser.segmenter.internal.extract.Control;
 import dev.jfuser.segmenter.internal.extract.Cut;
 import dev.jfuser.segmenter.internal.extract.Extraction;
 import dev.jfuser.segmenter.internal.extract.Segment;
 import dev.jfuser.segmenter.internal.extract.Slot;
 import dev.jfuser.segmenter.internal.extract.Step;
 import dev.jfuser.segmenter.internal.group.Copies;
-import dev.jfuser.segmenter.internal.group.Group;
 import dev.jfuser.segmenter.internal.group.Grouping;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
+import dev.jfuser.segmenter.internal.schedule.KernelPlan;
+import dev.jfuser.segmenter.internal.schedule.Refusal;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
-import dev.jfuser.segmenter.internal.schedule.Verdict;
-import dev.jfuser.segmenter.internal.simplify.Rebuild;
-import dev.jfuser.segmenter.internal.simplify.Simplifier;
 import dev.jfuser.segmenter.internal.simplify.SizeFacts;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
-import java.util.Comparator;
+import java.util.Deque;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import org.jspecify.annotations.Nullable;
 
-/** One run of the pipeline from a graph to its steps. It owns the graphs that it makes. */
+/** One run of the pipeline from a graph to its actions. It owns the graphs that it makes. */
 final class SegmentationBuilder implements AutoCloseable {
   private final List<Graph> graphs = new ArrayList<>();
   private final Map<String, Segment> segments = new HashMap<>();
-  private final Map<Node, Slot> slots = new LinkedHashMap<>();
   private final Map<Node, Anchor> stored = new HashMap<>();
-  private final Map<String, Integer> inputPositions = new HashMap<>();
+
+  /** The output that each piece of an append is stored in. */
+  private final Map<Node, Node> pieces = new HashMap<>();
+
   private final Graph source;
+  private final Slots slots;
   private final Segmentation segmentation;
 
   SegmentationBuilder(Graph source, SizeFacts facts, SegmentOptions options) {
     this.source = source;
+    this.slots = new Slots(source);
     try {
       segmentation = cut(facts, options);
     } catch (RuntimeException | Error e) {
@@ -54,76 +55,79 @@ final class SegmentationBuilder implements AutoCloseable {
   }
 
   private Segmentation cut(SizeFacts facts, SegmentOptions options) {
-    Graph graph = own(source.sibling());
-    Copies copies = new Copies(graph, options);
-    try (Graph simplified = source.sibling()) {
-      Simplifier.simplify(source, facts, simplified);
-      Rebuild.into(graph, simplified, copies);
+    Graph graph = newGraph();
+    Copies copies;
+    try (Graph rewritten = Passes.run(source, facts)) {
+      copies = Copies.into(graph, rewritten, options);
     }
-    Grouping grouping = Grouping.of(Anchor.of(graph, copies), options.fuse());
+    Inlining inlining = copies.inlining();
+    Grouping grouping = Grouping.of(Anchor.of(graph, inlining, copies::storage), inlining, options);
+    slots.addOutputs(graph);
+    copies.appends().forEach(whole -> whole.operands().forEach(piece -> pieces.put(piece, whole)));
 
-    for (Node input : source.inputs()) {
-      inputPositions.put(((Op.Input) input.op()).name(), inputPositions.size());
-    }
-    List<Graph.Output> outputs = graph.outputs();
-    for (int i = 0; i < outputs.size(); i++) {
-      addSlot(outputs.get(i).node(), Slot.Kind.OUTPUT, i, outputs.get(i).name(), null);
-    }
-    List<Step> steps =
-        grouping.groups().stream().map(group -> step(group, grouping, copies.inlining())).toList();
-    return new Segmentation(List.copyOf(slots.values()), steps);
-  }
-
-  private Step step(Group group, Grouping grouping, Inlining inlining) {
-    Verdict.Fit fit = Grouping.fit(group);
-    Extraction extraction = new Extraction(group, fit, inlining);
-    Segment segment =
-        segments.computeIfAbsent(
-            extraction.key(), key -> extraction.build(own(source.sibling()), key));
-    List<Cut> cuts = new ArrayList<>();
-    for (Node input : extraction.inputs) {
-      Anchor producer = stored.get(input);
-      if (producer != null) {
-        cuts.add(new Cut(slot(input).name(), grouping.whyApart(producer.group, group).reason));
+    List<KernelPlan> plans = grouping.plans();
+    List<KernelPlan> kernels =
+        plans.stream()
+            .filter(plan -> !(first(plan).op() instanceof Op.Control))
+            .filter(plan -> !copies.appends().contains(first(plan)))
+            .toList();
+    Deque<Extraction> extractions = new ArrayDeque<>(Extraction.of(kernels, inlining));
+    List<Action> actions = new ArrayList<>();
+    for (KernelPlan plan : plans) {
+      Node node = first(plan);
+      if (node.op() instanceof Op.Control control && !(control instanceof Op.Result)) {
+        List<Slot> inputs = node.operands().stream().map(slots::of).toList();
+        List<Slot> results = copies.results(node).stream().map(slots::of).toList();
+        actions.add(new Control(control, inputs, results, node.label()));
+      } else if (!(node.op() instanceof Op.Control) && !copies.appends().contains(node)) {
+        actions.add(step(plan, extractions.pop(), grouping));
       }
     }
-    fit.outputs().forEach(output -> stored.put(output.node, output));
+    return new Segmentation(slots.all(), List.copyOf(actions));
+  }
+
+  private static Node first(KernelPlan plan) {
+    return plan.members().getFirst().node;
+  }
+
+  private Step step(KernelPlan plan, Extraction extraction, Grouping grouping) {
+    Segment segment =
+        segments.computeIfAbsent(extraction.key(), key -> extraction.build(this::newGraph, key));
+    List<Cut> cuts = new ArrayList<>();
+    for (Node input : extraction.inputs()) {
+      Anchor producer = stored.get(input);
+      if (producer != null) {
+        Refusal refusal = grouping.whyApart(producer, plan.members().getFirst());
+        cuts.add(new Cut(slots.of(input).name(), refusal.reason));
+      }
+    }
+    List<Slot> inputs = extraction.inputs().stream().map(slots::of).toList();
+    List<Slot> outputs = new ArrayList<>();
+    List<Step.Window> windows = new ArrayList<>();
+    for (Anchor output : plan.outputs()) {
+      stored.put(output.node, output);
+      Node whole = pieces.get(output.node);
+      if (whole != null) {
+        int axis = ((Op.Concat) whole.op()).axis();
+        boolean first = whole.operand(0).equals(output.node);
+        Poly start = first ? Poly.ZERO : whole.operand(0).shape().get(axis);
+        windows.add(new Step.Window(outputs.size(), axis, start, first));
+      }
+      outputs.add(slots.of(whole != null ? whole : output.node));
+    }
     return new Step(
         segment,
-        extraction.inputs.stream().map(this::slot).toList(),
-        fit.outputs().stream().map(output -> slot(output.node)).toList(),
-        List.copyOf(extraction.arguments),
-        extraction.computed.stream().sorted(Comparator.comparingInt(Node::position)).toList(),
-        List.copyOf(cuts));
+        inputs,
+        List.copyOf(outputs),
+        extraction.arguments(),
+        extraction.origins(),
+        List.copyOf(cuts),
+        List.copyOf(windows));
   }
 
-  private Slot slot(Node node) {
-    Slot slot = slots.get(node);
-    if (slot != null) {
-      return slot;
-    } else if (node.op() instanceof Op.Input input) {
-      return addSlot(
-          node,
-          Slot.Kind.INPUT,
-          requireNonNull(inputPositions.get(input.name())),
-          input.name(),
-          null);
-    } else if (node.op() instanceof Op.Constant constant) {
-      return addSlot(node, Slot.Kind.CONSTANT, -1, node.name(), constant.tensor());
-    }
-    return addSlot(node, Slot.Kind.INTERMEDIATE, -1, node.name(), null);
-  }
-
-  private Slot addSlot(
-      Node node, Slot.Kind kind, int index, String name, @Nullable Tensor constant) {
-    Slot slot = new Slot(slots.size(), kind, index, name, node.type(), node.shape(), constant);
-    slots.put(node, slot);
-    return slot;
-  }
-
-  private Graph own(Graph graph) {
-    graphs.add(graph);
-    return graph;
+  private Graph newGraph() {
+    graphs.add(source.sibling());
+    return graphs.getLast();
   }
 
   @Override

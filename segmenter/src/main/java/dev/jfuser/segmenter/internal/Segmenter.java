@@ -6,6 +6,7 @@ import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.segmenter.internal.simplify.SizeQuestions;
 import java.util.BitSet;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.locks.ReentrantLock;
@@ -28,7 +29,7 @@ public final class Segmenter implements AutoCloseable {
   private final ReentrantLock lock = new ReentrantLock();
 
   @GuardedBy("lock")
-  private final LinkedHashMap<BitSet, SegmentationBuilder> cuttings = new LinkedHashMap<>();
+  private final LinkedHashMap<BitSet, SegmentationBuilder> builders = new LinkedHashMap<>();
 
   @GuardedBy("lock")
   private boolean closed;
@@ -46,9 +47,18 @@ public final class Segmenter implements AutoCloseable {
 
   /** Returns the segmentation for a call whose sizes meet the graph's requirements. */
   public Segmentation segment(ToLongFunction<String> sizes) {
-    BitSet answers = questions.answer(sizes);
+    return segment(questions.answer(sizes));
+  }
+
+  /** Returns the segmentation for the calls in which the questions with these bits hold. */
+  public Segmentation segment(BitSet answers) {
     Segmentation segmentation = ready.get(answers);
-    return segmentation != null ? segmentation : cut(answers);
+    return segmentation != null ? segmentation : cut((BitSet) answers.clone());
+  }
+
+  /** Returns all that a segmentation depends on of a call. */
+  public List<SizeQuestions.Question> questions() {
+    return questions.questions();
   }
 
   private Segmentation cut(BitSet answers) {
@@ -58,14 +68,14 @@ public final class Segmenter implements AutoCloseable {
         throw new IllegalStateException("the compiled fusion is closed");
       }
       Segmentation segmentation =
-          cuttings
+          builders
               .computeIfAbsent(
                   answers, _ -> new SegmentationBuilder(graph, questions.facts(answers), options))
               .segmentation();
       ready.put(answers, segmentation);
-      if (cuttings.size() > MOST_KEPT) {
+      if (builders.size() > MOST_KEPT) {
         // A worker may still be lowering it, so it is left to the collector rather than closed.
-        ready.remove(cuttings.pollFirstEntry().getKey());
+        ready.remove(builders.pollFirstEntry().getKey());
       }
       return segmentation;
     } finally {
@@ -80,8 +90,8 @@ public final class Segmenter implements AutoCloseable {
     try {
       closed = true;
       ready.clear();
-      cuttings.values().forEach(SegmentationBuilder::close);
-      cuttings.clear();
+      builders.values().forEach(SegmentationBuilder::close);
+      builders.clear();
     } finally {
       lock.unlock();
     }

@@ -3,146 +3,142 @@ package dev.jfuser.segmenter.internal.extract;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.graph.OpSizes;
-import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.segmenter.internal.group.Group;
+import dev.jfuser.segmenter.internal.schedule.Anchor;
+import dev.jfuser.segmenter.internal.schedule.Attention;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
-import dev.jfuser.segmenter.internal.schedule.Verdict;
+import dev.jfuser.segmenter.internal.schedule.KernelPlan;
 import java.util.ArrayList;
-import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.Set;
-import java.util.stream.IntStream;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Lifts one group out of its graph, at the cost of its own size. Nodes are numbered as they are
- * reached from the outputs, and sizes as they are met, so equal groups give equal keys.
- */
+/** Lifts one kernel's anchors out of their graph, as a segment with names of its own. */
 public final class Extraction {
-  private record Line(Op op, List<Integer> operands, boolean constant) {}
-
-  private final Verdict.Fit fit;
+  private final KernelPlan plan;
   private final Inlining inlining;
-  private final Set<Node> members = new HashSet<>();
-  private final Map<Node, Integer> numbers = new HashMap<>();
-  private final Map<String, Poly> renamed = new HashMap<>();
-  private final Map<Poly, Poly> sizes = new HashMap<>();
-  private final List<Line> lines = new ArrayList<>();
-  private final List<Integer> outputs = new ArrayList<>();
+  private final Symbols symbols = new Symbols();
+  private final Outline whole;
+  private final List<Outline> parts = new ArrayList<>();
+  private final List<Node> offsets;
+  private final @Nullable Attention attention;
 
-  /** The tensors that the group reads, as nodes of its graph. */
-  public final List<Node> inputs = new ArrayList<>();
-
-  /** The nodes of its graph that it computes. */
-  public final List<Node> computed = new ArrayList<>();
-
-  /** The value of each of the segment's symbols. */
-  public final List<Poly> arguments = new ArrayList<>();
-
-  public Extraction(Group group, Verdict.Fit fit, Inlining inlining) {
-    this.fit = fit;
+  private Extraction(KernelPlan plan, Inlining inlining, Set<Node> variable) {
+    this.plan = plan;
     this.inlining = inlining;
-    group.members.forEach(member -> members.add(member.node));
-    fit.outputs().forEach(output -> outputs.add(number(output.node)));
+    this.whole = new Outline(plan.members(), plan.outputs(), inlining, symbols, variable);
+    for (KernelPlan part : plan.parts()) {
+      parts.add(new Outline(part.members(), part.outputs(), inlining, symbols, variable));
+    }
+    this.attention = plan.attention() == null ? null : plan.attention().map(symbols::rename);
+    // A product packs a constant operand once, which it could not do with part of it left open.
+    boolean packs = plan.members().stream().anyMatch(m -> m.node.op() instanceof Op.Matmul);
+    this.offsets =
+        whole.origins.stream()
+            .filter(node -> Offsets.isFixed(node) && !(packs && isWeights(node)))
+            .toList();
   }
 
-  private int number(Node node) {
-    Integer known = numbers.get(node);
-    if (known != null) {
-      return known;
-    }
-    Op op = node.op();
-    boolean stored =
-        op instanceof Op.Input
-            || op instanceof Op.Constant
-            || (inlining.isAnchor(node) && !members.contains(node));
-    List<Integer> operands = new ArrayList<>();
-    if (stored) {
-      op = new Op.Input("in" + inputs.size(), node.type(), node.shape());
-      inputs.add(node);
-    } else {
-      for (Node operand : node.operands()) {
-        operands.add(number(operand));
-      }
-      computed.add(node);
-    }
-    if (op instanceof Op.Random random) {
-      op = new Op.Random(arguments.size(), random.shape());
-      arguments.add(Poly.of(random.ordinal()));
-    }
-    lines.add(new Line(OpSizes.map(op, this::rename), operands, node.op() instanceof Op.Constant));
-    numbers.put(node, lines.size() - 1);
-    return lines.size() - 1;
+  private boolean isWeights(Node node) {
+    return inlining.tree(node).isConstant()
+        && node.shape().stream().filter(size -> !size.is(1)).count() > 1;
   }
 
-  private Poly rename(Poly size) {
-    return size.isConstant()
-        ? size
-        : sizes.computeIfAbsent(size, _ -> size.substitute(this::renameAtom));
+  /** Returns an extraction for each plan, so made that as many as possible have equal keys. */
+  public static List<Extraction> of(List<KernelPlan> plans, Inlining inlining) {
+    return Offsets.share(
+        plans.stream().map(plan -> new Extraction(plan, inlining, Set.of())).toList());
   }
 
-  private @Nullable Poly renameAtom(Atom atom) {
-    if (!(atom instanceof Atom.Symbol symbol)) {
-      return null;
-    }
-    return renamed.computeIfAbsent(
-        symbol.name(),
-        _ -> {
-          arguments.add(Poly.of(atom));
-          return Poly.symbol(symbol(arguments.size() - 1));
-        });
+  Extraction withArguments(Set<Node> variable) {
+    return new Extraction(plan, inlining, variable);
   }
 
-  private static String symbol(int position) {
-    return "s" + position;
+  /** Returns the slices and pads whose offsets could be arguments. */
+  List<Node> offsets() {
+    return offsets;
+  }
+
+  /** Returns the tensors that the kernel reads, as nodes of the graph. */
+  public List<Node> inputs() {
+    return whole.inputs;
+  }
+
+  /** Returns the node of the graph that each of the segment's nodes stands for. */
+  public List<Node> origins() {
+    return List.copyOf(whole.origins);
+  }
+
+  /** Returns the value of each of the segment's symbols. */
+  public List<Poly> arguments() {
+    return symbols.arguments();
   }
 
   /** Returns all that decides the kernel, as text. */
   public String key() {
-    StringBuilder key =
-        new StringBuilder().append(fit.schedule()).append(outputs).append(fit.roles());
-    for (Line line : lines) {
-      key.append('\n')
-          .append(line.constant ? "constant " : "")
-          .append(line.op)
-          .append(line.operands);
+    return key(Set.of());
+  }
+
+  /** Returns the key without the {@link #offsets}. */
+  String form() {
+    return key(new HashSet<>(offsets));
+  }
+
+  private String key(Set<Node> open) {
+    StringBuilder key = new StringBuilder();
+    appendPlan(key, plan);
+    plan.parts().forEach(part -> appendPlan(key, part));
+    if (attention != null) {
+      OpKeys.appendField(key, attention.fields());
     }
+    whole.appendKey(key, open);
     return key.toString();
   }
 
-  /** Builds the segment in an empty graph. */
-  public Segment build(Graph graph, String key) {
-    List<Node> nodes = new ArrayList<>();
-    Set<Node> constants = new HashSet<>();
-    for (Line line : lines) {
-      nodes.add(graph.add(line.op, line.operands.stream().map(nodes::get).toList()));
-      // Dispatch has checked this of the graph that was cut.
-      nodes.getLast().shape().stream()
-          .filter(size -> !size.isNonNegative())
-          .forEach(graph::assumeNonNegative);
-      if (line.constant) {
-        constants.add(nodes.getLast());
-      }
+  private void appendPlan(StringBuilder key, KernelPlan part) {
+    OpKeys.appendField(key, List.of(part.schedule(), part.roles(), lines(part.outputs())));
+  }
+
+  private List<Integer> lines(List<Anchor> anchors) {
+    return anchors.stream().map(anchor -> whole.number(anchor.node)).toList();
+  }
+
+  /** Builds the segment, in as many empty graphs as it asks for. */
+  public Segment build(Supplier<Graph> graphs, String key) {
+    Graph graph = graphs.get();
+    List<Node> nodes = whole.build(graph);
+    List<Strip.Part> built = new ArrayList<>();
+    for (int i = 0; i < parts.size(); i++) {
+      Outline part = parts.get(i);
+      Graph own = graphs.get();
+      built.add(
+          new Strip.Part(
+              segment(plan.parts().get(i), part, own, part.build(own), key + "\npart " + i, null),
+              part.origins.stream().map(node -> nodes.get(whole.number(node))).toList()));
     }
-    List<Node> results = outputs.stream().map(nodes::get).toList();
-    for (int i = 0; i < results.size(); i++) {
-      graph.output("out" + i, results.get(i));
-    }
-    List<String> symbols =
-        IntStream.range(0, arguments.size()).mapToObj(Extraction::symbol).toList();
+    return segment(
+        plan, whole, graph, nodes, key, built.isEmpty() ? null : new Strip(built, attention));
+  }
+
+  private Segment segment(
+      KernelPlan of,
+      Outline outline,
+      Graph graph,
+      List<Node> nodes,
+      String key,
+      @Nullable Strip strip) {
     return new Segment(
         graph,
         key,
-        fit.schedule(),
-        symbols,
-        List.copyOf(nodes),
+        of.schedule(),
+        symbols.names(),
+        nodes,
         graph.inputs(),
-        results,
-        Set.copyOf(constants),
-        List.copyOf(fit.roles()));
+        graph.outputs().stream().map(Graph.Output::node).toList(),
+        outline.constants(nodes),
+        of.roles(),
+        strip);
   }
 }

@@ -3,53 +3,58 @@ package dev.jfuser.segmenter.internal.extract;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.segmenter.internal.schedule.Literals;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Locale;
+import java.util.Set;
 import java.util.stream.Collectors;
-import org.jspecify.annotations.Nullable;
 
 /** Writes a step's primitives for people, with numbers in place and tensors under their names. */
-final class Listing {
+public final class Listing {
   private Listing() {}
 
-  static List<String> of(Step step) {
+  /** Returns a line for each node, which ends in the node's label if it has one. */
+  static List<String> of(List<Node> nodes) {
+    Set<Node> listed = new HashSet<>(nodes);
     List<String> lines = new ArrayList<>();
-    for (Node node : step.nodes()) {
-      if (number(node) == null) {
+    for (Node node : nodes) {
+      if (Literals.uniform(node) == null) {
         String operands =
-            node.operands().stream().map(Listing::operand).collect(Collectors.joining(", "));
-        lines.add(
-            node.name()
-                + ": "
-                + node.type()
-                + node.shape()
-                + " = "
-                + name(node.op())
-                + "("
-                + operands
-                + ")");
+            node.operands().stream()
+                .map(operand -> operand(operand, listed.contains(operand)))
+                .collect(Collectors.joining(", "));
+        String line =
+            "%s: %s = %s(%s)"
+                .formatted(node.name(), node.describe(), primitive(node.op()), operands);
+        lines.add(node.label() == null ? line : line + "  # " + node.label());
       }
     }
     return lines;
   }
 
-  private static String operand(Node node) {
-    Literal number = number(node);
-    return number != null
-        ? number.toString()
-        : node.op() instanceof Op.Input input ? input.name() : node.name();
-  }
-
-  private static @Nullable Literal number(Node node) {
-    Node source = node;
-    while (source.op() instanceof Op.Expand || source.op() instanceof Op.Reshape) {
-      source = source.operands().getFirst();
+  /** Returns the name of a stored tensor: the user's, and for a computed one the node's too. */
+  public static String name(Node node) {
+    if (node.op() instanceof Op.Input input) {
+      return input.name();
+    } else if (node.label() == null) {
+      return node.name();
     }
-    return source.op() instanceof Op.Scalar scalar ? scalar.value() : null;
+    return node.op() instanceof Op.Constant
+        ? node.label()
+        : node.label() + " (" + node.name() + ")";
   }
 
-  private static String name(Op op) {
+  private static String operand(Node node, boolean listed) {
+    Literal number = Literals.uniform(node);
+    if (number != null) {
+      return number.toString();
+    }
+    return node.op() instanceof Op.Source && !listed ? name(node) : node.name();
+  }
+
+  private static String primitive(Op op) {
     String name =
         switch (op) {
           case Op.Unary o -> o.op().name();
@@ -57,8 +62,8 @@ final class Listing {
           case Op.Reduce o -> "reduce_" + o.op() + o.axes();
           case Op.Permute o -> "permute" + o.order();
           case Op.SizeValue o -> "size[" + o.size() + "]";
-          case Op.Scan _ -> "cumsum";
-          case Op.Scatter _ -> "scatter_add";
+          case Op.Scan o -> "scan_" + o.op();
+          case Op.Scatter o -> "scatter_" + o.op();
           case Op.Source _, Op.Elementwise _, Op.View _, Op.Sort _, Op.Control _, Op.Matmul _ ->
               op.getClass().getSimpleName();
         };

@@ -15,10 +15,11 @@ import org.jspecify.annotations.Nullable;
  * @param graph a graph in the container of the one that was cut. Each of its random ops has as its
  *     ordinal the position in {@code symbols} of the true one.
  * @param key equal for equal segments, whichever graph they are from
- * @param symbols the sizes and ordinals that a launch supplies
+ * @param symbols the sizes, offsets and ordinals that a launch supplies
  * @param nodes the graph's, in order
  * @param constants the inputs that hold the same tensor in every launch of a step
  * @param roles one for each output
+ * @param strip the parts of a strip, and null for any other schedule
  */
 public record Segment(
     Graph graph,
@@ -29,7 +30,8 @@ public record Segment(
     List<Node> inputs,
     List<Node> outputs,
     Set<Node> constants,
-    List<Role> roles) {
+    List<Role> roles,
+    @Nullable Strip strip) {
   @Override
   public boolean equals(@Nullable Object other) {
     return other instanceof Segment segment && key.equals(segment.key);

@@ -3,14 +3,13 @@ package dev.jfuser.segmenter.internal.extract;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.segmenter.internal.Segmentation;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
  * A tensor that kernels read or write.
  *
- * @param id the position in {@link Segmentation#slots}
+ * @param id the position in its segmentation's slots
  * @param index the position among the graph's inputs or outputs, and otherwise -1
  * @param shape in the graph's own named sizes
  */
@@ -26,7 +25,7 @@ public record Slot(
   public enum Kind {
     INPUT,
     CONSTANT,
-    /** Written by exactly one step, and perhaps read by later ones. */
+    /** Written by one action, or in windows by two, and perhaps read by later ones. */
     OUTPUT,
     INTERMEDIATE
   }

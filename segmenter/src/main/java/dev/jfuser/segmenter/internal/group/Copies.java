@@ -3,52 +3,128 @@ package dev.jfuser.segmenter.internal.group;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.segmenter.internal.simplify.Rebuild;
+import java.util.BitSet;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.stream.IntStream;
 
 /** Drops dead nodes, and adds a copy wherever a value that would be inlined has to be stored. */
 public final class Copies implements Rebuild.Writer {
   private final Graph graph;
   private final SegmentOptions options;
   private final Inlining inlining;
+  private final BitSet productOperands;
+  private final Map<Node, List<Node>> results = new HashMap<>();
+  private final Set<Node> sourceOutputs = new HashSet<>();
   private final Set<Node> outputs = new HashSet<>();
-  private final Set<Node> forced = new HashSet<>();
+  private final Map<Node, Anchor.Storage> storage = new HashMap<>();
+  private final Set<Node> appends = new HashSet<>();
   private final Map<Node, Node> copies = new HashMap<>();
 
-  public Copies(Graph graph, SegmentOptions options) {
+  private Copies(Graph source, Graph graph, SegmentOptions options) {
     this.graph = graph;
     this.options = options;
     this.inlining = new Inlining(options.fuse());
+    source.outputs().forEach(output -> sourceOutputs.add(output.node()));
+    this.productOperands = Inlining.productOperands(source);
+  }
+
+  /** Fills an empty graph from the source, and returns what was decided about its nodes. */
+  public static Copies into(Graph graph, Graph source, SegmentOptions options) {
+    Copies copies = new Copies(source, graph, options);
+    Rebuild.into(graph, source, copies);
+    return copies;
   }
 
   public Inlining inlining() {
     return inlining;
   }
 
-  /** Returns whether the options forbid fusing this anchor with what reads it. */
-  public boolean isForced(Node node) {
-    return forced.contains(node);
+  /** Returns whether an anchor has to pass through memory. */
+  public Anchor.Storage storage(Node node) {
+    return storage.getOrDefault(node, Anchor.Storage.IF_READ);
+  }
+
+  /** Returns a node for each result of a branch or a loop, whether anything reads it or not. */
+  public List<Node> results(Node control) {
+    return results.getOrDefault(control, List.of());
   }
 
   @Override
   public Node write(Node node, List<Node> operands) {
+    if (node.op() instanceof Op.Control control) {
+      return control(control, operands);
+    } else if (isAppend(node)) {
+      return append((Op.Concat) node.op(), operands);
+    }
+    boolean feedsProduct = productOperands.get(node.position());
     List<Node> read =
         node.op() instanceof Op.Matmul ? operands.stream().map(this::matrix).toList() : operands;
-    Node written = add(node.op(), read);
+    Node written = add(node.op(), read, feedsProduct);
     boolean cut = !operands.isEmpty() && options.cutAfter().test(node.position());
-    if ((cut || inlining.isFull(written)) && !inlining.isAnchor(written)) {
+    if ((cut || inlining.isFull(written, feedsProduct)) && !inlining.isAnchor(written)) {
       written = copy(written);
     }
     if (cut) {
-      forced.add(written);
+      storage.putIfAbsent(written, Anchor.Storage.FORCED);
     }
     return written;
+  }
+
+  private Node control(Op.Control op, List<Node> operands) {
+    if (op instanceof Op.Result(int index)) {
+      return results(operands.getFirst()).get(index);
+    }
+    Node node = alone(op, operands.stream().map(this::stored).toList());
+    if (op instanceof Op.Nested nested) {
+      results.put(
+          node,
+          IntStream.range(0, nested.resultCount())
+              .mapToObj(i -> alone(new Op.Result(i), List.of(node)))
+              .toList());
+    }
+    return node;
+  }
+
+  private Node stored(Node node) {
+    boolean inMemory = node.op() instanceof Op.Input || node.op() instanceof Op.Constant;
+    return inMemory || inlining.isAnchor(node) ? node : copies.computeIfAbsent(node, this::copy);
+  }
+
+  private Node alone(Op op, List<Node> operands) {
+    Node node = add(op, operands, false);
+    storage.put(node, Anchor.Storage.ALONE);
+    return node;
+  }
+
+  /** Returns whether a node is an output that begins with an input, as a decoder's cache does. */
+  private boolean isAppend(Node node) {
+    return options.windows()
+        && node.op() instanceof Op.Concat
+        && node.operand(0).op() instanceof Op.Input
+        && sourceOutputs.contains(node);
+  }
+
+  /** Has the input and the rest each stored by itself, straight into the output. */
+  private Node append(Op.Concat concat, List<Node> pieces) {
+    Node prefix = alone(new Op.Cast(pieces.getFirst().type()), pieces.subList(0, 1));
+    List<Node> rest = pieces.subList(1, pieces.size());
+    Node suffix = rest.size() == 1 ? copy(rest.getFirst()) : add(concat, rest, false);
+    Node whole = alone(concat, List.of(prefix, suffix));
+    appends.add(whole);
+    return whole;
+  }
+
+  /** Returns the outputs that no kernel computes, since their two operands are stored in them. */
+  public Set<Node> appends() {
+    return appends;
   }
 
   @Override
@@ -57,13 +133,17 @@ public final class Copies implements Rebuild.Writer {
   }
 
   /**
-   * Axes that are permuted and then joined have no stride, so a matmul needs them copied. As a node
-   * of its own, the copy can become the store of the kernel that computes them.
+   * Axes that are permuted and then joined have no stride. Copied by a node of their own, they can
+   * become the store of the kernel that computes them, which costs nothing.
    */
   private Node matrix(Node operand) {
-    if (operand.op() instanceof Op.Reshape && inlining.tree(operand).anchor() != null) {
-      Node permuted = operand.operands().getFirst();
-      if (permuted.op() instanceof Op.Permute
+    if (operand.op() instanceof Op.Reshape && operand.operand(0).op() instanceof Op.Permute) {
+      Node permuted = operand.operand(0);
+      Node below = permuted.operand(0);
+      while (below.op() instanceof Op.Reshape || below.op() instanceof Op.Permute) {
+        below = below.operand(0);
+      }
+      if (inlining.isAnchor(below)
           && !permuted.shape().getLast().equals(operand.shape().getLast())) {
         return copies.computeIfAbsent(operand, this::copy);
       }
@@ -72,12 +152,12 @@ public final class Copies implements Rebuild.Writer {
   }
 
   private Node copy(Node node) {
-    return add(new Op.Cast(node.type()), List.of(node));
+    return add(new Op.Cast(node.type()), List.of(node), false);
   }
 
-  private Node add(Op op, List<Node> operands) {
+  private Node add(Op op, List<Node> operands, boolean feeds) {
     Node node = graph.add(op, operands);
-    inlining.add(node);
+    inlining.add(node, feeds);
     return node;
   }
 }

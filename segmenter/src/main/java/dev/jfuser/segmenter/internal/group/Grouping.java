@@ -2,19 +2,20 @@ package dev.jfuser.segmenter.internal.group;
 
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
-import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
+import dev.jfuser.segmenter.internal.schedule.Costs;
 import dev.jfuser.segmenter.internal.schedule.Edge;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
+import dev.jfuser.segmenter.internal.schedule.KernelPlan;
 import dev.jfuser.segmenter.internal.schedule.Refusal;
 import dev.jfuser.segmenter.internal.schedule.ScheduleMatcher;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.segmenter.internal.schedule.Verdict;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.Deque;
 import java.util.HashMap;
-import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -32,34 +33,52 @@ public final class Grouping {
 
   private final List<Anchor> anchors;
   private final boolean fuse;
+  private final Costs costs;
+  private final Groups groups;
+  private final StripGrouping strips;
   private final Map<Pair, Refusal> refused = new HashMap<>();
 
-  private Grouping(List<Anchor> anchors, boolean fuse) {
+  private Grouping(List<Anchor> anchors, Inlining inlining, SegmentOptions options) {
     this.anchors = anchors;
-    this.fuse = fuse;
+    this.fuse = options.fuse();
+    this.costs = options.costs();
+    this.groups = new Groups(anchors, costs);
+    this.strips = new StripGrouping(groups, inlining, costs.strips());
   }
 
-  /** Merges what pays. Neighbours go before siblings, which save a read but no write. */
-  public static Grouping of(List<Anchor> anchors, boolean fuse) {
-    Grouping grouping = new Grouping(anchors, fuse);
+  /**
+   * Merges what pays. Neighbours go before siblings, which save a read but no write, and strips are
+   * made of the groups that result.
+   */
+  public static Grouping of(List<Anchor> anchors, Inlining inlining, SegmentOptions options) {
+    Grouping grouping = new Grouping(anchors, inlining, options);
     List<Candidate> neighbours = grouping.neighbours();
     grouping.mergeAll(neighbours);
-    if (fuse && grouping.mergeAll(grouping.siblings())) {
-      grouping.mergeAll(neighbours);
+    if (options.fuse()) {
+      if (grouping.mergeAll(grouping.siblings())) {
+        grouping.mergeAll(neighbours);
+      }
+      grouping.strips.form();
     }
     return grouping;
   }
 
-  /** Returns the groups in an order in which they can run. */
-  public List<Group> groups() {
-    Set<Group> groups = new HashSet<>();
-    anchors.forEach(anchor -> groups.add(anchor.group));
-    return groups.stream().sorted(Comparator.comparingInt(group -> group.rank)).toList();
+  /** Returns the kernels in an order in which they can run. */
+  public List<KernelPlan> plans() {
+    return groups.inOrder().stream()
+        .map(group -> group.parts.isEmpty() ? groups.plan(group) : strips.plan(group))
+        .toList();
   }
 
-  /** Returns why a group is apart from one that reads from it. */
-  public Refusal whyApart(Group producer, Group consumer) {
-    Refusal refusal = fuse ? merge(producer, consumer, false) : Refusal.UNFUSED;
+  /** Returns why an anchor's kernel is apart from that of one which reads from it. */
+  public Refusal whyApart(Anchor producer, Anchor consumer) {
+    Group first = groups.of(producer);
+    Group second = groups.of(consumer);
+    if (!fuse) {
+      return Refusal.UNFUSED;
+    }
+    Refusal refusal = strips.whyApart(producer, second);
+    refusal = refusal != null ? refusal : merge(first, second, false);
     return refusal != null ? refusal : Refusal.NOT_REACHED;
   }
 
@@ -83,7 +102,7 @@ public final class Grouping {
     List<Candidate> candidates = new ArrayList<>();
     Map<Node, Deque<Anchor>> readers = new HashMap<>();
     for (Anchor anchor : anchors) {
-      if (anchor.group.members.stream().anyMatch(member -> member.node.op() instanceof Op.Matmul)) {
+      if (groups.of(anchor).hasProduct()) {
         continue;
       }
       Set<Node> read = new LinkedHashSet<>(anchor.tensors);
@@ -95,7 +114,7 @@ public final class Grouping {
       for (Node tensor : read) {
         if (Nominal.elements(tensor) >= elements) {
           Deque<Anchor> earlier = readers.computeIfAbsent(tensor, _ -> new ArrayDeque<>(4));
-          earlier.removeIf(other -> other.group.equals(anchor.group));
+          earlier.removeIf(other -> groups.of(other).equals(groups.of(anchor)));
           earlier.forEach(
               other -> candidates.add(new Candidate(other, anchor, Nominal.bytes(tensor))));
           earlier.addFirst(anchor);
@@ -115,11 +134,11 @@ public final class Grouping {
     for (boolean changed = true; changed && round < MOST_ROUNDS; round += changed ? 1 : 0) {
       changed = false;
       for (Candidate candidate : open) {
-        Group first = candidate.first.group;
-        Group second = candidate.second.group;
+        Group first = groups.of(candidate.first);
+        Group second = groups.of(candidate.second);
         changed |= !first.equals(second) && merge(first, second, true) == null;
       }
-      open.removeIf(candidate -> candidate.first.group.equals(candidate.second.group));
+      open.removeIf(candidate -> groups.of(candidate.first).equals(groups.of(candidate.second)));
     }
     return round > 0;
   }
@@ -131,42 +150,26 @@ public final class Grouping {
     if (known != null) {
       return known;
     }
-    Reordering reordering = new Reordering(a, b);
+    Reordering reordering = new Reordering(a, b, groups);
     Refusal refusal = reordering.refusal();
     if (refusal != null) {
       return refusal;
     }
-    Group merged = new Group(a, b);
+    Group merged = Group.union(a, b);
     refusal =
-        switch (ScheduleMatcher.of(merged)) {
+        switch (ScheduleMatcher.of(merged.members, costs)) {
           case Refusal why -> why;
           case Verdict.Fit fit -> {
-            merged.cost = fit.cost();
-            yield fit.cost() > cost(a) + cost(b) ? Refusal.RECOMPUTING_COSTS_MORE : null;
+            merged.fit = fit;
+            double apart = groups.fit(a).cost() + groups.fit(b).cost();
+            yield fit.cost() > apart ? Refusal.RECOMPUTING_COSTS_MORE : null;
           }
         };
     if (refusal != null) {
       refused.put(pair, refusal);
     } else if (commit) {
-      reordering.rank(merged);
-      merged.members.forEach(member -> member.group = merged);
+      groups.commit(merged, reordering);
     }
     return refusal;
-  }
-
-  private static double cost(Group group) {
-    if (Double.isNaN(group.cost)) {
-      group.cost = fit(group).cost();
-    }
-    return group.cost;
-  }
-
-  /** Returns how a group that exists is scheduled. */
-  public static Verdict.Fit fit(Group group) {
-    return switch (ScheduleMatcher.of(group)) {
-      case Verdict.Fit fit -> fit;
-      case Refusal refusal ->
-          throw new IllegalStateException("a merged group does not fit: " + refusal.reason);
-    };
   }
 }

@@ -20,15 +20,17 @@ import org.jspecify.annotations.Nullable;
  */
 final class Reordering {
   private static final int MOST_EDGES = 4096;
-  private static final Comparator<Group> BY_RANK = Comparator.comparingInt(group -> group.rank);
+  static final Comparator<Group> BY_RANK = Comparator.comparingInt(group -> group.rank);
 
+  private final Groups groups;
   private final Group early;
   private final Group late;
   private final Set<Group> beforeLate = new LinkedHashSet<>();
   private final Set<Group> afterEarly = new LinkedHashSet<>();
   private final @Nullable Refusal refusal;
 
-  Reordering(Group a, Group b) {
+  Reordering(Group a, Group b, Groups groups) {
+    this.groups = groups;
     early = a.rank < b.rank ? a : b;
     late = a.rank < b.rank ? b : a;
     refusal = prove();
@@ -55,7 +57,7 @@ final class Reordering {
     for (Group group = start; group != null; group = pending.poll()) {
       for (Anchor member : group.members) {
         for (Edge edge : forward ? member.consumers : member.producers) {
-          Group next = (forward ? edge.consumer() : edge.producer()).group;
+          Group next = groups.of(forward ? edge.consumer() : edge.producer());
           if (next.equals(goal) && !group.equals(start)) {
             return Refusal.CYCLE;
           } else if (--budget < 0) {

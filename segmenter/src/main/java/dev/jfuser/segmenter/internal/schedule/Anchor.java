@@ -1,14 +1,18 @@
 package dev.jfuser.segmenter.internal.schedule;
 
+import dev.jfuser.ir.internal.graph.DataSizes;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.segmenter.internal.group.Copies;
-import dev.jfuser.segmenter.internal.group.Group;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Deque;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Set;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /** A node that is computed in exactly one kernel, with the inlined nodes that it reads. */
@@ -20,9 +24,10 @@ public final class Anchor {
   /** The graph's inputs and constants that it reads. */
   public final List<Node> tensors = new ArrayList<>(0);
 
-  final Poly count;
+  public final Poly count;
   public final double elements;
   public final @Nullable Partition partition;
+  public final Storage storage;
 
   /** Of one element, with the inlined nodes. */
   int cost;
@@ -30,46 +35,56 @@ public final class Anchor {
   /** How many nodes it stands for, with the inlined ones. */
   int nodes = 1;
 
-  boolean isGraphOutput;
-  boolean isForced;
-  public Group group;
+  private boolean isGraphOutput;
 
-  Anchor(Node node) {
+  /** Whether a value has to pass through memory. */
+  public enum Storage {
+    /** Only if another kernel reads it. */
+    IF_READ,
+    /** Yes: it shares no kernel with what reads it. */
+    FORCED,
+    /** Yes, and it shares no kernel with anything. */
+    ALONE
+  }
+
+  private Anchor(Node node, Storage storage) {
     this.node = node;
+    this.storage = storage;
     this.count = Poly.product(node.shape());
     this.elements = Nominal.elements(node);
     this.partition = node.op() instanceof Op.Reduce ? Partition.of(node) : null;
     this.cost = Costs.of(node.op());
-    this.group = new Group(this, node.position());
   }
 
   public double bytes() {
     return elements * node.type().bytes();
   }
 
-  /** Returns the anchors of a graph, in order, each in a group of its own. */
-  public static List<Anchor> of(Graph graph, Copies copies) {
-    Inlining inlining = copies.inlining();
+  public boolean isGraphOutput() {
+    return isGraphOutput;
+  }
+
+  /** Returns the anchors of a graph, in order. */
+  public static List<Anchor> of(Graph graph, Inlining inlining, Function<Node, Storage> storage) {
     List<Node> nodes = graph.nodes();
     Anchor[] byPosition = new Anchor[nodes.size()];
+    DataSizes dataSizes = DataSizes.of(graph);
     List<Anchor> anchors = new ArrayList<>();
     for (Node node : nodes) {
       if (!inlining.isAnchor(node)) {
         continue;
       }
-      Anchor anchor = new Anchor(node);
-      anchor.isForced = copies.isForced(node);
+      Anchor anchor = new Anchor(node, storage.apply(node));
       for (int operand = 0; operand < node.operands().size(); operand++) {
-        Inlining.Tree tree = inlining.tree(node.operands().get(operand));
+        Inlining.Tree tree = inlining.tree(node.operand(operand));
         anchor.cost += tree.cost();
         anchor.nodes += tree.nodes();
         anchor.tensors.addAll(tree.tensors());
-        Node producer = tree.anchor();
-        if (producer != null) {
-          Edge edge = Edge.of(byPosition[producer.position()], anchor, operand);
-          anchor.producers.add(edge);
-          edge.producer().consumers.add(edge);
-        }
+        Edge.into(anchor, operand, inlining, read -> byPosition[read.position()])
+            .forEach(Anchor::connect);
+      }
+      for (Node definer : definers(node, inlining, dataSizes)) {
+        connect(Edge.order(byPosition[definer.position()], anchor));
       }
       byPosition[node.position()] = anchor;
       anchors.add(anchor);
@@ -78,5 +93,25 @@ public final class Anchor {
       byPosition[output.node().position()].isGraphOutput = true;
     }
     return anchors;
+  }
+
+  /** Returns the other nodes that give their values to the sizes of an anchor's kernel. */
+  private static Set<Node> definers(Node anchor, Inlining inlining, DataSizes sizes) {
+    Set<Node> definers = new LinkedHashSet<>();
+    Deque<Node> pending = new ArrayDeque<>(sizes.names().isEmpty() ? List.of() : List.of(anchor));
+    while (!pending.isEmpty()) {
+      Node node = pending.pop();
+      definers.addAll(sizes.definers(node));
+      node.operands().stream()
+          .filter(operand -> !inlining.isAnchor(operand))
+          .forEach(pending::push);
+    }
+    definers.remove(anchor);
+    return definers;
+  }
+
+  private static void connect(Edge edge) {
+    edge.consumer().producers.add(edge);
+    edge.producer().consumers.add(edge);
   }
 }

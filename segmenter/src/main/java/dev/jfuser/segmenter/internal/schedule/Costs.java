@@ -4,18 +4,32 @@ import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 
-/** Estimates, in simple operations on one element, that decide whether fusing pays. */
-public final class Costs {
-  /** A byte through memory: between what cache and main memory cost. */
-  static final double BYTE = 2;
+/**
+ * What fusing saves and costs on one kind of machine, in simple operations on one element.
+ *
+ * @param perByte of a byte through memory
+ * @param perLaunch of starting one more kernel
+ * @param scalar how much dearer an element is alone than in a vector or a warp
+ * @param leastRows how many rows a reduction needs to occupy the machine. Work that is fused into
+ *     one with fewer runs that much slower.
+ * @param strips which strips the machine's back end runs as one kernel
+ */
+public record Costs(double perByte, double perLaunch, double scalar, int leastRows, Strips strips) {
+  /** A byte is between what cache and main memory cost. No cut depends on the thread count. */
+  public static final Costs CPU = new Costs(2, 20_000, 16, 1, Strips.NONE);
 
-  /** Starting one more kernel. */
-  static final double LAUNCH = 20_000;
+  /** The products that may share a kernel with each other and with row work. */
+  public enum Strips {
+    NONE,
+    /** A product, a softmax along its rows, and a product of that. */
+    SOFTMAX,
+    ANY
+  }
 
-  /** How much dearer an element is alone than in a vector. */
-  static final double SCALAR = 16;
-
-  private Costs() {}
+  /** Returns a GPU's: a launch takes as long as some megabytes do, and a row occupies one block. */
+  public static Costs gpu(int multiprocessors, Strips strips) {
+    return new Costs(6, 25_000_000, 32, multiprocessors, strips);
+  }
 
   /** Returns the cost of one element of a primitive, apart from its operands. */
   public static int of(Op op) {

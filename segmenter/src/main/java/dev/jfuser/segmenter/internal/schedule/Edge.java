@@ -2,11 +2,16 @@ package dev.jfuser.segmenter.internal.schedule;
 
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.BiConsumer;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
- * How an anchor reads another, through the views between them.
+ * How an anchor reads another, through the inlined nodes between them.
  *
+ * @param operand which of the consumer's operands the path starts from, or -1
  * @param partition of the expansion, for a {@link Kind#BROADCAST}
  * @param mapping equal for edges that read the same elements in the same order
  * @param whole whether every element of the producer is read
@@ -14,6 +19,7 @@ import org.jspecify.annotations.Nullable;
 public record Edge(
     Anchor producer,
     Anchor consumer,
+    int operand,
     Kind kind,
     @Nullable Partition partition,
     long mapping,
@@ -29,39 +35,67 @@ public record Edge(
     OTHER
   }
 
-  /** Describes the path from one of the consumer's operands down to the producer. */
-  static Edge of(Anchor producer, Anchor consumer, int operand) {
+  /** What the nodes from the consumer down to some node do. */
+  private record Path(
+      Kind kind, @Nullable Partition partition, long mapping, boolean whole, boolean computes) {
+    Path through(Node node, int operand) {
+      Op op = node.op();
+      if (op instanceof Op.Reshape) {
+        return this;
+      } else if (op instanceof Op.Elementwise) {
+        return new Path(kind, partition, mapping, whole, true);
+      }
+      long mixed = mix(mix(mapping, op.hashCode()), node.operand(0).shape().hashCode() + operand);
+      if (op instanceof Op.Expand && kind == Kind.FLAT) {
+        return new Path(Kind.BROADCAST, Partition.of(node), mixed, whole, computes);
+      }
+      boolean permutes = op instanceof Op.Permute && (kind == Kind.FLAT || kind == Kind.PERMUTED);
+      boolean skips = op instanceof Op.Slice || op instanceof Op.Window;
+      return new Path(
+          permutes ? Kind.PERMUTED : Kind.OTHER, null, mixed, whole && !skips, computes);
+    }
+  }
+
+  /** Returns an edge that carries no elements, but a size that the producer defines. */
+  static Edge order(Anchor producer, Anchor consumer) {
+    return new Edge(producer, consumer, -1, Kind.OTHER, null, 0, true);
+  }
+
+  /** Describes each path from one of the consumer's operands down to an anchor. */
+  static List<Edge> into(
+      Anchor consumer, int operand, Inlining inlining, Function<Node, Anchor> anchors) {
     Op reader = consumer.node.op();
     boolean gathered = reader instanceof Op.Gather && operand == 0;
-    boolean direct = !gathered && !(reader instanceof Op.Concat) && !(reader instanceof Op.Scatter);
-    Kind kind = direct ? Kind.FLAT : Kind.OTHER;
-    long mapping = direct ? 0 : mix(consumer.node.position(), operand);
-    Partition partition = null;
-    boolean whole = !gathered;
-    boolean converts = false;
-    for (Node node = consumer.node.operands().get(operand);
-        !node.equals(producer.node);
-        node = node.operands().getFirst()) {
-      Op op = node.op();
-      converts |= op instanceof Op.Cast;
-      whole &= !(op instanceof Op.Slice);
-      if (op instanceof Op.Reshape || op instanceof Op.Cast) {
-        continue;
-      }
-      mapping = mix(mix(mapping, op.hashCode()), node.operands().getFirst().shape().hashCode());
-      if (op instanceof Op.Expand && kind == Kind.FLAT) {
-        kind = Kind.BROADCAST;
-        partition = Partition.of(node);
-      } else {
-        kind =
-            op instanceof Op.Permute && (kind == Kind.FLAT || kind == Kind.PERMUTED)
-                ? Kind.PERMUTED
-                : Kind.OTHER;
+    Path start =
+        gathered || reader instanceof Op.Concat || reader instanceof Op.Scatter
+            ? new Path(Kind.OTHER, null, mix(consumer.node.position(), operand), !gathered, false)
+            : new Path(Kind.FLAT, null, 0, true, false);
+    List<Edge> edges = new ArrayList<>(1);
+    walk(
+        consumer.node.operand(operand),
+        start,
+        inlining,
+        (node, path) ->
+            edges.add(
+                new Edge(
+                    anchors.apply(node),
+                    consumer,
+                    operand,
+                    path.kind == Kind.PERMUTED && path.computes ? Kind.OTHER : path.kind,
+                    path.partition,
+                    path.mapping,
+                    path.whole)));
+    return edges;
+  }
+
+  private static void walk(Node node, Path path, Inlining inlining, BiConsumer<Node, Path> found) {
+    if (inlining.isAnchor(node)) {
+      found.accept(node, path);
+    } else if (!inlining.tree(node).anchors().isEmpty()) {
+      for (int i = 0; i < node.operands().size(); i++) {
+        walk(node.operand(i), path.through(node, i), inlining, found);
       }
     }
-    kind = kind == Kind.PERMUTED && converts ? Kind.OTHER : kind;
-    return new Edge(
-        producer, consumer, kind, kind == Kind.BROADCAST ? partition : null, mapping, whole);
   }
 
   static long mix(long a, long b) {

@@ -4,20 +4,27 @@ package dev.jfuser.segmenter.internal.schedule;
 public enum Refusal implements Verdict {
   UNFUSED("fusion is switched off"),
   FORCED("a cut is forced here"),
-  CYCLE("another kernel has to run between the two"),
+  CONTROL("the host decides here what runs next, or how large it is"),
+  APPENDED("it is written straight into its part of a longer output"),
+  CYCLE("another kernel needs the first one's result, and the second needs that kernel's"),
   FAR_APART("the two are too far apart in the graph to rule out a kernel between them"),
-  TOO_LARGE("the kernel would pass the cap on operations"),
-  TOO_MANY_TENSORS("the kernel would pass the cap on arguments"),
-  TWO_SCHEDULES("each needs loops of its own: a matmul, a scan or a scatter-add shares none"),
+  TOO_LARGE("one kernel for both would have too many operations"),
+  TOO_MANY_TENSORS("one kernel for both would read and write too many tensors"),
+  TWO_SCHEDULES(
+      "both walk their data in an order of their own, as a matrix product, a reduction, a scan, a"
+          + " sort or a scatter does"),
   AXES_DIFFER("the two reduce over different axes"),
-  MATMUL_OPERAND("a matmul reads each element of an operand many times"),
-  AFTER_SCATTER("a scatter-add's result is complete only when its kernel ends"),
-  OUT_OF_ORDER(
-      "the result of a reduction, matmul or scan is read in another order than it is computed"),
-  SIZES_DIFFER("the outputs would have different numbers of elements"),
+  MATMUL_OPERAND(
+      "a matrix product reads each element of this many times, so it is computed once and stored"),
+  INCOMPLETE("no element of a sort or a scatter is final until all of it is done"),
+  OUT_OF_ORDER("it is read in another order than the one in which it is computed"),
+  SIZES_DIFFER("the results would have different numbers of elements, and so need different loops"),
   UNCHECKED_INDICES(
       "only part of a gather would be computed, and its other indices would go unchecked"),
   RECOMPUTING_COSTS_MORE("computing the value again for each use costs more than storing it"),
+  ROWS_DIFFER("the two do not work on the same rows, so one cannot follow the other row by row"),
+  OTHER_ROWS("each row of the second needs many rows of this, so all of it must be ready first"),
+  READ_AGAIN("several kernels read it, so it has to be stored anyway"),
   NOT_REACHED("the limit on merging rounds was reached");
 
   public final String reason;

@@ -6,7 +6,6 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.segmenter.internal.group.Group;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;
 import java.util.LinkedHashSet;
@@ -30,7 +29,10 @@ public final class ScheduleMatcher {
   private static final int MOST_NODES = 1024;
 
   /** Leaves room in CUDA's 4,096 bytes of parameters for every tensor's sizes and strides. */
-  private static final int MOST_TENSORS = 40;
+  static final int MOST_TENSORS = 40;
+
+  /** Several tasks share a longer row than this, so even one such row occupies the machine. */
+  private static final int LONGEST_ROW = 1 << 16;
 
   /** One place from which a free member is read, and how many elements are computed for it. */
   private record Use(long place, double elements, boolean whole) {}
@@ -42,49 +44,76 @@ public final class ScheduleMatcher {
   }
 
   private final List<Anchor> anchors;
+  private final Costs costs;
   private final IdentityHashMap<Anchor, Member> members;
   private final List<Anchor> outputs = new ArrayList<>();
   private final List<Role> roles = new ArrayList<>();
   private Schedule schedule = Schedule.POINTWISE;
   private @Nullable Partition partition;
-  private double cost = Costs.LAUNCH;
+  private double work;
+  private double bytes;
 
-  private ScheduleMatcher(Group group) {
-    anchors = group.members;
+  private ScheduleMatcher(List<Anchor> anchors, Costs costs) {
+    this.anchors = anchors;
+    this.costs = costs;
     members = new IdentityHashMap<>(anchors.size());
     for (Anchor anchor : anchors) {
       members.put(anchor, new Member());
     }
   }
 
-  /** Returns the verdict. A single anchor always fits. */
-  public static Verdict of(Group group) {
-    ScheduleMatcher fitting = new ScheduleMatcher(group);
-    Refusal refusal = fitting.chooseSchedule();
-    refusal = refusal != null ? refusal : fitting.assignRoles();
-    refusal = refusal != null ? refusal : fitting.placeOutputs();
-    refusal = refusal != null ? refusal : fitting.countWork();
-    refusal = refusal != null ? refusal : fitting.countTraffic();
+  /** Returns the verdict on some anchors, given in the graph's order. A single one always fits. */
+  public static Verdict of(List<Anchor> anchors, Costs costs) {
+    ScheduleMatcher matcher = new ScheduleMatcher(anchors, costs);
+    Refusal refusal = matcher.chooseSchedule();
+    refusal = refusal != null ? refusal : matcher.assignRoles();
+    refusal = refusal != null ? refusal : matcher.placeOutputs();
+    refusal = refusal != null ? refusal : matcher.countWork();
+    refusal = refusal != null ? refusal : matcher.countTraffic();
     return refusal != null
         ? refusal
-        : new Verdict.Fit(fitting.schedule, fitting.outputs, fitting.roles, fitting.cost);
+        : new Verdict.Fit(matcher.schedule, matcher.outputs, matcher.roles, matcher.cost());
+  }
+
+  private double cost() {
+    double slowdown = 1;
+    if (partition != null && partition.isRows()) {
+      double rows = nominal(false);
+      boolean shared = nominal(true) > LONGEST_ROW;
+      slowdown = shared ? 1 : Math.max(1, costs.leastRows() / rows);
+    }
+    return costs.perLaunch() + slowdown * work + costs.perByte() * bytes;
+  }
+
+  /** Returns how many results the reductions have, or how many elements go into each. */
+  private double nominal(boolean reduced) {
+    Anchor reduction =
+        anchors.stream()
+            .filter(a -> Objects.equals(a.partition, partition))
+            .findAny()
+            .orElseThrow();
+    return reduced
+        ? Nominal.elements(reduction.node.operand(0)) / reduction.elements
+        : reduction.elements;
   }
 
   private static Schedule scheduleOf(Op op) {
     return switch (op) {
       case Op.Reduce _ -> Schedule.REDUCTION;
       case Op.Matmul _ -> Schedule.MATMUL;
-      case Op.Sort _, Op.Control _ -> throw new UnsupportedOperationException("PENDING");
+      case Op.Sort _ -> Schedule.SCATTER;
       case Op.Scan _ -> Schedule.SCAN;
       case Op.Scatter _ -> Schedule.SCATTER;
-      case Op.Source _, Op.Elementwise _, Op.View _ -> Schedule.POINTWISE;
+      case Op.Source _, Op.Elementwise _, Op.View _, Op.Control _ -> Schedule.POINTWISE;
     };
   }
 
   private @Nullable Refusal chooseSchedule() {
     for (Anchor anchor : anchors) {
       Schedule own = scheduleOf(anchor.node.op());
-      if (own == Schedule.POINTWISE) {
+      if (anchor.storage == Anchor.Storage.ALONE && anchors.size() > 1) {
+        return anchor.node.op() instanceof Op.Control ? Refusal.CONTROL : Refusal.APPENDED;
+      } else if (own == Schedule.POINTWISE) {
         continue;
       }
       Partition other = anchor.partition;
@@ -111,14 +140,14 @@ public final class ScheduleMatcher {
         Member producer = members.get(edge.producer());
         if (producer == null) {
           continue;
-        } else if (edge.producer().isForced) {
+        } else if (edge.producer().storage == Anchor.Storage.FORCED) {
           return Refusal.FORCED;
         } else if (anchor.node.op() instanceof Op.Matmul) {
           return Refusal.MATMUL_OPERAND;
         } else if (producer.role == null) {
           continue;
-        } else if (schedule == Schedule.SCATTER) {
-          return Refusal.AFTER_SCATTER;
+        } else if (hasOneOutput()) {
+          return Refusal.INCOMPLETE;
         }
         Role arriving = through(edge, producer.role);
         if (arriving == null || (role != null && role != arriving)) {
@@ -137,6 +166,10 @@ public final class ScheduleMatcher {
       member(anchor).role = role;
     }
     return null;
+  }
+
+  private boolean hasOneOutput() {
+    return schedule == Schedule.SCATTER;
   }
 
   private @Nullable Role through(Edge edge, Role role) {
@@ -167,7 +200,7 @@ public final class ScheduleMatcher {
         return true;
       }
     }
-    return anchor.isGraphOutput;
+    return anchor.isGraphOutput();
   }
 
   private @Nullable Refusal placeOutputs() {
@@ -201,7 +234,7 @@ public final class ScheduleMatcher {
 
   private @Nullable Role roleByCount(Poly count, Poly full) {
     if (count.equals(full)) {
-      return schedule == Schedule.SCATTER ? null : Role.FULL;
+      return hasOneOutput() ? null : Role.FULL;
     } else if (partition != null && count.equals(partition.count(false))) {
       return Role.KEPT;
     }
@@ -220,7 +253,7 @@ public final class ScheduleMatcher {
       List<Use> uses = usesOf(anchor);
       boolean whole = false;
       for (Use use : uses) {
-        cost += anchor.cost * use.elements;
+        work += anchor.cost * use.elements;
         whole |= use.whole;
         for (Edge edge : anchor.producers) {
           Member producer = members.get(edge.producer());
@@ -242,7 +275,7 @@ public final class ScheduleMatcher {
 
   private List<Use> usesOf(Anchor anchor) {
     Member member = member(anchor);
-    if (anchor.partition != null) {
+    if (anchor.partition != null || anchor.node.op() instanceof Op.Sort) {
       return List.of(
           new Use(Role.FULL.ordinal(), Nominal.elements(anchor.node.operands().getFirst()), true));
     }
@@ -265,7 +298,7 @@ public final class ScheduleMatcher {
     boolean hoisted = repeated != null && repeated.isRows();
     return new Use(
         Edge.mix(use.place, edge.mapping()),
-        hoisted ? Math.min(use.elements, own * Costs.SCALAR) : use.elements,
+        hoisted ? Math.min(use.elements, own * costs.scalar()) : use.elements,
         whole);
   }
 
@@ -292,7 +325,7 @@ public final class ScheduleMatcher {
       tensors.add(output.node);
     }
     for (Node tensor : tensors) {
-      cost += Costs.BYTE * Nominal.bytes(tensor);
+      bytes += Nominal.bytes(tensor);
     }
     return anchors.size() > 1 && tensors.size() > MOST_TENSORS ? Refusal.TOO_MANY_TENSORS : null;
   }

@@ -32,7 +32,8 @@ final class Identities {
           node.shape().getLast().is(1)
               ? dotProducts(operands.getFirst(), operands.getLast(), rewriter)
               : null;
-      case Op.Source _, Op.View _, Op.Unary _, Op.BitCast _, Op.Sort _, Op.Control _ -> null;
+      case Op.BitCast o -> o.type() == operands.getFirst().type() ? operands.getFirst() : null;
+      case Op.Source _, Op.View _, Op.Unary _, Op.Sort _, Op.Control _ -> null;
     };
   }
 

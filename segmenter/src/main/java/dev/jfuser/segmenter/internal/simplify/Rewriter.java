@@ -12,7 +12,7 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /** Adds nodes to a graph in their simplest form, and never the same one twice. */
-final class Rewriter {
+public final class Rewriter {
   /** Folding goes first, because a view of a number is better gone than merged. */
   private static final List<Rule> RULES =
       List.of(ConstantFolding::apply, Identities::apply, ViewMerging::apply);
@@ -24,15 +24,15 @@ final class Rewriter {
   private final Map<Node, Node> simplest = new HashMap<>();
   private final Map<Node, Literal> uniform = new HashMap<>();
 
-  Rewriter(Graph graph) {
+  public Rewriter(Graph graph) {
     this.graph = graph;
   }
 
-  Node add(Op op, Node... operands) {
+  public Node add(Op op, Node... operands) {
     return add(op, List.of(operands));
   }
 
-  Node add(Op op, List<Node> operands) {
+  public Node add(Op op, List<Node> operands) {
     Node node = write(op, operands);
     Node result = simplest.get(node);
     if (result == null) {
@@ -62,7 +62,7 @@ final class Rewriter {
   }
 
   /** Returns a tensor whose elements all have one value. */
-  Node full(Literal value, List<Poly> shape) {
+  public Node full(Literal value, List<Poly> shape) {
     Node node = write(new Op.Scalar(value), List.of());
     List<Poly> ones = Collections.nCopies(shape.size(), Poly.ONE);
     if (!shape.isEmpty()) {
@@ -76,7 +76,7 @@ final class Rewriter {
   }
 
   /** Returns the value that all of a node's elements have, or null if none is known. */
-  @Nullable Literal uniformValue(Node node) {
+  public @Nullable Literal uniformValue(Node node) {
     return uniform.get(node);
   }
 }

@@ -15,9 +15,19 @@ public final class SizeFacts {
 
   private final List<Substitution> substitutions = new ArrayList<>();
   private final Set<List<Poly>> repeated = new HashSet<>();
+  private final Set<List<Poly>> open = new HashSet<>();
   private final Map<Poly, Poly> resolved = new HashMap<>();
 
   SizeFacts() {}
+
+  /** Records that only the data will tell whether an axis of size {@code from} is repeated. */
+  void leaveOpen(Poly from, Poly to) {
+    open.add(List.of(from, to));
+  }
+
+  boolean isOpen(Poly from, Poly to) {
+    return open.contains(List.of(from, to));
+  }
 
   /** Records that an axis of size {@code from} is 1, and is repeated to {@code to}. */
   void repeat(Poly from, Poly to) {

@@ -1,11 +1,15 @@
 package dev.jfuser.segmenter.internal.simplify;
 
+import dev.jfuser.ir.internal.graph.DataSizes;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.size.Poly;
+import java.util.ArrayList;
 import java.util.BitSet;
+import java.util.Collections;
+import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
@@ -17,30 +21,59 @@ import java.util.function.ToLongFunction;
  */
 public final class SizeQuestions {
   /** Whether {@code from} equals {@code to}. If not, it is 1. */
-  private record Question(Poly from, Poly to) {}
+  public record Question(Poly from, Poly to) {
+    private boolean uses(Set<String> names) {
+      return !Collections.disjoint(from.symbols(), names)
+          || !Collections.disjoint(to.symbols(), names);
+    }
+  }
 
   private final List<Question> questions;
-  private final List<Requirement> requirements;
 
-  private SizeQuestions(List<Question> questions, List<Requirement> requirements) {
-    this.questions = questions;
-    this.requirements = requirements;
+  /** Those about sizes that come from data, which dispatch cannot answer. */
+  private final List<Question> open = new ArrayList<>();
+
+  /** The equalities that hold from the start of every call. */
+  private final List<Question> required = new ArrayList<>();
+
+  private SizeQuestions(Graph graph) {
+    Set<String> fromData = DataSizes.of(graph).names();
+    Set<Question> equalLater = new HashSet<>();
+    for (Requirement requirement : graph.requirements()) {
+      if (requirement.kind() == Requirement.Kind.EQUAL) {
+        Question equality = new Question(requirement.left(), requirement.right());
+        (equality.uses(fromData) ? equalLater : required).add(equality);
+      }
+    }
+    Set<Question> asked = new LinkedHashSet<>();
+    for (Node node : graph.nodes()) {
+      for (int axis = 0; node.op() instanceof Op.Expand && axis < node.rank(); axis++) {
+        Poly from = node.operand(0).shape().get(axis);
+        Poly to = node.shape().get(axis);
+        Question question = new Question(from, to);
+        if (from.is(1) || from.equals(to)) {
+          continue;
+        }
+        if (!question.uses(fromData)) {
+          asked.add(question);
+        } else if (!from.isConstant()
+            && !equalLater.contains(question)
+            && !equalLater.contains(new Question(to, from))) {
+          open.add(question);
+        }
+      }
+    }
+    questions = List.copyOf(asked);
   }
 
   /** Collects the questions of a graph. */
   public static SizeQuestions of(Graph graph) {
-    Set<Question> questions = new LinkedHashSet<>();
-    for (Node node : graph.nodes()) {
-      if (node.op() instanceof Op.Expand) {
-        List<Poly> from = node.operands().getFirst().shape();
-        for (int axis = 0; axis < from.size(); axis++) {
-          if (!from.get(axis).is(1) && !from.get(axis).equals(node.shape().get(axis))) {
-            questions.add(new Question(from.get(axis), node.shape().get(axis)));
-          }
-        }
-      }
-    }
-    return new SizeQuestions(List.copyOf(questions), List.copyOf(graph.requirements()));
+    return new SizeQuestions(graph);
+  }
+
+  /** Returns the questions, each at the position of its answer. */
+  public List<Question> questions() {
+    return questions;
   }
 
   /** Returns the answers for one call, whose sizes meet the graph's requirements. */
@@ -64,11 +97,8 @@ public final class SizeQuestions {
         facts.repeat(question.from, question.to);
       }
     }
-    for (Requirement requirement : requirements) {
-      if (requirement.kind() == Requirement.Kind.EQUAL) {
-        facts.equate(requirement.left(), requirement.right());
-      }
-    }
+    required.forEach(equality -> facts.equate(equality.from, equality.to));
+    open.forEach(question -> facts.leaveOpen(question.from, question.to));
     return facts;
   }
 }

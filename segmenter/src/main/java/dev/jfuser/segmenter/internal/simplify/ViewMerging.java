@@ -36,7 +36,8 @@ final class ViewMerging {
               : slice(slice, operand, rewriter);
       case Op.Pad pad -> pad.before().is(0) && pad.after().is(0) ? operand : null;
       case Op.Concat concat -> concat(concat, node.operands(), rewriter);
-      case Op.Gather _, Op.Window _ -> null;
+      case Op.Window window -> window(window, node, operand, rewriter);
+      case Op.Gather _ -> null;
     };
   }
 
@@ -74,6 +75,20 @@ final class ViewMerging {
           operand.operands());
     }
     return null;
+  }
+
+  /** Windows of one tap are a slice, and windows that tile their axis are a reshape. */
+  private static @Nullable Node window(
+      Op.Window window, Node node, Node operand, Rewriter rewriter) {
+    Op slice;
+    if (window.taps().is(1)) {
+      slice = new Op.Slice(window.axis(), Poly.ZERO, window.stride(), window.positions());
+    } else if (window.dilation() == 1 && window.taps().is(window.stride())) {
+      slice = new Op.Slice(window.axis(), Poly.ZERO, 1, window.positions().times(window.stride()));
+    } else {
+      return null;
+    }
+    return rewriter.add(new Op.Reshape(node.shape()), rewriter.add(slice, operand));
   }
 
   private static @Nullable Node concat(Op.Concat concat, List<Node> operands, Rewriter rewriter) {
