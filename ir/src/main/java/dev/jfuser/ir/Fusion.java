@@ -1,5 +1,8 @@
 package dev.jfuser.ir;
 
+import java.util.function.BiFunction;
+import dev.jfuser.ir.internal.graph.Block;
+import dev.jfuser.ir.internal.compose.ControlFlow;
 import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.ir.internal.compose.Inliner;
@@ -49,14 +52,17 @@ public final class Fusion implements AutoCloseable {
 
   private final Graph graph;
 
-  // Guarded by this. The next ordinal is counted again after a rollback, and when the graph has
+  // Guarded by this. The scope is where ops go: the graph, or the body of a branch or a loop while
+  // the thread that holds the lock defines it. The next ordinal is counted again after a rollback, and when the graph has
   // grown other than through edit().
+  private Graph scope;
   private boolean editing;
   private int nextOrdinal = UNKNOWN;
   private int sizeAfterEdit;
 
   Fusion(Graph graph) {
     this.graph = graph;
+    this.scope = graph;
   }
 
   /** Returns an empty fusion. */
@@ -110,7 +116,8 @@ public final class Fusion implements AutoCloseable {
   }
 
   /** Adds the next argument of a call. It may have any strides. */
-  public Value input(String name, DataType type, Object... shape) {
+  public synchronized Value input(String name, DataType type, Object... shape) {
+    checkOutsideBodies("an input");
     return add(
         new Op.Input(
             requireNonNull(name, "name"), requireNonNull(type, "type"), Size.shapeOf(shape)));
@@ -135,7 +142,7 @@ public final class Fusion implements AutoCloseable {
   /** Adds a tensor whose elements all have the value. It takes no memory. */
   public Value full(DataType type, Number value, Object... shape) {
     Literal literal = Operand.literal(value).cast(type);
-    return edit(() -> new Value(this, new Pointwise(graph).full(literal, Size.shapeOf(shape))));
+    return edit(() -> new Value(this, new Pointwise(scope).full(literal, Size.shapeOf(shape))));
   }
 
   /** Adds the i64 vector 0, 1, 2 and so on, of the size. */
@@ -200,17 +207,73 @@ public final class Fusion implements AutoCloseable {
     try (Fusion source = callee.copy()) {
       return edit(
           () -> {
-            List<Node> nodes = Arrays.stream(arguments).map(this::nodeOf).toList();
-            int first = reserveOrdinals(source.graph.ordinals());
-            return Inliner.inline(graph, source.graph, nodes, first).stream()
-                .map(node -> new Value(this, node))
-                .toList();
+            List<Node> nodes = nodesOf(List.of(arguments));
+            int first = reserveOrdinals(source.graph.freeOrdinal());
+            return valuesOf(Inliner.inline(scope, source.graph, nodes, first));
           });
     }
   }
 
+  /**
+   * Adds a choice between two bodies, and returns the results of the one that runs. The other
+   * neither runs nor fails, whatever its ops require.
+   *
+   * <pre>{@code
+   * Value y = f.branch(x.isNan().any(), () -> List.of(fallback), () -> List.of(x.exp())).getFirst();
+   * }</pre>
+   *
+   * <p>Each supplier is called once, now. The ops that it applies belong to its body, may read any
+   * value from outside, and cannot be used afterwards. Other threads' ops on this fusion wait
+   * meanwhile. The two give values of the same types and ranks. Where their sizes differ, the
+   * result has a size from data, as {@link Value#asSize} describes.
+   *
+   * @param condition a bool of one element. One that compares sizes reads no tensor.
+   */
+  public List<Value> branch(
+      Value condition, Supplier<List<Value>> ifTrue, Supplier<List<Value>> ifFalse) {
+    return edit(
+        () ->
+            valuesOf(
+                ControlFlow.branch(
+                    scope,
+                    ControlFlow.condition(scope, own(condition)),
+                    block -> inside(block, () -> nodesOf(ifTrue.get())),
+                    block -> inside(block, () -> nodesOf(ifFalse.get())))));
+  }
+
+  /**
+   * Adds a loop, and returns its last carried values, followed by its stacked ones.
+   *
+   * <pre>{@code
+   * List<Value> results = f.loop("steps", List.of(h0), (step, carried) -> {
+   *   Value h = carried.getFirst().matmul(w).add(x.gather(0, step)).tanh();
+   *   return Iteration.carrying(h).stacking(h);
+   * });
+   * }</pre>
+   *
+   * <p>The body is defined now, as those of {@link #branch} are, and cannot hold random ops. It
+   * takes the iteration's number, an i64 of rank 0, and the carried values. If it changes the shape
+   * of one, it is called again with sizes from data for the axes that change.
+   *
+   * @param trips the most iterations: a size, or an integer {@code Value} of one element. With
+   *     {@link Long#MAX_VALUE}, only {@link Iteration#continuingIf} ends the loop.
+   */
+  public List<Value> loop(
+      Object trips, List<Value> initial, BiFunction<Value, List<Value>, Iteration> body) {
+    ControlFlow.LoopBody definition =
+        (block, index, carried) ->
+            inside(
+                block, () -> body.apply(new Value(this, index), valuesOf(carried)).nodesIn(this));
+    return edit(
+        () -> {
+          Poly count = Size.polyOf(trips instanceof Value value ? sizeOf(value) : trips);
+          return valuesOf(ControlFlow.loop(scope, count, nodesOf(initial), definition));
+        });
+  }
+
   /** Makes the value the next result of a call, under a name that no other output has. */
   public synchronized void output(String name, Value value) {
+    checkOutsideBodies("an output");
     if (graph.specializer() != null) {
       throw new IllegalArgumentException(
           "cannot add an output to " + this + ": the values of its inputs decide its shapes");
@@ -275,12 +338,23 @@ public final class Fusion implements AutoCloseable {
     return graph.toString();
   }
 
+  /** Returns the graph that this thread's ops go to. */
   Graph graph() {
-    return graph;
+    return Thread.holdsLock(this) ? scope : graph;
   }
 
   Node nodeOf(Value value) {
-    return graph.capture(value.node());
+    return graph().capture(value.node());
+  }
+
+  Size sizeOf(Value value) {
+    return edit(() -> new Size(ControlFlow.readSize(scope, own(value), "size")));
+  }
+
+  /** As {@link #nodeOf}, but a value from outside a body stays itself, so that its op shows. */
+  private Node own(Value value) {
+    Node captured = nodeOf(value);
+    return scope.equals(graph) ? captured : value.node();
   }
 
   /** Runs an edit of the graph, and undoes all of it if it throws. Edits nest. */
@@ -288,14 +362,14 @@ public final class Fusion implements AutoCloseable {
     if (editing) {
       return edit.get();
     }
-    if (graph.size() != sizeAfterEdit) {
+    if (scope.size() != sizeAfterEdit) {
       nextOrdinal = UNKNOWN;
     }
     editing = true;
     sizeAfterEdit = UNKNOWN;
     try {
-      T result = graph.atomically(edit);
-      sizeAfterEdit = graph.size();
+      T result = scope.atomically(edit);
+      sizeAfterEdit = scope.size();
       return result;
     } catch (ArithmeticException overflow) {
       throw new IllegalArgumentException("a size or a number overflows 64 bits", overflow);
@@ -304,12 +378,44 @@ public final class Fusion implements AutoCloseable {
     }
   }
 
+  /** Runs a user's definition of a body, inside an edit. Each of its ops is an edit of its own. */
+  private <T> T inside(Block block, Supplier<T> definition) {
+    Graph outer = scope;
+    enter(block.graph(), false);
+    try {
+      return definition.get();
+    } finally {
+      enter(outer, true);
+    }
+  }
+
+  private void enter(Graph next, boolean inEdit) {
+    scope = next;
+    editing = inEdit;
+    nextOrdinal = UNKNOWN;
+    sizeAfterEdit = UNKNOWN;
+  }
+
+  private void checkOutsideBodies(String what) {
+    if (!scope.equals(graph)) {
+      throw new IllegalStateException("cannot add " + what + " inside a branch or a loop");
+    }
+  }
+
+  private List<Node> nodesOf(List<Value> values) {
+    return values.stream().map(this::nodeOf).toList();
+  }
+
+  private List<Value> valuesOf(List<Node> nodes) {
+    return nodes.stream().map(node -> new Value(this, node)).toList();
+  }
+
   private Value add(Op op) {
-    return edit(() -> new Value(this, graph.add(op)));
+    return edit(() -> new Value(this, scope.add(op)));
   }
 
   private int reserveOrdinals(int count) {
-    int first = nextOrdinal == UNKNOWN ? graph.ordinals() : nextOrdinal;
+    int first = nextOrdinal == UNKNOWN ? scope.freeOrdinal() : nextOrdinal;
     nextOrdinal = Math.addExact(first, count);
     return first;
   }

@@ -150,8 +150,27 @@ public sealed interface ReductionOps permits Value {
 
   /** Returns the running sum along an axis, which is i64 for integers and bools. */
   default Value cumsum(int axis) {
+    return scan(ReduceOp.SUM, axis);
+  }
+
+  /** Returns the running product along an axis, which is i64 for integers and bools. */
+  default Value cumprod(int axis) {
+    return scan(ReduceOp.PROD, axis);
+  }
+
+  /** Returns the least element so far along an axis, which is NaN from the first NaN on. */
+  default Value cummin(int axis) {
+    return scan(ReduceOp.MIN, axis);
+  }
+
+  /** Returns the greatest element so far along an axis, which is NaN from the first NaN on. */
+  default Value cummax(int axis) {
+    return scan(ReduceOp.MAX, axis);
+  }
+
+  private Value scan(ReduceOp op, int axis) {
     return self()
-        .derive((graph, x) -> new Reductions(graph).cumsum(x, Shapes.axis(axis, x.rank())));
+        .derive((graph, x) -> new Reductions(graph).scan(op, x, Shapes.axis(axis, x.rank())));
   }
 
   private Value reduce(ReduceOp op, Axes axes) {

@@ -12,7 +12,7 @@ import java.util.List;
 import java.util.stream.Stream;
 
 /**
- * Views, which are index arithmetic and copy nothing, and additions at indices. {@link Size} says
+ * Views, which are index arithmetic and copy nothing, and updates at indices. {@link Size} says
  * what sizes and shapes may be. An index counts from the end if it is negative, and fails the call
  * if it is out of range. {@link Value} states their thread safety and lifetime.
  */
@@ -109,11 +109,7 @@ public sealed interface ShapeOps permits Value {
 
   /** Returns exactly that many elements of an axis, which must all exist. */
   default Value narrow(int axis, Object start, Object length) {
-    Poly given = Size.polyOf(start);
-    Poly first =
-        given.isConstant() && given.constant() < 0
-            ? given.plus(Size.polyOf(self().size(axis)))
-            : given;
+    Poly first = fromFront(axis, start);
     return self()
         .derive(
             (graph, x) ->
@@ -176,30 +172,70 @@ public sealed interface ShapeOps permits Value {
                     .takeAlongAxis(x, Shapes.axis(axis, x.rank()), wrapped(axis, indices)));
   }
 
-  /** Returns this with each update added where {@link #gather} would read it. */
+  /** As {@link #indexUpdate}, adding the updates. */
   default Value indexAdd(int axis, Value indices, Value updates) {
+    return indexUpdate(axis, indices, updates, ScatterMode.ADD);
+  }
+
+  /** As {@link #scatter}, adding the updates. */
+  default Value scatterAdd(int axis, Value indices, Value updates) {
+    return scatter(axis, indices, updates, ScatterMode.ADD);
+  }
+
+  /**
+   * Returns this with each update applied where {@link #gather} would read it. Updates that replace
+   * are cast to this type, and others promote.
+   */
+  default Value indexUpdate(int axis, Value indices, Value updates, ScatterMode mode) {
     return self()
         .derive(
             (graph, x) ->
                 new Indexing(graph)
-                    .indexAdd(
+                    .indexUpdate(
+                        mode.op(),
                         x,
                         Shapes.axis(axis, x.rank()),
                         wrapped(axis, indices),
                         self().nodeOf(updates)));
   }
 
-  /** Returns this with each update added where {@link #takeAlongAxis} would read it. */
-  default Value scatterAdd(int axis, Value indices, Value updates) {
+  /** As {@link #indexUpdate}, where {@link #takeAlongAxis} would read each update. */
+  default Value scatter(int axis, Value indices, Value updates, ScatterMode mode) {
     return self()
         .derive(
             (graph, x) ->
                 new Indexing(graph)
-                    .scatterAdd(
+                    .scatter(
+                        mode.op(),
                         x,
                         Shapes.axis(axis, x.rank()),
                         wrapped(axis, indices),
                         self().nodeOf(updates)));
+  }
+
+  /**
+   * Returns this with an update, of the same rank, in place of the elements that {@link #narrow}
+   * gives from the start on. The update is cast to this type, and broadcasts along the other axes.
+   */
+  default Value updateSlice(int axis, Object start, Value update) {
+    return self()
+        .derive(
+            (graph, x) ->
+                new Indexing(graph)
+                    .updateSlice(
+                        x, Shapes.axis(axis, x.rank()), fromFront(axis, start), self().nodeOf(update)));
+  }
+
+  /**
+   * Replaces an axis by two, {@code [positions, taps]}, whose element {@code (o, k)} is {@code
+   * stride * o + dilation * k}. There are as many positions as fit, and at least one must.
+   */
+  default Value windows(int axis, Object taps, long stride, long dilation) {
+    return self()
+        .derive(
+            (graph, x) ->
+                new Reshaper(graph)
+                    .window(x, Shapes.axis(axis, x.rank()), Size.polyOf(taps), stride, dilation));
   }
 
   /** Zeroes the last two axes below a diagonal: 0 is the main one, and 1 the one above it. */
@@ -210,6 +246,13 @@ public sealed interface ShapeOps permits Value {
   /** Zeroes the last two axes above a diagonal: 0 is the main one, and 1 the one above it. */
   default Value tril(long diagonal) {
     return self().compose(x -> keptWhere(diagonals().le(diagonal)));
+  }
+
+  private Poly fromFront(int axis, Object position) {
+    Poly given = Size.polyOf(position);
+    return given.isConstant() && given.constant() < 0
+        ? given.plus(Size.polyOf(self().size(axis)))
+        : given;
   }
 
   private Value diagonals() {

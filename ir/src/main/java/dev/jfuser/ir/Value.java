@@ -28,7 +28,7 @@ import org.jspecify.annotations.Nullable;
  * <p>A value is immutable and lives as long as its fusion. Any thread may use it. Two values are
  * equal if they are the same result of the same fusion.
  */
-public final class Value implements ArithmeticOps, MathOps, ReductionOps, ShapeOps, NeuralOps {
+public final class Value implements ArithmeticOps, MathOps, ReductionOps, ShapeOps, SelectionOps, NeuralOps {
   private final Fusion fusion;
   private final Node node;
 
@@ -65,6 +65,23 @@ public final class Value implements ArithmeticOps, MathOps, ReductionOps, ShapeO
   /** Converts the elements. Integers wrap; floats round to floats and truncate to integers. */
   public Value cast(DataType type) {
     return derive((graph, x) -> new Pointwise(graph).cast(x, type));
+  }
+
+  /**
+   * Returns the same bits as another type of the same width. Neither type is bool, a NaN may give
+   * the bits of any NaN, and no gradient passes.
+   */
+  public Value bitCast(DataType type) {
+    return derive((graph, x) -> new Pointwise(graph).bitCast(x, type));
+  }
+
+  /**
+   * Returns this integer of one element as a size from data, which later ops may use like any other.
+   * A call runs this far, reads the value, and goes on; a new value compiles nothing. A negative one
+   * fails the call, as does one that a later op cannot take.
+   */
+  public Size asSize() {
+    return fusion.sizeOf(this);
   }
 
   /** Returns the same elements, through which no gradient passes. It costs nothing to run. */

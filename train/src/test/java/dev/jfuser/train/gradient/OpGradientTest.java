@@ -1,5 +1,8 @@
 package dev.jfuser.train.gradient;
 
+import dev.jfuser.ir.Iteration;
+import dev.jfuser.ir.ScatterMode;
+import java.util.function.Supplier;
 import static dev.jfuser.ir.DataType.F64;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -201,6 +204,86 @@ class OpGradientTest {
         unary(
             "scatterAdd",
             x -> x.scatterAdd(1, indices(x, new long[] {0, 3, 3}, 3, 1), another(x, 3, 1))));
+  }
+
+  @TestFactory
+  Stream<DynamicTest> scansSortsAndWindows() {
+    return Stream.of(
+        unary("cumprod", x -> x.cumprod(1)),
+        unary("cummax", x -> x.cummax(0).sin()),
+        unary("cummin", x -> x.cummin(1).sin()),
+        unary("sort", x -> x.sort(1, false).values().sin()),
+        unary("topK", x -> x.topK(0, 2).values().sin()),
+        unary("updateSlice", x -> x.updateSlice(1, 1, another(x, "n", 2)).sin()),
+        unary("compress", x -> x.compress(1, x.select(0, 0).gt(x.select(0, 0).min())).sin()),
+        unary("windows", x -> x.flatten(0, 1).windows(0, 3, 2, 3).sin()),
+        unary("windows with gaps", x -> x.windows(1, 1, 3, 1).sin()),
+        unary("windows of a named size", x -> x.windows(1, "n", 1, 1).sin()),
+        DynamicTest.dynamicTest(
+            "cumprod with zeros",
+            () -> {
+              Fusion fusion = Fusion.define(f -> f.output("y", f.input("x", F64, 3, 4).cumprod(1)));
+              Tensor x = Tensor.of(new double[] {2, 0, 4, 3, 5, 0, 7, 0, 0, 0, 2, 0}, 3, 4);
+              checkTwice(new Example("zeros", fusion, List.of(x), 1, 0));
+            }));
+  }
+
+  @TestFactory
+  Stream<DynamicTest> scatters() {
+    long[] repeated = {2, 0, 2, 1, 1, 1, 3, 0, 2};
+    return Stream.of(ScatterMode.values())
+        .map(
+            mode ->
+                unary(
+                    "scatter " + mode,
+                    x -> x.scatter(1, indices(x, repeated, 3, 3), another(x, 3, 3), mode).sin()));
+  }
+
+  private static Value branch(Value condition, Supplier<Value> ifTrue, Supplier<Value> ifFalse) {
+    return condition
+        .fusion()
+        .branch(condition, () -> List.of(ifTrue.get()), () -> List.of(ifFalse.get()))
+        .getFirst();
+  }
+
+  private static Value recurrence(Value x, Value w, Object trips, boolean stopsEarly) {
+    Value start = x.fusion().full(F64, 0.5, "m");
+    List<Value> results =
+        x.fusion()
+            .loop(
+                trips,
+                List.of(start, w),
+                (step, carried) -> {
+                  Value h = carried.get(0).mul(w).add(x.gather(0, step)).add(carried.get(1)).tanh();
+                  Iteration next = Iteration.carrying(h, carried.get(0)).stacking(h.sin());
+                  return stopsEarly ? next.continuingIf(step.lt(1)) : next;
+                });
+    return results.get(2).mul(results.get(0)).concat(0, results.get(1).unsqueeze(0));
+  }
+
+  @TestFactory
+  Stream<DynamicTest> controlFlow() {
+    return Stream.of(
+        binary("first side", (a, b) -> branch(a.abs().sum().gt(0), () -> a.mul(b).sin(), a::exp)),
+        binary("second side", (a, b) -> branch(a.abs().sum().lt(0), a::log, () -> a.mul(b).sin())),
+        binary(
+            "sides of different shapes",
+            (a, b) -> branch(a.fusion().valueOf("n").lt(9), () -> a.sum(1).sin(), b::exp).cos()),
+        binary("counted loop", (x, w) -> recurrence(x, w, "n", false)),
+        binary("loop of no trips", (x, w) -> recurrence(x, w, 0, false)),
+        binary("conditional loop", (x, w) -> recurrence(x, w, Long.MAX_VALUE, true)),
+        binary(
+            "branch in a loop",
+            (a, b) ->
+                a.fusion()
+                    .loop(
+                        3,
+                        List.of(a),
+                        (step, carried) -> {
+                          Value h = carried.getFirst();
+                          return Iteration.carrying(branch(step.eq(1), () -> h.mul(b), h::sin));
+                        })
+                    .getFirst()));
   }
 
   @Test

@@ -1,5 +1,6 @@
 package dev.jfuser.ir.internal.analysis;
 
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Graph;
@@ -136,17 +137,15 @@ public final class IndexRanges {
                   ? operands.get(1)
                   : operands.get(1).hull(operands.get(2));
       case Op.Reduce reduce ->
-          switch (reduce.op()) {
-            case MIN, MAX -> operands.getFirst();
-            case SUM -> sum(node, operands.getFirst(), reduce.axes());
-            case PROD -> Interval.ALL;
-          };
-      case Op.Scan scan -> sum(node, operands.getFirst(), List.of(scan.axis()));
+          accumulated(reduce.op(), node, operands.getFirst(), reduce.axes());
+      case Op.Scan scan -> accumulated(scan.op(), node, operands.getFirst(), List.of(scan.axis()));
+      case Op.Sort sort ->
+          new Interval(0, Math.max(0, size(node.operand(0).shape().get(sort.axis())) - 1));
       case Op.Pad pad -> operands.getFirst().hull(Interval.of(pad.value().bits()));
       case Op.Concat _ -> operands.stream().reduce(Interval::hull).orElseThrow();
       case Op.Expand _, Op.Reshape _, Op.Permute _, Op.Slice _, Op.Window _, Op.Gather _ ->
           operands.getFirst();
-      case Op.Random _, Op.BitCast _, Op.Sort _, Op.Control _, Op.Matmul _, Op.Scatter _ ->
+      case Op.Random _, Op.BitCast _, Op.Control _, Op.Matmul _, Op.Scatter _ ->
           Interval.ALL;
     };
   }
@@ -171,10 +170,14 @@ public final class IndexRanges {
     };
   }
 
-  private Interval sum(Node node, Interval element, List<Integer> axes) {
-    return axes.stream()
+  private Interval accumulated(ReduceOp op, Node node, Interval element, List<Integer> axes) {
+    return switch (op) {
+      case MIN, MAX -> element;
+      case PROD -> Interval.ALL;
+      case SUM -> axes.stream()
         .map(axis -> new Interval(0, size(node.operand(0).shape().get(axis))))
         .reduce(element, Interval::times);
+    };
   }
 
   private long size(Poly size) {

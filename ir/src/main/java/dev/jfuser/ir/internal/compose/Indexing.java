@@ -1,5 +1,7 @@
 package dev.jfuser.ir.internal.compose;
 
+import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Graph;
@@ -38,7 +40,7 @@ public record Indexing(Graph graph) {
 
   /** Reads one element for each index. The other axes of the two broadcast. */
   public Node takeAlongAxis(Node data, int axis, Node indices) {
-    checkRank(data, indices);
+    checkRank(data, indices, "indices");
     List<Poly> shape = Shapes.broadcast(Shapes.with(data.shape(), axis, Poly.ONE), indices.shape());
     Reshaper views = new Reshaper(graph);
     return graph.add(
@@ -64,9 +66,43 @@ public record Indexing(Graph graph) {
 
   /** Updates the elements that {@link #takeAlongAxis} would read. */
   public Node scatter(ScatterOp op, Node target, int axis, Node indices, Node updates) {
-    checkRank(target, indices);
+    checkRank(target, indices, "indices");
     List<Poly> shape = Shapes.with(target.shape(), axis, indices.shape().get(axis));
     return update(op, target, axis, new Reshaper(graph).expand(indices, shape), updates);
+  }
+
+  /** Returns the positions at which a vector is not zero. Their number is a size from data. */
+  public Node positionsOfNonZeros(Node vector) {
+    Pointwise pointwise = new Pointwise(graph);
+    Reductions reductions = new Reductions(graph);
+    Node mask = pointwise.cast(vector, DataType.BOOL);
+    Poly count =
+        ControlFlow.readSize(graph, reductions.reduce(ReduceOp.SUM, mask, List.of(0)), "count");
+    // Each position goes to its rank among those chosen, counted from 1, and the others go to 0.
+    Node slots =
+        pointwise.where(mask, Operand.of(reductions.cumsum(mask, 0)), Operand.of(0));
+    Node packed =
+        graph.add(
+            new Op.Scatter(ScatterOp.SET, 0),
+            pointwise.full(Literal.of(DataType.I64, 0L), List.of(count.plus(1))),
+            slots,
+            graph.add(new Op.Iota(vector.shape().getFirst())));
+    return new Reshaper(graph).take(packed, 0, Poly.ONE, 1, count);
+  }
+
+  /** Replaces as many positions of an axis as the update has, from the start on. */
+  public Node updateSlice(Node target, int axis, Poly start, Node update) {
+    checkRank(target, update, "an update");
+    Poly length = update.shape().get(axis);
+    String subject =
+        "an update of shape %s must fit axis %d of %s".formatted(update.shape(), axis, target.shape());
+    new Conditions(graph).atMost(Poly.ZERO, start, subject);
+    new Conditions(graph).atMost(start.plus(length), target.shape().get(axis), subject);
+    Node positions =
+        new Pointwise(graph)
+            .binary(
+                BinaryOp.ADD, graph.add(new Op.Iota(length)), graph.add(new Op.SizeValue(start)));
+    return indexUpdate(ScatterOp.SET, target, axis, positions, update);
   }
 
   private Node update(ScatterOp op, Node target, int axis, Node indices, Node updates) {
@@ -92,10 +128,10 @@ public record Indexing(Graph graph) {
         Shapes.splice(data.shape(), axis, axis + 1, indices.shape()));
   }
 
-  private static void checkRank(Node data, Node indices) {
-    if (data.rank() != indices.rank()) {
+  private static void checkRank(Node data, Node other, String role) {
+    if (data.rank() != other.rank()) {
       throw new IllegalArgumentException(
-          "indices of shape " + indices.shape() + " must have the rank of " + data.shape());
+          role + " of shape " + other.shape() + " must have the rank of " + data.shape());
     }
   }
 }

@@ -41,7 +41,6 @@ public final class Inliner {
   }
 
   private List<Node> inline(Graph callee, List<Node> arguments) {
-    List<Graph.Output> outputs = callee.outputs();
     List<Node> inputs = callee.inputs();
     SizeBinding.checkCount(inputs, arguments.size());
     for (int i = 0; i < inputs.size(); i++) {
@@ -61,23 +60,21 @@ public final class Inliner {
       String subject = "input '" + ((Op.Input) input.op()).name() + "'";
       conformed.add(new Reshaper(target).conform(arguments.get(i), shape(input.shape()), subject));
     }
-    Map<Node, Node> clones = addNodes(callee, conformed);
-    return outputs.stream().map(output -> requireNonNull(clones.get(output.node()))).toList();
+    return addNodes(callee, conformed);
   }
 
   /**
-   * Adds a body's nodes to a graph in which its outer sizes have their meaning, and returns the
-   * clone of each.
+   * Adds a body's nodes to a graph in which its outer sizes have their meaning, and returns its outputs.
    *
    * @param arguments nodes of the inputs' very types and shapes
    */
-  public static Map<Node, Node> inlineBody(Graph target, Body body, List<Node> arguments) {
+  public static List<Node> inlineBody(Graph target, Body body, List<Node> arguments) {
     Inliner inliner = new Inliner(target, 0);
     body.outerSizes().forEach(name -> inliner.sizes.put(name, Poly.symbol(name)));
     return inliner.addNodes(body.graph(), arguments);
   }
 
-  private Map<Node, Node> addNodes(Graph callee, List<Node> arguments) {
+  private List<Node> addNodes(Graph callee, List<Node> arguments) {
     List<Node> inputs = callee.inputs();
     Map<Node, Node> clones = new HashMap<>();
     for (int i = 0; i < inputs.size(); i++) {
@@ -92,7 +89,7 @@ public final class Inliner {
       }
     }
     cloner.require(target, callee);
-    return clones;
+    return callee.outputs().stream().map(out -> requireNonNull(clones.get(out.node()))).toList();
   }
 
   /** Each call reads its own sizes from data, so each needs its own names for them. */

@@ -11,11 +11,20 @@ import java.util.List;
 
 /** Matrix products of any type, with vectors and broadcast batches as in PyTorch. */
 public record Products(Graph graph) {
+  /** Returns the product in the type that the operands promote to. */
   public Node matmul(Node left, Node right) {
+    return matmul(left, right, Promotion.join(left.type(), right.type()));
+  }
+
+  /** Returns the product in a type that holds both operands, accumulated in at least 32 bits. */
+  public Node matmul(Node left, Node right, DataType type) {
     String subject = "matmul of " + left.shape() + " and " + right.shape();
-    DataType type = Promotion.join(left.type(), right.type());
     if (left.rank() == 0 || right.rank() == 0 || type == DataType.BOOL) {
       throw new IllegalArgumentException(subject + ": it takes neither rank 0 nor bool");
+    }
+    if (Promotion.join(type, left.type()) != type || Promotion.join(type, right.type()) != type) {
+      throw new IllegalArgumentException(
+          "%s: a result of %s is too narrow for %s and %s".formatted(subject, type, left.type(), right.type()));
     }
     Reshaper views = new Reshaper(graph);
     Pointwise pointwise = new Pointwise(graph);

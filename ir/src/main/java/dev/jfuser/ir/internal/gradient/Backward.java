@@ -1,5 +1,8 @@
 package dev.jfuser.ir.internal.gradient;
 
+import java.util.stream.IntStream;
+import dev.jfuser.ir.internal.graph.Labels;
+import java.util.TreeMap;
 import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
@@ -55,11 +58,23 @@ public final class Backward {
   public static List<Node> of(
       Fusion fusion, List<Node> results, List<Node> seeds, List<Node> variables) {
     Paths.check(Internals.graph(fusion).nodes(), results, variables);
+    List<Node> wide = sweep(fusion, results, seeds, variables);
+    Pointwise pointwise = new Pointwise(Internals.graph(fusion));
+    return IntStream.range(0, wide.size())
+        .mapToObj(i -> pointwise.cast(wide.get(i), variables.get(i).type()))
+        .toList();
+  }
+
+  /** As {@link #of}, with gradients in f32 or f64, and 0 where no path carries one. */
+  static List<Node> sweep(
+      Fusion fusion, List<Node> results, List<Node> seeds, List<Node> variables) {
     Backward sweep = new Backward(fusion, variables);
     for (int i = 0; i < results.size(); i++) {
       sweep.accumulate(results.get(i), sweep.wide(seeds.get(i)));
     }
-    sweep.nodes.reversed().forEach(sweep::propagate);
+    for (Node node : sweep.nodes.reversed()) {
+      Labels.run(node.label(), () -> sweep.propagate(node));
+    }
     return variables.stream().map(sweep::total).toList();
   }
 
@@ -69,9 +84,12 @@ public final class Backward {
 
   private Node total(Node variable) {
     Value gradient = gradients.get(variable);
-    return gradient == null
-        ? new Pointwise(graph).full(Literal.of(variable.type(), 0L), variable.shape())
-        : Internals.node(gradient.cast(variable.type()));
+    return gradient == null ? zeros(graph, variable) : Internals.node(gradient);
+  }
+
+  /** Returns the gradient of a node on which nothing depends. */
+  static Node zeros(Graph graph, Node node) {
+    return new Pointwise(graph).full(Literal.of(Promotion.computing(node.type()), 0L), node.shape());
   }
 
   private Value wide(Node node) {
@@ -85,14 +103,30 @@ public final class Backward {
 
   private void propagate(Node node) {
     Value gradient = gradients.get(node);
-    if (gradient == null || !Paths.passesGradient(node)) {
-      return;
-    }
-    for (int operand = 0; operand < node.operands().size(); operand++) {
-      Value share = isActive(node.operand(operand)) ? share(node, operand, gradient) : null;
-      if (share != null) {
-        accumulate(node.operand(operand), share);
+    if (node.op() instanceof Op.Nested) {
+      propagateThroughBodies(node);
+    } else if (gradient != null && Paths.passesGradient(node)) {
+      for (int operand = 0; operand < node.operands().size(); operand++) {
+        Value share = isActive(node.operand(operand)) ? share(node, operand, gradient) : null;
+        if (share != null) {
+          accumulate(node.operand(operand), share);
+        }
       }
+    }
+  }
+
+  private void propagateThroughBodies(Node node) {
+    Map<Integer, Value> seeds = new TreeMap<>();
+    for (Node use : graph.uses(node)) {
+      Value gradient = gradients.get(use);
+      if (gradient != null && use.op() instanceof Op.Result(int index)) {
+        seeds.merge(index, gradient, Value::add);
+      }
+    }
+    if (isActive(node) && !seeds.isEmpty()) {
+      new ControlRules(graph, node, seeds, this::isActive)
+          .shares()
+          .forEach((operand, share) -> accumulate(node.operand(operand), wide(share)));
     }
   }
 
@@ -100,18 +134,16 @@ public final class Backward {
   private @Nullable Value share(Node node, int operand, Value g) {
     Node first = node.operand(0);
     return switch (node.op()) {
-      case Op.Source _, Op.BitCast _, Op.Sort _ -> null;
-      case Op.Control _ ->
-          throw new IllegalArgumentException("no gradient exists for " + node.op());
+      case Op.Source _, Op.BitCast _, Op.Sort _, Op.Control _ -> null;
       case Op.Unary op -> ElementwiseRules.unary(op.op(), wide(first), wide(node), g);
       case Op.Binary op ->
           ElementwiseRules.binary(
               op.op(), operand == 0, wide(first), wide(node.operand(1)), wide(node), g);
       case Op.Where _ -> operand == 1 ? wide(first).where(g, 0) : wide(first).where(0, g);
       case Op.Cast _ -> g.cast(Promotion.computing(first.type()));
-      case Op.Reduce op -> reduction(op, wide(first), wide(node), g);
+      case Op.Reduce op -> AccumulationRules.reduction(op, wide(first), wide(node), g);
       case Op.Scan op ->
-          wide(views.flip(graph.add(op, views.flip(Internals.node(g), op.axis())), op.axis()));
+          AccumulationRules.scan(op, wide(first), wide(node), g);
       case Op.Matmul op -> {
         Node other = new Reshaper(graph).transpose(node.operand(1 - operand), -2, -1);
         yield wide(
@@ -120,9 +152,8 @@ public final class Backward {
                 : rightOfProduct(node.operand(1), other, Internals.node(g)));
       }
       case Op.Scatter op ->
-          operand == 0
-              ? g
-              : wide(graph.add(new Op.Gather(op.axis()), Internals.node(g), node.operand(1)));
+          new ScatterRules(op, wide(first), wide(node.operand(1)), wide(node.operand(2)))
+ .share(operand == 0, wide(node), g);
       case Op.View view -> wide(views.transpose(view, node, operand, Internals.node(g)));
     };
   }
@@ -140,27 +171,4 @@ public final class Backward {
         graph.add(new Op.Matmul(), shapes.transpose(g, 0, 1), leftTransposed.operand(0)), 0, 1);
   }
 
-  private static Value reduction(Op.Reduce op, Value x, Value y, Value g) {
-    Axes axes = Axes.keep(op.axes().stream().mapToInt(Integer::intValue).toArray());
-    if (op.axes().isEmpty()) {
-      return g;
-    }
-    return switch (op.op()) {
-      case SUM -> g.expand(x.shape());
-      case MIN, MAX -> {
-        Value chosen = x.eq(y).or(x.isNan());
-        yield chosen.where(g.div(chosen.cast(g.type()).sum(axes)), 0);
-      }
-      case PROD -> {
-        // Dividing the product by an element fails at 0, where the others' product is wanted.
-        Value zero = x.eq(0);
-        Value factor = zero.where(1, x);
-        Value otherZeros = zero.cast(DataType.I64).sum(axes).sub(zero.cast(DataType.I64));
-        // One other zero stays a factor, since a second derivative needs its slope.
-        Value zeros = zero.where(x, 0);
-        Value missing = otherZeros.eq(0).where(1, zeros.sum(axes).sub(zeros));
-        yield otherZeros.le(1).where(g.mul(missing).mul(factor.prod(axes)).div(factor), 0);
-      }
-    };
-  }
 }

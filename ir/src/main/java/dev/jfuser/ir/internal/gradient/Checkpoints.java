@@ -1,5 +1,13 @@
 package dev.jfuser.ir.internal.gradient;
 
+import java.util.ArrayList;
+import dev.jfuser.ir.internal.graph.Body;
+import dev.jfuser.ir.internal.graph.DataSizes;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.graph.OpSizes;
+import dev.jfuser.ir.internal.compose.Pointwise;
+import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
@@ -22,10 +30,13 @@ public final class Checkpoints {
   /** The most that one value may weigh, so that no sum of weights overflows. */
   private static final double HEAVIEST = 0x1p38;
 
+  /** The element of the empty tensors whose shapes hand sizes from data to the backward pass. */
+  private static final Literal NOTHING = Literal.of(DataType.BOOL, 0L);
+
   private Checkpoints() {}
 
   /**
-   * Returns the computed nodes to save, in order.
+   * Returns the computed nodes to save, in order, and then a new, empty one for each size from data that the backward pass uses.
    *
    * @param outputs what the forward pass returns anyway
    * @param seeds the inputs that only the backward pass has
@@ -57,7 +68,7 @@ public final class Checkpoints {
       network.connect(
           entry(node),
           exit(node),
-          belowViews(node).equals(node)
+          belowViews(node).equals(node) && !(node.op() instanceof Op.Nested)
               ? trips * (1 + (long) (Nominal.bytes(node) * scale))
               : FlowNetwork.UNBOUNDED);
       node.operands()
@@ -72,9 +83,32 @@ public final class Checkpoints {
         nodes.stream()
             .filter(node -> forward.test(entry(node)) && !forward.test(exit(node)))
             .collect(Collectors.toSet());
-    return Subgraph.needed(joint, gradients, cut).stream()
-        .filter(node -> cut.contains(node) && !(node.op() instanceof Op.Input))
-        .toList();
+    List<Node> saved = new ArrayList<>();
+    Set<String> used = new HashSet<>();
+    seeds.forEach(seed -> used.addAll(OpSizes.names(seed.op())));
+    for (Node node : Subgraph.needed(joint, gradients, cut)) {
+      node.shape().forEach(size -> used.addAll(size.symbols()));
+      if (!cut.contains(node)) {
+        used.addAll(OpSizes.names(node.op()));
+        checkNotRandom(node);
+      } else if (!(node.op() instanceof Op.Input)) {
+        saved.add(node);
+      }
+    }
+    for (String name : DataSizes.of(joint).names()) {
+      if (used.contains(name)) {
+        saved.add(new Pointwise(joint).full(NOTHING, List.of(Poly.symbol(name), Poly.ZERO)));
+      }
+    }
+    return saved;
+  }
+
+  private static void checkNotRandom(Node node) {
+    if (node.op() instanceof Op.Nested nested
+        && nested.bodies().stream().anyMatch(Body::isRandom)) {
+      throw new IllegalArgumentException(
+          "a separate backward pass cannot repeat the random ops in " + Paths.describe(node));
+    }
   }
 
   private static int entry(Node node) {

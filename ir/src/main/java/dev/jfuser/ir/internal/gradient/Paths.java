@@ -2,6 +2,7 @@ package dev.jfuser.ir.internal.gradient;
 
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import static java.util.Objects.requireNonNullElse;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -15,7 +16,11 @@ final class Paths {
   private Paths() {}
 
   static boolean passesGradient(Node node) {
-    return node.type().isFloat() && !isDetached(node);
+    return carriesFloats(node) && !isDetached(node);
+  }
+
+  private static boolean carriesFloats(Node node) {
+    return node.type().isFloat() || node.op() instanceof Op.Nested;
   }
 
   private static boolean isDetached(Node node) {
@@ -41,10 +46,10 @@ final class Paths {
         continue;
       }
       for (Node operand : node.operands()) {
-        if (smooth.contains(node) && operand.type().isFloat()) {
+        if (smooth.contains(node) && carriesFloats(operand) && !(node.op() instanceof Op.BitCast)) {
           smooth.add(operand);
         } else if (barrier != null || smooth.contains(node)) {
-          blocked.put(operand, barrier == null || !node.type().isFloat() ? node : barrier);
+          blocked.put(operand, barrier == null || !carriesFloats(node) ? node : barrier);
         }
       }
     }
@@ -60,7 +65,7 @@ final class Paths {
     }
   }
 
-  private static String describe(Node node) {
+  static String describe(Node node) {
     Op op = node.op();
     if (op instanceof Op.Input input) {
       return "input '" + input.name() + "', which is " + node.describe();
@@ -72,8 +77,7 @@ final class Paths {
     return "'"
         + name.toString().toLowerCase(Locale.ROOT)
         + "' ("
-        + node.name()
-        + "), which gives "
-        + node.describe();
+        + requireNonNullElse(node.label(), node.name())
+        + (op instanceof Op.Nested ? ")" : "), which gives " + node.describe());
   }
 }

@@ -1,5 +1,6 @@
 package dev.jfuser.ir.internal.gradient;
 
+import dev.jfuser.ir.internal.compose.Indexing;
 import dev.jfuser.ir.internal.compose.Operand;
 import dev.jfuser.ir.internal.compose.Pointwise;
 import dev.jfuser.ir.internal.compose.Reductions;
@@ -19,6 +20,9 @@ import java.util.stream.IntStream;
 
 /** The transposes of the views: each puts a gradient back where its element was read. */
 record ViewRules(Graph graph) {
+  /** The most taps of a window whose gradient is a sum of views, which fuses, and not a scatter. */
+  private static final int MOST_UNROLLED_TAPS = 16;
+
   /** Returns the gradient of one operand of a view. */
   Node transpose(Op.View view, Node node, int operand, Node g) {
     List<Poly> shape = node.operand(operand).shape();
@@ -30,7 +34,7 @@ record ViewRules(Graph graph) {
           views.permute(g, IntStream.range(0, shape.size()).mapToObj(op.order()::indexOf).toList());
       case Op.Slice op -> spread(g, op, shape.get(op.axis()));
       case Op.Pad op -> views.take(g, op.axis(), op.before(), 1, shape.get(op.axis()));
-      case Op.Window _ -> throw new UnsupportedOperationException("PENDING");
+      case Op.Window op -> overlap(g, op, shape);
       case Op.Gather op -> scatter(g, op.axis(), node.operand(1), shape);
       case Op.Concat op -> {
         Poly start = Poly.ZERO;
@@ -62,7 +66,7 @@ record ViewRules(Graph graph) {
         new Reductions(graph).reduce(ReduceOp.SUM, views.reshape(g, split), repeats), shape);
   }
 
-  Node flip(Node node, int axis) {
+  private Node flip(Node node, int axis) {
     Poly size = node.shape().get(axis);
     return new Reshaper(graph).take(node, axis, size.plus(-1), -1, size);
   }
@@ -90,6 +94,33 @@ record ViewRules(Graph graph) {
     Poly lowest = slice.step() < 0 ? slice.start().minus(span).plus(1) : slice.start();
     Poly before = Poly.ONE.isAtMost(count) ? lowest : lowest.min(size.minus(span)).max(Poly.ZERO);
     return pad(ascending, axis, before, size.minus(span).minus(before));
+  }
+
+  /** Adds up the windows where they were read. */
+  private Node overlap(Node g, Op.Window window, List<Poly> shape) {
+    Pointwise pointwise = new Pointwise(graph);
+    Reshaper views = new Reshaper(graph);
+    int axis = window.axis();
+    long taps = window.taps().isConstant() ? window.taps().constant() : 0;
+    if (taps < 1 || taps > MOST_UNROLLED_TAPS) {
+      Node starts = multiples(window.positions(), window.stride());
+      Node offsets = multiples(window.taps(), window.dilation());
+      Node indices = pointwise.binary(BinaryOp.ADD, views.unsqueeze(starts, 1), offsets);
+      return new Indexing(graph)
+          .indexAdd(pointwise.full(Literal.of(g.type(), 0L), shape), axis, indices, g);
+    }
+    List<Node> terms = new ArrayList<>();
+    for (long tap = 0; tap < taps; tap++) {
+      Node one = views.squeeze(views.take(g, axis + 1, Poly.of(tap), 1, Poly.ONE), List.of(axis + 1));
+      Poly start = Poly.of(tap).times(window.dilation());
+      terms.add(
+          spread(one, new Op.Slice(axis, start, window.stride(), window.positions()), shape.get(axis)));
+    }
+    return terms.stream().reduce((a, b) -> pointwise.binary(BinaryOp.ADD, a, b)).orElseThrow();
+  }
+
+  private Node multiples(Poly count, long step) {
+    return new Pointwise(graph).binary(BinaryOp.MUL, graph.add(new Op.Iota(count)), step);
   }
 
   private Node pad(Node node, int axis, Poly before, Poly after) {

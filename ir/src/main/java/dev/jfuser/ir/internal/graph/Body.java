@@ -74,8 +74,13 @@ public final class Body {
     return Collections.unmodifiableSet(outerSizes);
   }
 
+  /** Returns whether this, or a body in it, holds a random primitive. */
+  public boolean isRandom() {
+    return ordinals > 0;
+  }
+
   /** Returns the least ordinal that is above those of all random primitives in here. */
-  public int ordinals() {
+  int ordinals() {
     return ordinals;
   }
 

@@ -14,7 +14,8 @@ import java.util.function.UnaryOperator;
  * @param firstOrdinal what is added to the ordinal of each random primitive
  */
 public record Cloner(UnaryOperator<Poly> sizes, UnaryOperator<String> names, int firstOrdinal) {
-  static final Cloner EXACT = new Cloner(size -> size, name -> name, 0);
+  /** Changes nothing. */
+  public static final Cloner EXACT = new Cloner(size -> size, name -> name, 0);
 
   /** Adds a node like the given one, with its label. */
   public Node add(Graph target, Node node, List<Node> operands) {

@@ -128,8 +128,13 @@ public final class Graph extends Owner<Graph> {
     }
   }
 
-  /** Returns the least ordinal that is above those of all random primitives, in bodies too. */
-  public int ordinals() {
+  /** Returns the least ordinal that is above all in this graph, its bodies and those around it. */
+  public int freeOrdinal() {
+    Block open = block;
+    return Math.max(ordinals(), open == null ? 0 : open.parent().freeOrdinal());
+  }
+
+  int ordinals() {
     int count = 0;
     for (Node node : nodes()) {
       if (node.op() instanceof Op.Random random) {

@@ -20,6 +20,16 @@ public final class Labels {
         : ScopedValue.where(CURRENT, label).call(action::get);
   }
 
+  /** As {@link #with}, for an action that gives nothing. */
+  public static void run(@Nullable String label, Runnable action) {
+    with(
+        label,
+        () -> {
+          action.run();
+          return action;
+        });
+  }
+
   /** Returns a message about a node, with its label in front if it has one. */
   public static String prefixed(@Nullable String label, String message) {
     return label == null ? message : label + ": " + message;

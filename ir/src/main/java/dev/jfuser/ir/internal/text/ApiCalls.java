@@ -129,7 +129,7 @@ final class ApiCalls {
           || (term instanceof Expression.Call call && call.name().equals("keep"));
     }
     return type == Object.class
-        || (type == DataType.class
+        || (type.isEnum()
             ? term instanceof Expression.Name
             : term instanceof Expression.Numeral);
   }
@@ -169,8 +169,10 @@ final class ApiCalls {
       return term instanceof Expression.Call keep
           ? Axes.keep(integers(keep.arguments()))
           : Axes.of(integers(term.asItems()));
-    } else if (type == DataType.class) {
-      return term.asType();
+    } else if (type.isEnum()) {
+      return term.asOneOf((Enum<?>[]) type.getEnumConstants());
+    } else if (type == boolean.class) {
+      return term.asBoolean();
     } else if (type == int.class) {
       return term.asInt();
     } else if (type == long.class) {
@@ -230,6 +232,8 @@ final class ApiCalls {
       case "Object" -> "size";
       case "Axes" -> "[axes] or keep(axes)";
       case "DataType" -> "type";
+      case "ScatterMode" -> "mode";
+      case "boolean" -> "true or false";
       case "int", "long" -> "integer";
       default -> "number";
     };

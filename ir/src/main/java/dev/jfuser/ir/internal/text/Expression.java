@@ -80,7 +80,7 @@ sealed interface Expression {
   }
 
   /** Returns the constant whose name this is, in lower case. */
-  default <E extends Enum<E>> E asOneOf(E[] constants) {
+  default <E extends Enum<?>> E asOneOf(E[] constants) {
     for (E constant : constants) {
       if (this instanceof Name name && name.text.equals(Names.of(constant))) {
         return constant;

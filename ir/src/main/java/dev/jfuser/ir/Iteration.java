@@ -1,0 +1,48 @@
+package dev.jfuser.ir;
+
+import dev.jfuser.ir.internal.compose.ControlFlow;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import java.util.stream.Stream;
+import static java.util.Objects.requireNonNull;
+/**
+ * What one iteration of a {@linkplain Fusion#loop loop} gives. Immutable, and usable only as the
+ * result of the body that made it.
+ */
+public final class Iteration {
+  private final List<Value> carried;
+  private final List<Value> stacked;
+  private final @Nullable Value proceed;
+
+  private Iteration(List<Value> carried, List<Value> stacked, @Nullable Value proceed) {
+    this.carried = carried;
+    this.stacked = stacked;
+    this.proceed = proceed;
+  }
+
+  /** Returns an iteration that hands these values on, with the types and ranks that it took. */
+  public static Iteration carrying(Value... values) {
+    return new Iteration(List.of(values), List.of(), null);
+  }
+
+  /**
+   * Returns this with values that the loop collects along a new first axis. Each must have the same
+   * shape in every iteration.
+   */
+  public Iteration stacking(Value... values) {
+    return new Iteration(
+        carried, Stream.concat(stacked.stream(), Stream.of(values)).toList(), proceed);
+  }
+
+  /** Returns this with a bool of one element. Where that is false, this iteration is the last. */
+  public Iteration continuingIf(Value condition) {
+    return new Iteration(carried, stacked, requireNonNull(condition, "condition"));
+  }
+
+  ControlFlow.Iteration nodesIn(Fusion fusion) {
+    return new ControlFlow.Iteration(
+        carried.stream().map(fusion::nodeOf).toList(),
+        stacked.stream().map(fusion::nodeOf).toList(),
+        proceed == null ? null : fusion.nodeOf(proceed));
+  }
+}
