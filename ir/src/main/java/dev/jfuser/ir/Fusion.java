@@ -1,14 +1,13 @@
 package dev.jfuser.ir;
 
-import java.util.function.BiFunction;
-import dev.jfuser.ir.internal.graph.Block;
-import dev.jfuser.ir.internal.compose.ControlFlow;
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.ir.internal.compose.ControlFlow;
 import dev.jfuser.ir.internal.compose.Inliner;
 import dev.jfuser.ir.internal.compose.Operand;
 import dev.jfuser.ir.internal.compose.Pointwise;
 import dev.jfuser.ir.internal.compose.Promotion;
+import dev.jfuser.ir.internal.graph.Block;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
@@ -20,11 +19,11 @@ import dev.jfuser.ir.internal.text.FusionPrinter;
 import dev.jfuser.ir.internal.text.FusionReader;
 import java.io.IOException;
 import java.nio.file.Path;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.BiFunction;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 
@@ -53,7 +52,8 @@ public final class Fusion implements AutoCloseable {
   private final Graph graph;
 
   // Guarded by this. The scope is where ops go: the graph, or the body of a branch or a loop while
-  // the thread that holds the lock defines it. The next ordinal is counted again after a rollback, and when the graph has
+  // the thread that holds the lock defines it. The next ordinal is counted again after a rollback,
+  // and when the graph has
   // grown other than through edit().
   private Graph scope;
   private boolean editing;

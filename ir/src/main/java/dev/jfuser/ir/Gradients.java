@@ -23,7 +23,8 @@ import java.util.Set;
  *
  * <p>Every method throws {@link IllegalArgumentException}, naming the op, when a gradient does not
  * exist: for a value that is not a float, or one that reaches the result only through integers or
- * comparisons, or through a loop whose carried values change their shapes. The methods are safe for any number of threads.
+ * comparisons, or through a loop whose carried values change their shapes. The methods are safe for
+ * any number of threads.
  */
 public final class Gradients {
   private static final String PREFIX = "grad_";
@@ -62,7 +63,8 @@ public final class Gradients {
                 "a loss must have one element, but this is " + loss.node().describe());
           }
           for (Value variable : variables) {
-            if (variable.fusion().equals(fusion) && !fusion.nodeOf(variable).equals(variable.node())) {
+            if (variable.fusion().equals(fusion)
+                && !fusion.nodeOf(variable).equals(variable.node())) {
               throw new IllegalArgumentException(
                   "inside a branch or a loop, a variable must be a value of that body, but "
                       + variable

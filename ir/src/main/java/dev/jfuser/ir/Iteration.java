@@ -1,10 +1,12 @@
 package dev.jfuser.ir;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.jfuser.ir.internal.compose.ControlFlow;
 import java.util.List;
-import org.jspecify.annotations.Nullable;
 import java.util.stream.Stream;
-import static java.util.Objects.requireNonNull;
+import org.jspecify.annotations.Nullable;
+
 /**
  * What one iteration of a {@linkplain Fusion#loop loop} gives. Immutable, and usable only as the
  * result of the body that made it.

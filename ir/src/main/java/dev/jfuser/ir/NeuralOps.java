@@ -27,6 +27,14 @@ public sealed interface NeuralOps permits Value {
     return self().derive((graph, x) -> new Products(graph).matmul(x, self().nodeOf(other)));
   }
 
+  /**
+   * Returns the matrix product in a type that holds both operands' types, such as i32 for i8 and
+   * u8, or f32 for f16. The operands are still read at their own width.
+   */
+  default Value matmul(Value other, DataType result) {
+    return self().derive((graph, x) -> new Products(graph).matmul(x, self().nodeOf(other), result));
+  }
+
   /** Returns this times the transpose of a weight of shape {@code [out, in]}, plus the bias. */
   default Value linear(Value weight, @Nullable Value bias) {
     if (weight.rank() != 2) {
@@ -118,6 +126,20 @@ public sealed interface NeuralOps permits Value {
   /** Returns the mean of {@link #crossEntropyPerSample}, with rank 0. */
   default Value crossEntropy(Value labels) {
     return self().inFloat(x -> x.crossEntropyPerSample(labels).mean());
+  }
+
+  /**
+   * As {@link #crossEntropy(Value)}, leaving out the rows that have the ignored label, which is
+   * -100 in PyTorch. If all have it, the loss is NaN and its gradient 0.
+   */
+  default Value crossEntropy(Value labels, long ignored) {
+    return self()
+        .inFloat(
+            x -> {
+              Value counts = labels.ne(ignored);
+              Value losses = x.crossEntropyPerSample(counts.where(labels, 0));
+              return counts.where(losses, 0).sum().div(counts.sum());
+            });
   }
 
   /**

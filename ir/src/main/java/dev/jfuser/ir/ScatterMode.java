@@ -1,6 +1,7 @@
 package dev.jfuser.ir;
 
 import dev.jfuser.ir.internal.graph.ScatterOp;
+
 /** What a scatter does with an element of its target and an update that reaches it. */
 public enum ScatterMode {
   /** The update replaces the element. Of several, the last in row-major order stays. */

@@ -1,12 +1,13 @@
 package dev.jfuser.ir;
 
 import dev.jfuser.ir.internal.compose.Indexing;
-import java.util.List;
-import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.ir.internal.compose.Reductions;
 import dev.jfuser.ir.internal.compose.Reshaper;
 import dev.jfuser.ir.internal.compose.Shapes;
+import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.size.Poly;
+import java.util.List;
+
 /**
  * Sorting, selecting by a mask, and sampling. A sort is stable in both directions, NaN is the
  * greatest element, and -0 equals 0. {@link Value} states their thread safety and lifetime.
@@ -26,8 +27,8 @@ public sealed interface SelectionOps permits Value {
   }
 
   /**
-   * Returns the {@code k} greatest elements of an axis, the greatest first, without a full sort. The
-   * axis must have that many.
+   * Returns the {@code k} greatest elements of an axis, the greatest first, without a full sort.
+   * The axis must have that many.
    */
   default Sorted topK(int axis, Object k) {
     return sorted(axis, true, k);
@@ -64,7 +65,8 @@ public sealed interface SelectionOps permits Value {
         .compose(
             x -> {
               Value vector =
-                  x.derive((graph, _) -> new Reshaper(graph).conform(x.nodeOf(mask), length, "mask"));
+                  x.derive(
+                      (graph, _) -> new Reshaper(graph).conform(x.nodeOf(mask), length, "mask"));
               return x.gather(axis, positions(vector));
             });
   }
@@ -104,8 +106,9 @@ public sealed interface SelectionOps permits Value {
   }
 
   /**
-   * Draws an i64 position of the last axis, which is left out, with the probabilities that a softmax
-   * gives these logits. Each call draws anew. For a temperature, divide the logits by it first.
+   * Draws an i64 position of the last axis, which is left out, with the probabilities that a
+   * softmax gives these logits. Each call draws anew. For a temperature, divide the logits by it
+   * first.
    */
   default Value sample() {
     return self()
@@ -121,7 +124,6 @@ public sealed interface SelectionOps permits Value {
   private static Value atLeast(Value x, Value threshold) {
     return x.lt(threshold).where(Double.NEGATIVE_INFINITY, x);
   }
-
 
   private static Value positions(Value vector) {
     return vector.derive((graph, mask) -> new Indexing(graph).positionsOfNonZeros(mask));

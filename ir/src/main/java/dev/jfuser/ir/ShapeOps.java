@@ -223,7 +223,10 @@ public sealed interface ShapeOps permits Value {
             (graph, x) ->
                 new Indexing(graph)
                     .updateSlice(
-                        x, Shapes.axis(axis, x.rank()), fromFront(axis, start), self().nodeOf(update)));
+                        x,
+                        Shapes.axis(axis, x.rank()),
+                        fromFront(axis, start),
+                        self().nodeOf(update)));
   }
 
   /**

@@ -28,7 +28,8 @@ import org.jspecify.annotations.Nullable;
  * <p>A value is immutable and lives as long as its fusion. Any thread may use it. Two values are
  * equal if they are the same result of the same fusion.
  */
-public final class Value implements ArithmeticOps, MathOps, ReductionOps, ShapeOps, SelectionOps, NeuralOps {
+public final class Value
+    implements ArithmeticOps, MathOps, ReductionOps, ShapeOps, SelectionOps, NeuralOps {
   private final Fusion fusion;
   private final Node node;
 
@@ -76,9 +77,9 @@ public final class Value implements ArithmeticOps, MathOps, ReductionOps, ShapeO
   }
 
   /**
-   * Returns this integer of one element as a size from data, which later ops may use like any other.
-   * A call runs this far, reads the value, and goes on; a new value compiles nothing. A negative one
-   * fails the call, as does one that a later op cannot take.
+   * Returns this integer of one element as a size from data, which later ops may use like any
+   * other. A call runs this far, reads the value, and goes on; a new value compiles nothing. A
+   * negative one fails the call, as does one that a later op cannot take.
    */
   public Size asSize() {
     return fusion.sizeOf(this);

@@ -165,4 +165,11 @@ final class Draft {
     }
     return elements <= mostElements;
   }
+
+  /** Returns the shape with another size for one axis. */
+  static List<Size> with(List<Size> shape, int axis, Size size) {
+    List<Size> result = new ArrayList<>(shape);
+    result.set(axis, size);
+    return result;
+  }
 }

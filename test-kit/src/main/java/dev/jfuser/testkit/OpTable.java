@@ -20,9 +20,16 @@ public final class OpTable {
 
   /** Returns one check for each op, which runs all its types as outputs of one fusion. */
   public static List<Check> checks() {
-    return Stream.concat(ElementwiseRows.all().stream(), StructuredRows.all().stream())
-        .map(row -> new Check(row.name(), runner -> run(row, runner)))
-        .toList();
+    return checks(Stream.concat(ElementwiseRows.all().stream(), StructuredRows.all().stream()));
+  }
+
+  /** As {@link #checks()}, for sorts, scans, scatters, windows and control flow. */
+  public static List<Check> newerChecks() {
+    return checks(Stream.concat(SelectionRows.all().stream(), ControlRows.all().stream()));
+  }
+
+  private static List<Check> checks(Stream<Row> rows) {
+    return rows.map(row -> new Check(row.name(), runner -> run(row, runner))).toList();
   }
 
   private static void run(Row row, Runner runner) {

@@ -1,5 +1,7 @@
 package dev.jfuser.testkit;
 
+import static dev.jfuser.testkit.Draft.with;
+
 import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
@@ -15,6 +17,7 @@ import java.util.function.BiFunction;
 import java.util.function.BinaryOperator;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Seeded random fusions with their inputs. They use every primitive and type, named and broadcast
@@ -103,7 +106,10 @@ public final class RandomGraphs {
   private final SplittableRandom random;
   private final Fusion fusion;
 
-  private RandomGraphs(long seed, int mostElements) {
+  private final @Nullable Motif motif;
+
+  private RandomGraphs(long seed, int mostElements, @Nullable Motif motif) {
+    this.motif = motif;
     draft = new Draft(seed, mostElements);
     random = draft.random;
     fusion = draft.fusion;
@@ -119,7 +125,14 @@ public final class RandomGraphs {
    */
   public static Example generate(long seed, int mostOps, int mostElements) {
     String name = "RandomGraphs.generate(%d, %d, %d)".formatted(seed, mostOps, mostElements);
-    return new RandomGraphs(seed, mostElements).write(name, mostOps);
+    return new RandomGraphs(seed, mostElements, null).write(name, mostOps);
+  }
+
+  /** As {@link #generate(long, int, int)}, with the motif in about half of the steps. */
+  public static Example generate(Motif motif, long seed, int mostOps, int mostElements) {
+    String name =
+        "RandomGraphs.generate(%s, %d, %d, %d)".formatted(motif, seed, mostOps, mostElements);
+    return new RandomGraphs(seed, mostElements, motif).write(name, mostOps);
   }
 
   private Example write(String name, int mostOps) {
@@ -145,6 +158,9 @@ public final class RandomGraphs {
   }
 
   private Value step(Value x) {
+    if (motif != null && x.rank() > 0 && draft.oneIn(2)) {
+      return new MotifSteps(draft).apply(motif, x);
+    }
     int choice = random.nextInt(100);
     if (choice < 48 || x.rank() == 0) {
       return x.rank() == 0 && draft.oneIn(3) ? grow(x) : elementwise(x);
@@ -349,11 +365,5 @@ public final class RandomGraphs {
     return x.rank() >= 2 && draft.oneIn(4)
         ? other.transpose(-1, -2).matmul(x.transpose(-1, -2))
         : x.matmul(other);
-  }
-
-  private static List<Size> with(List<Size> shape, int axis, Size size) {
-    List<Size> result = new ArrayList<>(shape);
-    result.set(axis, size);
-    return result;
   }
 }

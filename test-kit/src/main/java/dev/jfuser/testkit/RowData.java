@@ -5,7 +5,7 @@ import static dev.jfuser.testkit.References.over;
 import dev.jfuser.ir.internal.interpreter.Dense;
 import java.util.List;
 
-/** The elements of the operands of {@link StructuredRows}. */
+/** The elements of the operands of {@link RowTable}. */
 record RowData(List<Dense> all) {
   double x(int a, int b, int c) {
     return all.get(0).getDouble((a * 4 + b) * 19 + c);

@@ -16,44 +16,17 @@ import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.ReductionOps;
-import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.compose.Promotion;
-import dev.jfuser.ir.internal.interpreter.Dense;
-import java.util.ArrayList;
 import java.util.List;
-import java.util.SplittableRandom;
 import java.util.function.BiFunction;
-import java.util.function.Function;
 import java.util.function.IntToDoubleFunction;
 import java.util.function.ToDoubleFunction;
 import java.util.function.UnaryOperator;
 import java.util.stream.DoubleStream;
 
-/**
- * The rows of the op table whose elements depend on other positions. Each reference is the textbook
- * formula for one element. Every row has the operands x {@code [3, 4, 19]}, y {@code [3, 19, 5]},
- * the vectors u {@code [19]} and v {@code [4]}, and i32 indices k {@code [3, 4, 5]} from -19 to 18.
- */
-final class StructuredRows {
-  private static final int EXACTLY = 0;
-
-  /** Ulps of a result's scale, for sums of up to a few hundred terms. */
-  private static final int ROUNDED = 16;
-
-  private static final double SCALE = 8;
-  private static final long[][] SHAPES = {{3, 4, 19}, {3, 19, 5}, {19}, {4}, {3, 4, 5}};
-
-  /** The operands as values of a fusion. */
-  private record Operands(Value x, Value y, Value u, Value v, Value k) {}
-
-  /** One element of a result of rank 3 or less, whose missing indices are 0. */
-  private interface Formula {
-    double at(RowData d, int a, int b, int c);
-  }
-
-  private final List<Row> rows = new ArrayList<>();
-
+/** The rows of the op table whose elements depend on other positions. */
+final class StructuredRows extends RowTable {
   private StructuredRows() {}
 
   static List<Row> all() {
@@ -93,14 +66,14 @@ final class StructuredRows {
         ALL,
         summed,
         ROUNDED,
-        o -> o.x.sum(),
+        o -> o.x().sum(),
         (d, _, _, _) -> over(228, d::flat).sum());
     add(
         "sum of columns",
         ALL,
         summed,
         ROUNDED,
-        o -> o.x.sum(0, 1),
+        o -> o.x().sum(0, 1),
         (d, c, _, _) -> over(12, i -> d.x(i / 4, i % 4, c)).sum(),
         19);
     add(
@@ -108,7 +81,7 @@ final class StructuredRows {
         ALL,
         summed,
         ROUNDED,
-        o -> o.x.prod(1),
+        o -> o.x().prod(1),
         (d, a, c, _) -> over(4, b -> d.x(a, b, c)).reduce(1, (p, q) -> p * q),
         3,
         19);
@@ -117,7 +90,7 @@ final class StructuredRows {
         ALL,
         _ -> DataType.BOOL,
         EXACTLY,
-        o -> o.x.relu().any(0),
+        o -> o.x().relu().any(0),
         (d, b, c, _) -> over(3, a -> d.x(a, b, c)).anyMatch(e -> e > 0) ? 1 : 0,
         4,
         19);
@@ -126,7 +99,7 @@ final class StructuredRows {
         ALL,
         _ -> DataType.BOOL,
         EXACTLY,
-        o -> o.x.relu().all(0),
+        o -> o.x().relu().all(0),
         (d, b, c, _) -> over(3, a -> d.x(a, b, c)).allMatch(e -> e > 0) ? 1 : 0,
         4,
         19);
@@ -135,7 +108,7 @@ final class StructuredRows {
         ALL,
         summed,
         ROUNDED,
-        o -> o.x.cumsum(-1),
+        o -> o.x().cumsum(-1),
         (d, a, b, c) -> over(c + 1, i -> d.x(a, b, i)).sum(),
         3,
         4,
@@ -145,27 +118,27 @@ final class StructuredRows {
         ALL,
         summed,
         ROUNDED,
-        o -> o.x.cumsum(1),
+        o -> o.x().cumsum(1),
         (d, a, b, c) -> over(b + 1, i -> d.x(a, i, c)).sum(),
         3,
         4,
         19);
     real(
         "std",
-        o -> o.x.std(Axes.of(2), 0),
+        o -> o.x().std(Axes.of(2), 0),
         (d, a, b, _) -> Math.sqrt(variance(d.row(a, b), 0)),
         3,
         4);
     real(
         "std of a sample",
-        o -> o.x.std(2),
+        o -> o.x().std(2),
         (d, a, b, _) -> Math.sqrt(variance(d.row(a, b), 1)),
         3,
         4);
     real(
         "varMean",
         o -> {
-          ReductionOps.VarMean both = o.x.varMean(Axes.keep(2), 2);
+          ReductionOps.VarMean both = o.x().varMean(Axes.keep(2), 2);
           return both.variance().concat(2, both.mean());
         },
         (d, a, b, c) -> c == 0 ? variance(d.row(a, b), 2) : mean(d.row(a, b)),
@@ -175,56 +148,59 @@ final class StructuredRows {
   }
 
   private void views() {
-    view("permute", o -> o.x.permute(2, 0, 1), (d, c, a, b) -> d.x(a, b, c), 19, 3, 4);
+    view("permute", o -> o.x().permute(2, 0, 1), (d, c, a, b) -> d.x(a, b, c), 19, 3, 4);
     view(
         "reshape",
-        o -> o.x.reshape(-1, 2, 6),
+        o -> o.x().reshape(-1, 2, 6),
         (d, a, b, c) -> d.flat(a * 12 + b * 6 + c),
         19,
         2,
         6);
     view(
         "flatten of a transpose",
-        o -> o.x.transpose(1, 2).flatten(1, 2),
+        o -> o.x().transpose(1, 2).flatten(1, 2),
         (d, a, i, _) -> d.x(a, i % 4, i / 4),
         3,
         76);
-    view("expand", o -> o.v.unsqueeze(1).expand(2, -1, 7), (d, _, b, _) -> d.v(b), 2, 4, 7);
-    view("broadcast", o -> o.u.broadcast(o.x), (d, _, _, c) -> d.u(c), 3, 4, 19);
+    view("expand", o -> o.v().unsqueeze(1).expand(2, -1, 7), (d, _, b, _) -> d.v(b), 2, 4, 7);
+    view("broadcast", o -> o.u().broadcast(o.x()), (d, _, _, c) -> d.u(c), 3, 4, 19);
     view(
         "slice with a step",
-        o -> o.x.slice(2, 2, -1, 3),
+        o -> o.x().slice(2, 2, -1, 3),
         (d, a, b, c) -> d.x(a, b, 2 + 3 * c),
         3,
         4,
         6);
     view(
         "slice backwards",
-        o -> o.x.slice(2, 100, 3, -4),
+        o -> o.x().slice(2, 100, 3, -4),
         (d, a, b, c) -> d.x(a, b, 18 - 4 * c),
         3,
         4,
         4);
-    view("select", o -> o.x.select(1, -1), (d, a, c, _) -> d.x(a, 3, c), 3, 19);
-    view("flip", o -> o.x.flip(2), (d, a, b, c) -> d.x(a, b, 18 - c), 3, 4, 19);
-    view("pad", o -> o.x.pad(2, 2, -3, 1), (d, a, b, c) -> c < 2 ? 1 : d.x(a, b, c - 2), 3, 4, 18);
+    view("select", o -> o.x().select(1, -1), (d, a, c, _) -> d.x(a, 3, c), 3, 19);
+    view("flip", o -> o.x().flip(2), (d, a, b, c) -> d.x(a, b, 18 - c), 3, 4, 19);
+    view(
+        "pad", o -> o.x().pad(2, 2, -3, 1), (d, a, b, c) -> c < 2 ? 1 : d.x(a, b, c - 2), 3, 4, 18);
     view(
         "concat",
-        o -> o.x.concat(1, o.y.transpose(1, 2)),
+        o -> o.x().concat(1, o.y().transpose(1, 2)),
         (d, a, b, c) -> b < 4 ? d.x(a, b, c) : d.y(a, c, b - 4),
         3,
         9,
         19);
-    view("triu", o -> o.x.triu(1), (d, a, b, c) -> c > b ? d.x(a, b, c) : 0, 3, 4, 19);
-    view("tril", o -> o.x.tril(-1), (d, a, b, c) -> c < b ? d.x(a, b, c) : 0, 3, 4, 19);
+    view("triu", o -> o.x().triu(1), (d, a, b, c) -> c > b ? d.x(a, b, c) : 0, 3, 4, 19);
+    view("tril", o -> o.x().tril(-1), (d, a, b, c) -> c < b ? d.x(a, b, c) : 0, 3, 4, 19);
     add(
         "iota and full",
         NUMBERS,
         type -> type,
         EXACTLY,
         o -> {
-          Fusion f = o.x.fusion();
-          return f.iota(o.x.size(2)).cast(o.x.type()).add(f.full(o.x.type(), 5, o.x.size(0), 1));
+          Fusion f = o.x().fusion();
+          return f.iota(o.x().size(2))
+              .cast(o.x().type())
+              .add(f.full(o.x().type(), 5, o.x().size(0), 1));
         },
         (_, _, c, _) -> c + 5,
         3,
@@ -234,14 +210,14 @@ final class StructuredRows {
   private void indexing() {
     view(
         "gather",
-        o -> o.y.select(0, 1).gather(0, o.k.select(2, 0)),
+        o -> o.y().select(0, 1).gather(0, o.k().select(2, 0)),
         (d, a, b, c) -> d.y(1, d.k(a, b, 0), c),
         3,
         4,
         5);
     view(
         "takeAlongAxis",
-        o -> o.x.takeAlongAxis(2, o.k),
+        o -> o.x().takeAlongAxis(2, o.k()),
         (d, a, b, c) -> d.x(a, b, d.k(a, b, c)),
         3,
         4,
@@ -251,7 +227,7 @@ final class StructuredRows {
         ALL,
         type -> type,
         ROUNDED,
-        o -> o.x.scatterAdd(2, o.k, o.y.narrow(1, 0, 4)),
+        o -> o.x().scatterAdd(2, o.k(), o.y().narrow(1, 0, 4)),
         (d, a, b, c) -> d.x(a, b, c) + over(5, i -> d.k(a, b, i) == c ? d.y(a, b, i) : 0).sum(),
         3,
         4,
@@ -261,7 +237,7 @@ final class StructuredRows {
         ALL,
         type -> type,
         ROUNDED,
-        o -> o.y.indexAdd(1, o.k.select(0, 0).select(1, 0), o.x.narrow(2, 0, 5)),
+        o -> o.y().indexAdd(1, o.k().select(0, 0).select(1, 0), o.x().narrow(2, 0, 5)),
         (d, a, b, c) -> d.y(a, b, c) + over(4, i -> d.k(0, i, 0) == b ? d.x(a, i, c) : 0).sum(),
         3,
         19,
@@ -271,52 +247,58 @@ final class StructuredRows {
   private void products() {
     product(
         "batched matmul",
-        o -> o.x.matmul(o.y),
+        o -> o.x().matmul(o.y()),
         (d, a, b, c) -> dot(d.row(a, b), i -> d.y(a, i, c)),
         3,
         4,
         5);
     product(
         "matmul by a matrix",
-        o -> o.x.matmul(o.y.select(0, 2)),
+        o -> o.x().matmul(o.y().select(0, 2)),
         (d, a, b, c) -> dot(d.row(a, b), i -> d.y(2, i, c)),
         3,
         4,
         5);
     product(
         "matmul of a matrix",
-        o -> o.x.select(0, 1).matmul(o.y),
+        o -> o.x().select(0, 1).matmul(o.y()),
         (d, a, b, c) -> dot(d.row(1, b), i -> d.y(a, i, c)),
         3,
         4,
         5);
     product(
-        "matmul by a vector", o -> o.x.matmul(o.u), (d, a, b, _) -> dot(d.row(a, b), d::u), 3, 4);
+        "matmul by a vector",
+        o -> o.x().matmul(o.u()),
+        (d, a, b, _) -> dot(d.row(a, b), d::u),
+        3,
+        4);
     product(
         "matmul of a vector",
-        o -> o.u.matmul(o.y),
+        o -> o.u().matmul(o.y()),
         (d, a, c, _) -> over(19, i -> d.u(i) * d.y(a, i, c)).sum(),
         3,
         5);
     product(
-        "dot product", o -> o.u.matmul(o.u), (d, _, _, _) -> over(19, i -> d.u(i) * d.u(i)).sum());
+        "dot product",
+        o -> o.u().matmul(o.u()),
+        (d, _, _, _) -> over(19, i -> d.u(i) * d.u(i)).sum());
     product(
         "linear",
-        o -> o.x.linear(o.x.select(0, 0), o.v),
+        o -> o.x().linear(o.x().select(0, 0), o.v()),
         (d, a, b, c) -> dot(d.row(a, b), i -> d.x(0, c, i)) + d.v(c),
         3,
         4,
         4);
     real(
         "attention",
-        o -> o.x.attention(o.y.transpose(1, 2), o.y.narrow(1, 0, 5), o.u.narrow(0, 0, 5)),
+        o -> o.x().attention(o.y().transpose(1, 2), o.y().narrow(1, 0, 5), o.u().narrow(0, 0, 5)),
         (d, a, b, c) -> attend(d, a, b, c, d::u),
         3,
         4,
         5);
     real(
         "causalAttention",
-        o -> o.x.causalAttention(o.y.transpose(1, 2), o.y.narrow(1, 0, 5)),
+        o -> o.x().causalAttention(o.y().transpose(1, 2), o.y().narrow(1, 0, 5)),
         (d, a, b, c) -> attend(d, a, b, c, j -> j <= b ? 0 : Double.NEGATIVE_INFINITY),
         3,
         4,
@@ -326,51 +308,52 @@ final class StructuredRows {
   private void layers() {
     layer(
         "lerp",
-        o -> o.x.lerp(o.u, o.v.unsqueeze(1)),
+        o -> o.x().lerp(o.u(), o.v().unsqueeze(1)),
         (d, a, b, c) -> d.x(a, b, c) + d.v(b) * (d.u(c) - d.x(a, b, c)));
     layer(
         "lerp by a number",
-        o -> o.x.lerp(o.u, 0.7),
+        o -> o.x().lerp(o.u(), 0.7),
         (d, a, b, c) -> 0.3 * d.x(a, b, c) + 0.7 * d.u(c));
-    layer("softmax of rows", o -> o.x.softmax(-1), (d, a, b, c) -> softmax(d.row(a, b), c));
+    layer("softmax of rows", o -> o.x().softmax(-1), (d, a, b, c) -> softmax(d.row(a, b), c));
     layer(
         "softmax of columns",
-        o -> o.x.softmax(0),
+        o -> o.x().softmax(0),
         (d, a, b, c) -> softmax(over(3, i -> d.x(i, b, c)).toArray(), a));
-    layer("logSoftmax", o -> o.x.logSoftmax(2), (d, a, b, c) -> Math.log(softmax(d.row(a, b), c)));
+    layer(
+        "logSoftmax", o -> o.x().logSoftmax(2), (d, a, b, c) -> Math.log(softmax(d.row(a, b), c)));
     layer(
         "layerNorm",
-        o -> o.x.layerNorm(o.u, o.u.flip(0), EPSILON),
+        o -> o.x().layerNorm(o.u(), o.u().flip(0), EPSILON),
         (d, a, b, c) -> standard(d.x(a, b, c), d.row(a, b)) * d.u(c) + d.u(18 - c));
     layer(
         "layerNorm of two axes",
-        o -> o.x.layerNormWithStats(2, null, null, EPSILON).output(),
+        o -> o.x().layerNormWithStats(2, null, null, EPSILON).output(),
         (d, a, b, c) -> standard(d.x(a, b, c), over(76, i -> d.flat(76 * a + i)).toArray()));
     layer(
         "rmsNorm",
-        o -> o.x.rmsNorm(o.u, EPSILON),
+        o -> o.x().rmsNorm(o.u(), EPSILON),
         (d, a, b, c) ->
             d.x(a, b, c) * d.u(c) / Math.sqrt(dot(d.row(a, b), i -> d.x(a, b, i)) / 19 + EPSILON));
     layer(
         "batchNorm",
-        o -> o.x.batchNorm(o.v.flip(0), o.v.abs().maximum(1), o.v, null, EPSILON),
+        o -> o.x().batchNorm(o.v().flip(0), o.v().abs().maximum(1), o.v(), null, EPSILON),
         (d, a, b, c) ->
             (d.x(a, b, c) - d.v(3 - b))
                 / Math.sqrt(Math.max(Math.abs(d.v(b)), 1) + EPSILON)
                 * d.v(b));
     layer(
         "batchNormWithStats",
-        o -> o.x.batchNormWithStats(null, o.v, EPSILON).output(),
+        o -> o.x().batchNormWithStats(null, o.v(), EPSILON).output(),
         (d, a, b, c) -> standard(d.x(a, b, c), d.channel(b)) + d.v(b));
     layer(
         "groupNorm",
-        o -> o.x.groupNorm(2, o.v, o.v, EPSILON),
+        o -> o.x().groupNorm(2, o.v(), o.v(), EPSILON),
         (d, a, b, c) ->
             (standard(d.x(a, b, c), over(38, i -> d.flat(76 * a + b / 2 * 38 + i)).toArray()) + 1)
                 * d.v(b));
     real(
         "crossEntropy",
-        o -> o.x.crossEntropy(o.k.select(2, 0).mod(19)),
+        o -> o.x().crossEntropy(o.k().select(2, 0).mod(19)),
         (d, _, _, _) ->
             -over(12, i -> Math.log(softmax(d.row(i / 4, i % 4), d.k(i / 4, i % 4, 0)))).sum()
                 / 12);
@@ -388,7 +371,7 @@ final class StructuredRows {
         types,
         result,
         ulps,
-        o -> op.apply(o.x, Axes.keep(-1)),
+        o -> op.apply(o.x(), Axes.keep(-1)),
         (d, a, b, _) -> formula.applyAsDouble(d.row(a, b)),
         3,
         4,
@@ -398,68 +381,9 @@ final class StructuredRows {
         types,
         result,
         ulps,
-        o -> op.apply(o.x, Axes.of(2, 0)),
+        o -> op.apply(o.x(), Axes.of(2, 0)),
         (d, b, _, _) -> formula.applyAsDouble(d.channel(b)),
         4);
-  }
-
-  private void view(String name, Function<Operands, Value> op, Formula formula, long... shape) {
-    add(name, ALL, type -> type, EXACTLY, op, formula, shape);
-  }
-
-  private void product(String name, Function<Operands, Value> op, Formula formula, long... shape) {
-    add(name, NUMBERS, type -> type, ROUNDED, op, formula, shape);
-  }
-
-  private void real(String name, Function<Operands, Value> op, Formula formula, long... shape) {
-    add(name, FLOATS, type -> type, ROUNDED, op, formula, shape);
-  }
-
-  private void layer(String name, Function<Operands, Value> op, Formula formula) {
-    real(name, op, formula, SHAPES[0]);
-  }
-
-  private void add(
-      String name,
-      List<DataType> types,
-      UnaryOperator<DataType> result,
-      int ulps,
-      Function<Operands, Value> op,
-      Formula formula,
-      long... shape) {
-    int columns = shape.length > 2 ? (int) shape[2] : 1;
-    int lines = shape.length > 1 ? (int) shape[1] : 1;
-    rows.add(
-        new Row(
-            name,
-            types,
-            type -> {
-              RowData data = data(type, new SplittableRandom(name.hashCode()));
-              Bounds expected = Bounds.around(new Dense(result.apply(type), shape));
-              for (int i = 0; i < expected.length(); i++) {
-                double number =
-                    formula.at(data, i / columns / lines, i / columns % lines, i % columns);
-                Row.expect(expected, i, number, expected.type().isFloat() ? ulps : EXACTLY, SCALE);
-              }
-              return new Row.Case(
-                  data.all(),
-                  v -> op.apply(new Operands(v.get(0), v.get(1), v.get(2), v.get(3), v.get(4))),
-                  expected);
-            }));
-  }
-
-  private static RowData data(DataType type, SplittableRandom random) {
-    List<Dense> all = new ArrayList<>();
-    for (long[] shape : SHAPES) {
-      boolean indices = all.size() == SHAPES.length - 1;
-      try (Tensor tensor =
-          indices
-              ? RandomTensors.integers(random, DataType.I32, -19, 19, shape)
-              : RandomTensors.values(random, type, 0, shape)) {
-        all.add(Dense.of(tensor));
-      }
-    }
-    return new RowData(all);
   }
 
   private static double attend(RowData d, int a, int b, int c, IntToDoubleFunction mask) {

@@ -1,5 +1,6 @@
 package dev.jfuser.testkit;
 
+import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
@@ -7,7 +8,8 @@ import org.junit.jupiter.params.provider.MethodSource;
 /** The interpreter and the composites against independent references. */
 class InterpreterTest {
   static Stream<Check> checks() {
-    return Stream.concat(OpTable.checks().stream(), ResultPitfalls.checks().stream());
+    return Stream.of(OpTable.checks(), OpTable.newerChecks(), ResultPitfalls.checks())
+        .flatMap(List::stream);
   }
 
   @ParameterizedTest

@@ -10,11 +10,14 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
+import dev.jfuser.ir.internal.verify.GraphVerifier;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 
 class RandomGraphsTest {
   private static final int GRAPHS = Integer.getInteger("jfuser.graphs", 1000);
@@ -31,11 +34,26 @@ class RandomGraphsTest {
     assertThat(coverage.unbounded()).isLessThan(coverage.elements() / 25);
   }
 
+  @ParameterizedTest
+  @EnumSource
+  void motifsAreValidAndMostlyBounded(Motif motif) {
+    Agreement.Coverage coverage = Agreement.Coverage.NONE;
+    for (long seed = 0; seed < GRAPHS / 10; seed++) {
+      try (Example example = RandomGraphs.generate(motif, seed, 5, 200)) {
+        GraphVerifier.verify(Internals.graph(example.fusion()));
+        coverage = coverage.plus(Agreement.check(example, Runner.INTERPRETER));
+      }
+    }
+    assertThat(coverage.unbounded()).isLessThan(coverage.elements() / 8);
+  }
+
   @Test
   void everyPrimitiveAndTypeAppears() {
     Set<Object> seen = new HashSet<>();
     for (long seed = 0; seed < 1000; seed++) {
-      try (Example example = RandomGraphs.generate(seed, 12, 200)) {
+      try (Example example =
+          RandomGraphs.generate(
+              Motif.values()[(int) seed % Motif.values().length], seed, 12, 200)) {
         for (Node node : Internals.graph(example.fusion()).nodes()) {
           seen.addAll(List.of(node.op().getClass(), node.type()));
           switch (node.op()) {
@@ -48,7 +66,10 @@ class RandomGraphsTest {
       }
     }
     assertThat(seen)
-        .containsAll(Arrays.stream(Op.class.getDeclaredClasses()).filter(Class::isRecord).toList())
+        .containsAll(
+            Arrays.stream(Op.class.getDeclaredClasses())
+                .filter(type -> type.isRecord() && Op.class.isAssignableFrom(type))
+                .toList())
         .containsAll(List.of(DataType.values()))
         .containsAll(List.of(UnaryOp.values()))
         .containsAll(List.of(BinaryOp.values()))

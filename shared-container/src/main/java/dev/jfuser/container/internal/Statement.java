@@ -38,6 +38,12 @@ public abstract class Statement {
     return List.of();
   }
 
+  /** Takes a share in whatever this keeps alive outside the container. It must not block. */
+  protected void onAdded() {}
+
+  /** Gives that share up. It must not block. */
+  protected void onRemoved() {}
+
   /** Returns what an owner finds this by and holds only one statement for, or null for nothing. */
   protected @Nullable Object key() {
     return null;
@@ -99,11 +105,13 @@ public abstract class Statement {
     this.number = number;
     this.position = position;
     ledger = target;
+    onAdded();
   }
 
   final void detach() {
     ledger = null;
     users = null;
+    onRemoved();
   }
 
   /** Records a use, once however many of the user's operands this is. */

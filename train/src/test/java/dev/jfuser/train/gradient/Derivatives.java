@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Gradients;
+import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
@@ -85,10 +86,7 @@ final class Derivatives {
               fusion.inputs().forEach((name, input) -> f.input(name, input.type(), input.shape()));
               List<Value> results = f.call(fusion, f.inputs().values().toArray(Value[]::new));
               List<Value> floats = results.stream().filter(y -> y.type().isFloat()).toList();
-              List<Value> factors =
-                  floats.stream()
-                      .map(y -> f.input("w" + f.inputNames().size(), y.type(), y.shape()))
-                      .toList();
+              List<Value> factors = floats.stream().map(y -> weight(f, y)).toList();
               Value loss = f.constant(DataType.F64, 0);
               // In this order the two forms add up the shares of a repeated output alike.
               for (int i = floats.size() - 1; i >= 0; i--) {
@@ -101,6 +99,17 @@ final class Derivatives {
             });
     List<Tensor> inputs = Stream.concat(example.inputs().stream(), weights.stream()).toList();
     return new Example("gradients of " + example, joint, inputs, example.seed(), example.offset());
+  }
+
+  /** Adds an input of the output's shape. It cannot name a size that comes from data. */
+  private static Value weight(Fusion f, Value y) {
+    String name = "w" + f.inputNames().size();
+    List<Size> shape = new ArrayList<>();
+    for (Size size : y.shape()) {
+      shape.add(
+          f.sizeNames().containsAll(size.names()) ? size : Size.of(name + "_" + shape.size()));
+    }
+    return f.input(name, y.type(), shape).reshape(y.shape());
   }
 
   /** Returns a call of the backward pass, with what the forward pass saved. */

@@ -1,14 +1,13 @@
 package dev.jfuser.train.gradient;
 
-import dev.jfuser.ir.Iteration;
-import dev.jfuser.ir.ScatterMode;
-import java.util.function.Supplier;
 import static dev.jfuser.ir.DataType.F64;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Iteration;
+import dev.jfuser.ir.ScatterMode;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
@@ -19,6 +18,7 @@ import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.function.BinaryOperator;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.DynamicTest;

@@ -1,11 +1,11 @@
 package dev.jfuser.ir.internal.analysis;
 
-import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.size.Interval;
 import dev.jfuser.ir.internal.size.Poly;
@@ -136,8 +136,7 @@ public final class IndexRanges {
               : operands.get(0).min() == 1
                   ? operands.get(1)
                   : operands.get(1).hull(operands.get(2));
-      case Op.Reduce reduce ->
-          accumulated(reduce.op(), node, operands.getFirst(), reduce.axes());
+      case Op.Reduce reduce -> accumulated(reduce.op(), node, operands.getFirst(), reduce.axes());
       case Op.Scan scan -> accumulated(scan.op(), node, operands.getFirst(), List.of(scan.axis()));
       case Op.Sort sort ->
           new Interval(0, Math.max(0, size(node.operand(0).shape().get(sort.axis())) - 1));
@@ -145,8 +144,7 @@ public final class IndexRanges {
       case Op.Concat _ -> operands.stream().reduce(Interval::hull).orElseThrow();
       case Op.Expand _, Op.Reshape _, Op.Permute _, Op.Slice _, Op.Window _, Op.Gather _ ->
           operands.getFirst();
-      case Op.Random _, Op.BitCast _, Op.Control _, Op.Matmul _, Op.Scatter _ ->
-          Interval.ALL;
+      case Op.Random _, Op.BitCast _, Op.Control _, Op.Matmul _, Op.Scatter _ -> Interval.ALL;
     };
   }
 
@@ -174,9 +172,10 @@ public final class IndexRanges {
     return switch (op) {
       case MIN, MAX -> element;
       case PROD -> Interval.ALL;
-      case SUM -> axes.stream()
-        .map(axis -> new Interval(0, size(node.operand(0).shape().get(axis))))
-        .reduce(element, Interval::times);
+      case SUM ->
+          axes.stream()
+              .map(axis -> new Interval(0, size(node.operand(0).shape().get(axis))))
+              .reduce(element, Interval::times);
     };
   }
 

@@ -1,12 +1,12 @@
 package dev.jfuser.ir.internal.compose;
 
-import dev.jfuser.ir.internal.graph.Literal;
-import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.ScatterOp;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
@@ -79,8 +79,7 @@ public record Indexing(Graph graph) {
     Poly count =
         ControlFlow.readSize(graph, reductions.reduce(ReduceOp.SUM, mask, List.of(0)), "count");
     // Each position goes to its rank among those chosen, counted from 1, and the others go to 0.
-    Node slots =
-        pointwise.where(mask, Operand.of(reductions.cumsum(mask, 0)), Operand.of(0));
+    Node slots = pointwise.where(mask, Operand.of(reductions.cumsum(mask, 0)), Operand.of(0));
     Node packed =
         graph.add(
             new Op.Scatter(ScatterOp.SET, 0),
@@ -95,7 +94,8 @@ public record Indexing(Graph graph) {
     checkRank(target, update, "an update");
     Poly length = update.shape().get(axis);
     String subject =
-        "an update of shape %s must fit axis %d of %s".formatted(update.shape(), axis, target.shape());
+        "an update of shape %s must fit axis %d of %s"
+            .formatted(update.shape(), axis, target.shape());
     new Conditions(graph).atMost(Poly.ZERO, start, subject);
     new Conditions(graph).atMost(start.plus(length), target.shape().get(axis), subject);
     Node positions =

@@ -64,7 +64,8 @@ public final class Inliner {
   }
 
   /**
-   * Adds a body's nodes to a graph in which its outer sizes have their meaning, and returns its outputs.
+   * Adds a body's nodes to a graph in which its outer sizes have their meaning, and returns its
+   * outputs.
    *
    * @param arguments nodes of the inputs' very types and shapes
    */

@@ -24,7 +24,8 @@ public record Products(Graph graph) {
     }
     if (Promotion.join(type, left.type()) != type || Promotion.join(type, right.type()) != type) {
       throw new IllegalArgumentException(
-          "%s: a result of %s is too narrow for %s and %s".formatted(subject, type, left.type(), right.type()));
+          "%s: a result of %s is too narrow for %s and %s"
+              .formatted(subject, type, left.type(), right.type()));
     }
     Reshaper views = new Reshaper(graph);
     Pointwise pointwise = new Pointwise(graph);

@@ -2,8 +2,9 @@ package dev.jfuser.ir.internal.gradient;
 
 import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
-import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.Value;
+import dev.jfuser.ir.internal.graph.Op;
+
 /** The derivatives of reductions and scans, given {@code y = op(x)} and the gradient of y. */
 final class AccumulationRules {
   private AccumulationRules() {}
@@ -33,8 +34,7 @@ final class AccumulationRules {
       case SUM -> sumFromEnd(g, axis);
       case MIN, MAX -> {
         // Each result came from the last element so far that was the extreme in its own place.
-        Value positions =
-            x.fusion().iota(x.size(axis));
+        Value positions = x.fusion().iota(x.size(axis));
         for (int later = axis + 1; later < x.rank(); later++) {
           positions = positions.unsqueeze(-1);
         }

@@ -1,10 +1,5 @@
 package dev.jfuser.ir.internal.gradient;
 
-import java.util.stream.IntStream;
-import dev.jfuser.ir.internal.graph.Labels;
-import java.util.TreeMap;
-import dev.jfuser.ir.Axes;
-import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
@@ -12,6 +7,7 @@ import dev.jfuser.ir.internal.compose.Pointwise;
 import dev.jfuser.ir.internal.compose.Promotion;
 import dev.jfuser.ir.internal.compose.Reshaper;
 import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.ir.internal.graph.Labels;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
@@ -19,6 +15,8 @@ import java.util.BitSet;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.TreeMap;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -89,7 +87,8 @@ public final class Backward {
 
   /** Returns the gradient of a node on which nothing depends. */
   static Node zeros(Graph graph, Node node) {
-    return new Pointwise(graph).full(Literal.of(Promotion.computing(node.type()), 0L), node.shape());
+    return new Pointwise(graph)
+        .full(Literal.of(Promotion.computing(node.type()), 0L), node.shape());
   }
 
   private Value wide(Node node) {
@@ -142,8 +141,7 @@ public final class Backward {
       case Op.Where _ -> operand == 1 ? wide(first).where(g, 0) : wide(first).where(0, g);
       case Op.Cast _ -> g.cast(Promotion.computing(first.type()));
       case Op.Reduce op -> AccumulationRules.reduction(op, wide(first), wide(node), g);
-      case Op.Scan op ->
-          AccumulationRules.scan(op, wide(first), wide(node), g);
+      case Op.Scan op -> AccumulationRules.scan(op, wide(first), wide(node), g);
       case Op.Matmul op -> {
         Node other = new Reshaper(graph).transpose(node.operand(1 - operand), -2, -1);
         yield wide(
@@ -153,7 +151,7 @@ public final class Backward {
       }
       case Op.Scatter op ->
           new ScatterRules(op, wide(first), wide(node.operand(1)), wide(node.operand(2)))
- .share(operand == 0, wide(node), g);
+              .share(operand == 0, wide(node), g);
       case Op.View view -> wide(views.transpose(view, node, operand, Internals.node(g)));
     };
   }
@@ -170,5 +168,4 @@ public final class Backward {
     return shapes.transpose(
         graph.add(new Op.Matmul(), shapes.transpose(g, 0, 1), leftTransposed.operand(0)), 0, 1);
   }
-
 }

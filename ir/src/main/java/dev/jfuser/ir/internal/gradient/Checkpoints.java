@@ -1,17 +1,17 @@
 package dev.jfuser.ir.internal.gradient;
 
-import java.util.ArrayList;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.compose.Pointwise;
 import dev.jfuser.ir.internal.graph.Body;
 import dev.jfuser.ir.internal.graph.DataSizes;
-import dev.jfuser.ir.DataType;
-import dev.jfuser.ir.internal.graph.Literal;
-import dev.jfuser.ir.internal.graph.OpSizes;
-import dev.jfuser.ir.internal.compose.Pointwise;
-import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.OpSizes;
+import dev.jfuser.ir.internal.size.Poly;
+import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
@@ -36,7 +36,8 @@ public final class Checkpoints {
   private Checkpoints() {}
 
   /**
-   * Returns the computed nodes to save, in order, and then a new, empty one for each size from data that the backward pass uses.
+   * Returns the computed nodes to save, in order, and then a new, empty one for each size from data
+   * that the backward pass uses.
    *
    * @param outputs what the forward pass returns anyway
    * @param seeds the inputs that only the backward pass has

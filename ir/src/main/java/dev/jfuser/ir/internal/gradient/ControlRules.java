@@ -1,26 +1,27 @@
 package dev.jfuser.ir.internal.gradient;
 
-import java.util.ArrayList;
+import dev.jfuser.ir.Value;
+import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.compose.ControlFlow;
+import dev.jfuser.ir.internal.compose.Indexing;
+import dev.jfuser.ir.internal.compose.Inliner;
+import dev.jfuser.ir.internal.compose.Pointwise;
+import dev.jfuser.ir.internal.compose.Reshaper;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Block;
 import dev.jfuser.ir.internal.graph.Body;
-import dev.jfuser.ir.internal.compose.ControlFlow;
 import dev.jfuser.ir.internal.graph.Graph;
-import dev.jfuser.ir.internal.compose.Indexing;
-import dev.jfuser.ir.internal.compose.Inliner;
-import java.util.stream.IntStream;
-import dev.jfuser.ir.internal.Internals;
-import java.util.List;
-import java.util.Map;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.compose.Pointwise;
 import dev.jfuser.ir.internal.size.Poly;
-import java.util.function.Predicate;
-import dev.jfuser.ir.internal.compose.Reshaper;
-import java.util.stream.Stream;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
 import java.util.TreeMap;
-import dev.jfuser.ir.Value;
+import java.util.function.Predicate;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+
 /**
  * The derivatives of one branch or loop. Each backward body runs the forward body again, so that
  * only a loop's carried values are kept, once for each iteration.
@@ -131,7 +132,8 @@ final class ControlRules {
             given.put(result, indexing.gather(seed, 0, step));
           }
         });
-    List<Node> next = new ArrayList<>(pullBack(block, loop.body(), List.of(step), arguments, given));
+    List<Node> next =
+        new ArrayList<>(pullBack(block, loop.body(), List.of(step), arguments, given));
     for (int i = carriedGradients; i < next.size(); i++) {
       next.set(i, new Pointwise(block.graph()).binary(BinaryOp.ADD, gradients.get(i), next.get(i)));
     }
@@ -155,14 +157,16 @@ final class ControlRules {
     List<Node> distinct =
         operands.stream().map(x -> inner.add(new Op.Reshape(x.shape()), x)).toList();
     List<Node> outputs =
-        Inliner.inlineBody(inner, body, Stream.concat(leading.stream(), distinct.stream()).toList());
+        Inliner.inlineBody(
+            inner, body, Stream.concat(leading.stream(), distinct.stream()).toList());
     List<Node> results = new ArrayList<>();
     List<Node> gradients = new ArrayList<>();
     given.forEach(
         (output, seed) -> {
           results.add(outputs.get(output));
           // A seed may name a size that the body writes out.
-          gradients.add(new Reshaper(inner).reshape(block.capture(seed), results.getLast().shape()));
+          gradients.add(
+              new Reshaper(inner).reshape(block.capture(seed), results.getLast().shape()));
         });
     return Backward.sweep(
         Internals.fusion(inner), results, gradients, wanted.stream().map(distinct::get).toList());

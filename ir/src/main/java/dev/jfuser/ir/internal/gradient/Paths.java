@@ -1,8 +1,9 @@
 package dev.jfuser.ir.internal.gradient;
 
+import static java.util.Objects.requireNonNullElse;
+
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import static java.util.Objects.requireNonNullElse;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;

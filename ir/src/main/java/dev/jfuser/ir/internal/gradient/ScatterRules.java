@@ -2,14 +2,15 @@ package dev.jfuser.ir.internal.gradient;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Size;
+import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
-import java.util.List;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ScatterOp;
-import dev.jfuser.ir.Size;
+import java.util.List;
 import java.util.stream.Stream;
-import dev.jfuser.ir.Value;
+
 /** The derivatives of one scatter. */
 record ScatterRules(Op.Scatter op, Value target, Value indices, Value updates) {
   /** Returns the gradient of the target or of the updates, given the result and its gradient. */
@@ -29,7 +30,8 @@ record ScatterRules(Op.Scatter op, Value target, Value indices, Value updates) {
       case MIN, MAX -> {
         Value inTarget = AccumulationRules.isExtreme(target, y);
         Value inUpdates = AccumulationRules.isExtreme(updates, gather(y));
-        Value each = g.div(scatter(ScatterOp.ADD, inTarget.cast(g.type()), inUpdates.cast(g.type())));
+        Value each =
+            g.div(scatter(ScatterOp.ADD, inTarget.cast(g.type()), inUpdates.cast(g.type())));
         yield ofTarget ? inTarget.where(each, 0) : inUpdates.where(gather(each), 0);
       }
       case MUL -> {

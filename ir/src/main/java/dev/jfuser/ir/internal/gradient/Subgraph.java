@@ -1,22 +1,22 @@
 package dev.jfuser.ir.internal.gradient;
 
-import dev.jfuser.ir.internal.graph.Cloner;
-import java.util.Collections;
-import dev.jfuser.ir.internal.graph.DataSizes;
-import java.util.function.Function;
-import dev.jfuser.ir.internal.graph.OpSizes;
-import dev.jfuser.ir.internal.graph.SizeBinding;
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.ir.internal.graph.Cloner;
+import dev.jfuser.ir.internal.graph.DataSizes;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.OpSizes;
+import dev.jfuser.ir.internal.graph.SizeBinding;
 import java.util.Collection;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Function;
 
 /** Lifts part of a graph into one of its own. */
 public final class Subgraph {
@@ -34,7 +34,7 @@ public final class Subgraph {
     for (Node node : nodes.reversed()) {
       if (needed.contains(node) && !given.contains(node)) {
         needed.addAll(node.operands());
- needed.addAll(also.apply(node));
+        needed.addAll(also.apply(node));
       }
     }
     return nodes.stream().filter(needed::contains).toList();
@@ -42,7 +42,8 @@ public final class Subgraph {
 
   /**
    * Returns a new graph that computes the outputs from the inputs, each under its name. It reads a
-   * size from data unless an input's shape gives it, and has the requirements on the sizes it knows.
+   * size from data unless an input's shape gives it, and has the requirements on the sizes it
+   * knows.
    */
   public static Graph of(Graph graph, Map<String, Node> inputs, Map<String, Node> outputs) {
     Graph part = new Graph();
@@ -55,7 +56,8 @@ public final class Subgraph {
     DataSizes sizes = DataSizes.of(graph);
     Function<Node, List<Node>> definers =
         node ->
-            sizes.definers(OpSizes.names(node.op()).stream().filter(n -> !known.contains(n)).toList());
+            sizes.definers(
+                OpSizes.names(node.op()).stream().filter(n -> !known.contains(n)).toList());
     for (Node node : needed(graph, outputs.values(), Set.copyOf(inputs.values()), definers)) {
       if (!clones.containsKey(node)) {
         List<Node> operands = node.operands().stream().map(clones::get).toList();

@@ -111,10 +111,14 @@ record ViewRules(Graph graph) {
     }
     List<Node> terms = new ArrayList<>();
     for (long tap = 0; tap < taps; tap++) {
-      Node one = views.squeeze(views.take(g, axis + 1, Poly.of(tap), 1, Poly.ONE), List.of(axis + 1));
+      Node one =
+          views.squeeze(views.take(g, axis + 1, Poly.of(tap), 1, Poly.ONE), List.of(axis + 1));
       Poly start = Poly.of(tap).times(window.dilation());
       terms.add(
-          spread(one, new Op.Slice(axis, start, window.stride(), window.positions()), shape.get(axis)));
+          spread(
+              one,
+              new Op.Slice(axis, start, window.stride(), window.positions()),
+              shape.get(axis)));
     }
     return terms.stream().reduce((a, b) -> pointwise.binary(BinaryOp.ADD, a, b)).orElseThrow();
   }

@@ -68,6 +68,20 @@ final class Fact extends Statement {
   }
 
   @Override
+  protected void onAdded() {
+    if (value instanceof Shared shared) {
+      shared.hold();
+    }
+  }
+
+  @Override
+  protected void onRemoved() {
+    if (value instanceof Shared shared) {
+      shared.letGo();
+    }
+  }
+
+  @Override
   protected Object key() {
     return key;
   }

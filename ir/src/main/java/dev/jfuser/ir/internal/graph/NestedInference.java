@@ -80,7 +80,8 @@ final class NestedInference {
         "the condition must be a bool of rank 0");
     check(
         !body.isRandom(),
-        "a random op in the body would draw the same bits in every iteration; draw the numbers for all iterations outside it");
+        "a random op in the body would draw the same bits in every iteration; draw the numbers for"
+            + " all iterations outside it");
     checkInputs(inputs.subList(1, inputs.size()), operands, loop.carried());
     for (int i = 0; i < loop.carried(); i++) {
       Node input = inputs.get(i + 1);

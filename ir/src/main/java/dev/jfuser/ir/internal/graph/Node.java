@@ -4,6 +4,7 @@ import dev.jfuser.container.internal.Kind;
 import dev.jfuser.container.internal.Statement;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.ir.internal.tensor.Tensors;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -120,6 +121,20 @@ public final class Node extends Statement {
   @Override
   protected Node withOperands(List<Statement> clones) {
     return new Node(op, List.of(clones.toArray(new Node[0])), type, shape, special, label);
+  }
+
+  @Override
+  protected void onAdded() {
+    if (op instanceof Op.Constant constant) {
+      Tensors.view(constant.tensor()).storage().hold();
+    }
+  }
+
+  @Override
+  protected void onRemoved() {
+    if (op instanceof Op.Constant constant) {
+      Tensors.view(constant.tensor()).storage().letGo();
+    }
   }
 
   @Override

@@ -154,7 +154,7 @@ public final class SizeBinding {
   private static void define(String name, Set<String> known) {
     if (!known.add(name)) {
       throw new IllegalArgumentException(
-          "size '" + name + "' is read from data, but already has a value");
+          "size '" + name + "' is read from data, so no input or other op may give it a value");
     }
   }
 

@@ -124,14 +124,15 @@ final class ApiCalls {
           || term instanceof Expression.Call
           || term instanceof Expression.Chain;
     }
+    if (type == int[].class) {
+      return term instanceof Expression.Items;
+    }
     if (type == Axes.class) {
       return term instanceof Expression.Items
           || (term instanceof Expression.Call call && call.name().equals("keep"));
     }
     return type == Object.class
-        || (type.isEnum()
-            ? term instanceof Expression.Name
-            : term instanceof Expression.Numeral);
+        || (type.isEnum() ? term instanceof Expression.Name : term instanceof Expression.Numeral);
   }
 
   private static boolean isOptional(Method method, int parameter) {
@@ -171,6 +172,8 @@ final class ApiCalls {
           : Axes.of(integers(term.asItems()));
     } else if (type.isEnum()) {
       return term.asOneOf((Enum<?>[]) type.getEnumConstants());
+    } else if (type == int[].class) {
+      return integers(term.asItems());
     } else if (type == boolean.class) {
       return term.asBoolean();
     } else if (type == int.class) {
@@ -227,12 +230,14 @@ final class ApiCalls {
     if (type.isArray()) {
       return word(type.componentType()) + "...";
     }
+    if (type.isEnum() && type != DataType.class) {
+      return "mode";
+    }
     return switch (type.getSimpleName()) {
       case "Value" -> "value";
       case "Object" -> "size";
       case "Axes" -> "[axes] or keep(axes)";
       case "DataType" -> "type";
-      case "ScatterMode" -> "mode";
       case "boolean" -> "true or false";
       case "int", "long" -> "integer";
       default -> "number";
