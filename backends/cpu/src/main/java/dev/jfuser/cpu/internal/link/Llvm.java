@@ -1,6 +1,6 @@
 package dev.jfuser.cpu.internal.link;
 
-import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
+import dev.jfuser.compile.internal.backend.NativeLibraries;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -43,16 +43,9 @@ public final class Llvm {
   private final MethodHandle sevenParameters = Downcall.link(7);
 
   private Llvm(Path file) {
-    try {
-      library = SymbolLookup.libraryLookup(file, Arena.global());
-    } catch (IllegalArgumentException e) {
-      throw new MissingPrerequisiteException(
-          "cannot load "
-              + file
-              + ": LLVM needs the system's C++ and zlib libraries, and a 'nativeDir' that allows"
-              + " execution",
-          e);
-    }
+    library =
+        NativeLibraries.open(
+            file, "LLVM needs glibc 2.34, zlib, and the libstdc++ of GCC 11 (GLIBCXX_3.4.29)");
     for (String target : List.of("X86", "AArch64")) {
       for (String part : List.of("TargetInfo", "Target", "TargetMC", "AsmPrinter")) {
         call("LLVMInitialize" + target + part);

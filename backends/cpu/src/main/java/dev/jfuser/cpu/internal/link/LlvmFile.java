@@ -5,6 +5,7 @@ import dev.jfuser.cpu.internal.machine.Platform;
 import java.io.File;
 import java.io.IOException;
 import java.io.InputStream;
+import java.lang.foreign.Arena;
 import java.net.URL;
 import java.net.URLConnection;
 import java.nio.channels.Channels;
@@ -24,6 +25,9 @@ final class LlvmFile {
   /** The default folder lies inside the kernel cache's, and both hold executable code. */
   private static final FileAttribute<?> OWNER_ONLY =
       PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------"));
+
+  /** Tells this copy from an unedited one of the same size. See {@link SymbolVersions}. */
+  private static final String EDITION = "-2";
 
   private LlvmFile() {}
 
@@ -92,7 +96,7 @@ final class LlvmFile {
               + platform.classifier(),
           null);
     }
-    Path home = folder.resolve("llvm-" + Llvm.VERSION + "-" + platform.classifier());
+    Path home = folder.resolve("llvm-" + Llvm.VERSION + "-" + platform.classifier() + EDITION);
     Path file = home.resolve(platform.library());
     try {
       URLConnection source = url.openConnection();
@@ -111,8 +115,11 @@ final class LlvmFile {
     Path partial = Files.createTempFile(home, "unpacking", ".tmp");
     try {
       try (InputStream in = source.getInputStream();
-          FileChannel out = FileChannel.open(partial, StandardOpenOption.WRITE)) {
+          FileChannel out =
+              FileChannel.open(partial, StandardOpenOption.READ, StandardOpenOption.WRITE);
+          Arena arena = Arena.ofConfined()) {
         in.transferTo(Channels.newOutputStream(out));
+        new SymbolVersions(out.map(FileChannel.MapMode.READ_WRITE, 0, out.size(), arena)).relax();
         out.force(false);
       }
       Files.move(partial, file, StandardCopyOption.ATOMIC_MOVE);

@@ -4,8 +4,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
+import dev.jfuser.compile.internal.backend.NativeLibraries;
 import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.machine.Isa;
+import java.io.BufferedReader;
 import java.io.IOException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -18,6 +20,8 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.condition.EnabledOnOs;
+import org.junit.jupiter.api.condition.OS;
 import org.junit.jupiter.api.io.TempDir;
 
 class LinkTest {
@@ -96,6 +100,25 @@ class LinkTest {
     assertThatThrownBy(() -> llvm.compile(unverifiable, HostProcessor.isa()))
         .hasMessageContaining("own value");
     assertThat(object(HostProcessor.isa())).isNotEmpty();
+  }
+
+  @Test
+  @EnabledOnOs(OS.LINUX)
+  void theUnpackedLibraryAsksForNoLibstdcxxNewerThanGcc11s() throws Exception {
+    String library = LlvmFile.unpack(LlvmFile.defaultFolder()).toString();
+    Process readelf = new ProcessBuilder("readelf", "--wide", "--dyn-syms", library).start();
+    try (BufferedReader lines = readelf.inputReader()) {
+      assertThat(lines.lines().filter(line -> line.contains("@GLIBCXX")).toList())
+          .noneMatch(line -> line.contains("GLIBCXX_3.4.30"))
+          .anyMatch(line -> line.matches(".*condition_variable4wait.*@GLIBCXX_3.4.11.*"));
+    }
+  }
+
+  @Test
+  void aLibraryThatCannotLoadGivesTheLinkersReason(@TempDir Path folder) {
+    assertThatThrownBy(() -> NativeLibraries.open(folder.resolve("libabsent.so"), "It needs zlib"))
+        .isInstanceOf(MissingPrerequisiteException.class)
+        .hasMessageContainingAll(folder.toString(), "It needs zlib", "jfuser package");
   }
 
   @Test
