@@ -29,6 +29,9 @@
     <module>train</module>
     <module>onnx</module>
     <module>cli</module>
+    <module>integrations/embeddings</module>
+    <module>integrations/langchain4j</module>
+    <module>integrations/spring-ai</module>
     <module>stress-tests</module>
     <module>jmh</module>
     <module>bom</module>
@@ -119,6 +122,21 @@
       <dependency>
         <groupId>dev.jfuser</groupId>
         <artifactId>jfuser-onnx</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.jfuser</groupId>
+        <artifactId>jfuser-embeddings</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.jfuser</groupId>
+        <artifactId>jfuser-langchain4j</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.jfuser</groupId>
+        <artifactId>jfuser-spring-ai</artifactId>
         <version>${project.version}</version>
       </dependency>
       <dependency>

@@ -74,6 +74,21 @@
       </dependency>
       <dependency>
         <groupId>dev.jfuser</groupId>
+        <artifactId>jfuser-embeddings</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.jfuser</groupId>
+        <artifactId>jfuser-langchain4j</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.jfuser</groupId>
+        <artifactId>jfuser-spring-ai</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.jfuser</groupId>
         <artifactId>jfuser-cli</artifactId>
         <version>${project.version}</version>
       </dependency>

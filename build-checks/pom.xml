@@ -45,6 +45,16 @@
       <scope>test</scope>
     </dependency>
     <dependency>
+      <groupId>dev.jfuser</groupId>
+      <artifactId>jfuser-langchain4j</artifactId>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>dev.jfuser</groupId>
+      <artifactId>jfuser-spring-ai</artifactId>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
       <groupId>com.puppycrawl.tools</groupId>
       <artifactId>checkstyle</artifactId>
       <version>14.4.0</version>

@@ -32,7 +32,10 @@ class ArchitectureTest {
           "launch",
           "train",
           "onnx",
-          "cli");
+          "cli",
+          "embeddings",
+          "langchain4j",
+          "spring");
 
   private static String[] packages(List<String> layers) {
     return layers.stream().map(layer -> "dev.jfuser." + layer + "..").toArray(String[]::new);

@@ -21,7 +21,14 @@ final class Project {
 
   /** The packages that users may depend on. */
   static final Set<String> API_PACKAGES =
-      Set.of("dev.jfuser.ir", "dev.jfuser.launch", "dev.jfuser.train", "dev.jfuser.onnx");
+      Set.of(
+          "dev.jfuser.ir",
+          "dev.jfuser.launch",
+          "dev.jfuser.train",
+          "dev.jfuser.onnx",
+          "dev.jfuser.embeddings",
+          "dev.jfuser.langchain4j",
+          "dev.jfuser.spring");
 
   private static JavaClasses classes;
 

@@ -43,9 +43,10 @@ class PublicApiTest {
     return QUALIFIED_NAME.matcher(line).results().map(MatchResult::group);
   }
 
-  /** Micrometer's types are there only in the binder, whose whole job is to take them. */
+  /** A framework's types are there only in the adapters, whose whole job is to take them. */
   private static boolean isBorrowed(String name) {
-    return name.startsWith("java.") || name.startsWith("io.micrometer.");
+    return Stream.of("java.", "io.micrometer.", "dev.langchain4j.", "org.springframework.")
+        .anyMatch(name::startsWith);
   }
 
   @Test

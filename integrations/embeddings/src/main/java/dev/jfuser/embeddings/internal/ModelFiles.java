@@ -1,0 +1,43 @@
+package dev.jfuser.embeddings.internal;
+
+import dev.jfuser.ir.Fusion;
+import dev.jfuser.launch.CompiledFusion;
+import dev.jfuser.launch.FusionRuntime;
+import dev.jfuser.onnx.Onnx;
+import java.io.IOException;
+import java.io.InputStream;
+import java.util.List;
+
+/** Opens a model of any format. Only an ONNX model needs the importer on the class path. */
+final class ModelFiles {
+  record Opened(CompiledFusion fusion, List<TokenInputs.Declared> inputs) {}
+
+  private ModelFiles() {}
+
+  static Opened open(Location location, FusionRuntime runtime) {
+    try (Fusion fusion =
+        location.hasExtension(".fusion") ? location.asFile(Fusion::read) : importOnnx(location)) {
+      List<TokenInputs.Declared> inputs =
+          fusion.inputs().entrySet().stream()
+              .map(
+                  input ->
+                      new TokenInputs.Declared(
+                          input.getKey(),
+                          input.getValue().type(),
+                          input.getValue().shape().stream().map(String::valueOf).toList()))
+              .toList();
+      return new Opened(runtime.compile(fusion), inputs);
+    } catch (IOException e) {
+      throw location.unreadable(e);
+    }
+  }
+
+  private static Fusion importOnnx(Location location) throws IOException {
+    if (location instanceof Location.OfFile onDisk) {
+      return Onnx.load(onDisk.file());
+    }
+    try (InputStream model = location.open()) {
+      return Onnx.load(model);
+    }
+  }
+}

@@ -1,0 +1,223 @@
+package dev.jfuser.embeddings.internal;
+
+import dev.jfuser.ir.Tensor;
+import dev.jfuser.launch.CompiledFusion;
+import dev.jfuser.launch.FusionRuntime;
+import dev.jfuser.launch.FusionStream;
+import dev.jfuser.launch.Settings;
+import dev.jfuser.launch.internal.settings.Setting;
+import dev.jfuser.memory.internal.Handles;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Comparator;
+import java.util.List;
+import java.util.concurrent.CompletionException;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicReferenceArray;
+import java.util.function.Function;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A transformer that runs any number of sequences, batched by length. Safe for any number of
+ * threads.
+ *
+ * <p>Sequences share a batch only if the model's rows are proved independent. A model that
+ * quantises its activations over the whole batch is not, so each of its sequences runs alone and
+ * gets the same result whoever else is calling.
+ */
+public final class SequenceModel implements AutoCloseable {
+  private static final int MAXIMUM_ROWS = 32;
+
+  /** More tokens in a batch no longer speed the products up, and push activations out of cache. */
+  private static final int BATCH_TOKENS = 512;
+
+  /** Cheaper work than this many texts is not worth a thread. */
+  private static final int TEXTS_PER_THREAD = 32;
+
+  private final CompiledFusion fusion;
+  private final TokenInputs inputs;
+  private final @Nullable FusionRuntime ownRuntime;
+  private final int longest;
+  private final int threads;
+
+  /** The length that the model demands, or 0 if it takes any. */
+  private final int fixedLength;
+
+  /** Joins the small batches of concurrent callers. Null if the rows are not independent. */
+  private final @Nullable FusionStream joiner;
+
+  private final AtomicInteger running = new AtomicInteger();
+
+  private SequenceModel(
+      CompiledFusion fusion, TokenInputs inputs, FusionRuntime runtime, boolean own, int longest) {
+    this.fusion = fusion;
+    this.inputs = inputs;
+    this.ownRuntime = own ? runtime : null;
+    this.threads = Setting.THREADS.in(runtime.settings());
+    this.fixedLength = inputs.size(1).matches("\\d{1,9}") ? Integer.parseInt(inputs.size(1)) : 0;
+    this.longest = longest;
+    if (fixedLength > 0 && (fixedLength < longest || !inputs.hasMask())) {
+      throw new IllegalArgumentException(
+          "the model takes exactly %d tokens, so it needs an attention_mask and a maximumTokens of at most that"
+              .formatted(fixedLength));
+    }
+    this.joiner = joiner(fusion, inputs.size(0));
+  }
+
+  /** Opens a model on a shared runtime, or if that is null on one of its own. */
+  public static SequenceModel open(
+      Location location, @Nullable FusionRuntime shared, Settings settings, int longest) {
+    FusionRuntime runtime = shared != null ? shared : FusionRuntime.from(settings);
+    ModelFiles.Opened opened = null;
+    try {
+      opened = ModelFiles.open(location, runtime);
+      TokenInputs inputs = new TokenInputs(location.name(), opened.inputs());
+      return new SequenceModel(opened.fusion(), inputs, runtime, shared == null, longest);
+    } catch (RuntimeException | Error failure) {
+      if (shared == null) {
+        runtime.close();
+      } else if (opened != null) {
+        opened.fusion().close();
+      }
+      throw failure;
+    }
+  }
+
+  private static @Nullable FusionStream joiner(CompiledFusion fusion, String rows) {
+    try {
+      return fusion.batchingStream(rows, MAXIMUM_ROWS);
+    } catch (IllegalArgumentException _) {
+      return null;
+    }
+  }
+
+  /** Compiles for one sequence and for a batch, at lengths from the least to the most. */
+  public void warmUp() {
+    for (int length = 1; length <= longest; length = joinedLength(length) + 1) {
+      for (int rows : joiner == null ? new int[] {1} : new int[] {1, 2, MAXIMUM_ROWS}) {
+        Tokens blank = new Tokens(new long[1], new long[1], 0);
+        Tensor[] tensors =
+            inputs.of(IntStream.range(0, rows).mapToObj(_ -> blank).toList(), joinedLength(length));
+        try {
+          fusion.warmUp(tensors);
+        } finally {
+          Arrays.stream(tensors).forEach(Tensor::close);
+        }
+      }
+    }
+  }
+
+  /** Applies a function to texts, on as many threads as they are worth. */
+  public <T> List<T> map(List<String> texts, Function<String, T> function) {
+    List<String> fixed = List.copyOf(texts);
+    AtomicReferenceArray<T> results = new AtomicReferenceArray<>(fixed.size());
+    int worth = Math.min(threads, fixed.size() / TEXTS_PER_THREAD);
+    FanOut.run(fixed.size(), worth, i -> results.set(i, function.apply(fixed.get(i))));
+    return IntStream.range(0, fixed.size()).mapToObj(results::get).toList();
+  }
+
+  /** Runs the sequences, and returns what the reader makes of each one's output, in order. */
+  public <T> List<T> run(List<Tokens> sequences, Function<RowOutput, T> reader) {
+    List<List<Integer>> batches = batches(sequences);
+    AtomicReferenceArray<T> results = new AtomicReferenceArray<>(sequences.size());
+    FanOut.run(
+        batches.size(),
+        threads,
+        i -> {
+          List<Integer> rows = batches.get(i);
+          List<RowOutput> outputs = runBatch(rows.stream().map(sequences::get).toList());
+          for (int row = 0; row < rows.size(); row++) {
+            results.set(rows.get(row), reader.apply(outputs.get(row)));
+          }
+        });
+    return IntStream.range(0, sequences.size()).mapToObj(results::get).toList();
+  }
+
+  /** Groups the sequences' positions, the longest first, so that little of a batch is padding. */
+  private List<List<Integer>> batches(List<Tokens> sequences) {
+    List<List<Integer>> batches = new ArrayList<>();
+    int length = 0;
+    Comparator<Integer> longestFirst = Comparator.comparingInt(i -> -sequences.get(i).length());
+    for (int position :
+        IntStream.range(0, sequences.size()).boxed().sorted(longestFirst).toList()) {
+      int own = sequences.get(position).length();
+      int rows = batches.isEmpty() ? 0 : batches.getLast().size();
+      boolean joins =
+          joiner != null
+              && rows > 0
+              && rows < MAXIMUM_ROWS
+              && (rows + 1) * length <= BATCH_TOKENS
+              && length <= joinedLength(own);
+      if (!joins) {
+        batches.add(new ArrayList<>());
+        length = own;
+      }
+      batches.getLast().add(position);
+    }
+    return batches;
+  }
+
+  /** Only requests of one length can be joined, so lengths are rounded up, by at most a quarter. */
+  private int joinedLength(int length) {
+    if (fixedLength > 0 || !inputs.hasMask()) {
+      return Math.max(fixedLength, length);
+    }
+    int step = Math.max(4, Integer.highestOneBit(length) / 4);
+    return Math.min(Math.ceilDiv(length, step) * step, longest);
+  }
+
+  private List<RowOutput> runBatch(List<Tokens> batch) {
+    int longestOwn = Math.max(1, batch.getFirst().length());
+    // While every caller can have a processor, joining would only add padding and a hand-off.
+    boolean crowded = running.incrementAndGet() > threads;
+    try {
+      FusionStream stream = crowded && 2 * batch.size() * longestOwn < BATCH_TOKENS ? joiner : null;
+      int length = stream != null || fixedLength > 0 ? joinedLength(longestOwn) : longestOwn;
+      List<Tensor> outputs = call(inputs.of(batch, length), stream);
+      try {
+        return rows(batch, length, outputs.getFirst());
+      } finally {
+        outputs.forEach(Tensor::close);
+      }
+    } finally {
+      running.decrementAndGet();
+    }
+  }
+
+  private List<Tensor> call(Tensor[] tensors, @Nullable FusionStream stream) {
+    try {
+      return stream == null ? fusion.call(tensors) : stream.submit(tensors).join();
+    } catch (CompletionException e) {
+      throw Handles.rethrow(e.getCause() != null ? e.getCause() : e);
+    } finally {
+      Arrays.stream(tensors).forEach(Tensor::close);
+    }
+  }
+
+  private List<RowOutput> rows(List<Tokens> batch, int length, Tensor output) {
+    boolean perToken = output.rank() == 3 && output.size(1) == length;
+    if ((!perToken && output.rank() != 1 && output.rank() != 2) || output.size(0) != batch.size()) {
+      throw new IllegalArgumentException(
+          "the model's output '%s' is %s for %d texts of %d tokens; expected a vector for each token or for each text"
+              .formatted(fusion.outputNames().getFirst(), output, batch.size(), length));
+    }
+    float[] values = output.toFloatArray();
+    int width = output.rank() == 1 ? 1 : (int) output.size(-1);
+    int pitch = values.length / batch.size();
+    List<RowOutput> rows = new ArrayList<>();
+    for (Tokens tokens : batch) {
+      int vectors = perToken ? Math.max(1, tokens.length()) : 1;
+      rows.add(new RowOutput(values, rows.size() * pitch, vectors, width, perToken));
+    }
+    return rows;
+  }
+
+  @Override
+  public void close() {
+    fusion.close();
+    if (ownRuntime != null) {
+      ownRuntime.close();
+    }
+  }
+}
