@@ -8,6 +8,7 @@ import dev.jfuser.compile.internal.lower.schedule.PointwiseSchedule;
 import dev.jfuser.compile.internal.lower.schedule.ReductionStages;
 import dev.jfuser.compile.internal.lower.schedule.ScanSchedule;
 import dev.jfuser.compile.internal.lower.schedule.ScatterSchedule;
+import dev.jfuser.compile.internal.lower.schedule.SortSchedule;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.compile.internal.variant.Variant;
 import dev.jfuser.segmenter.internal.extract.Segment;
@@ -20,14 +21,17 @@ public final class Lowering {
   /** Returns the kernel, with 64-bit indices. Any number of threads may lower at once. */
   public static Kernel lower(Segment segment, Variant variant, Target target) {
     KernelBuilder kernel = new KernelBuilder(segment, variant, target);
-    String schedule =
+    Kernel lowered =
         switch (segment.schedule()) {
-          case POINTWISE -> PointwiseSchedule.outputs(kernel, kernel.outputs(Role.FULL), _ -> {});
-          case REDUCTION, ROW_AND_COLUMN -> new ReductionStages(kernel).lower();
-          case MATMUL -> new MatmulSchedule(kernel).lower();
-          case SCAN -> new ScanSchedule(kernel).lower();
-          case SCATTER -> new ScatterSchedule(kernel).lower();
+          case POINTWISE ->
+              kernel.build(PointwiseSchedule.outputs(kernel, kernel.outputs(Role.FULL), _ -> {}));
+          case REDUCTION, ROW_AND_COLUMN -> kernel.build(new ReductionStages(kernel).lower());
+          case MATMUL -> kernel.build(new MatmulSchedule(kernel).lower());
+          case SCAN -> kernel.build(new ScanSchedule(kernel).lower());
+          case SCATTER -> kernel.build(new ScatterSchedule(kernel).lower());
+          case SORT -> kernel.build(SortSchedule.lower(kernel));
+          case STRIP -> throw new UnsupportedOperationException("no target takes strips yet");
         };
-    return Guards.drop(kernel.build(schedule), segment.graph().axioms());
+    return Guards.drop(lowered, segment.graph().axioms()).withStrips(lowered.strips());
   }
 }

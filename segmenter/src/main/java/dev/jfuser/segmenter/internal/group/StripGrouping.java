@@ -158,7 +158,7 @@ final class StripGrouping {
     List<KernelPlan> parts = strip.parts.stream().map(groups::plan).toList();
     List<Anchor> outputs = StripMatcher.outputs(parts);
     return new KernelPlan(
-        Schedule.MATMUL,
+        Schedule.STRIP,
         strip.members,
         outputs,
         Collections.nCopies(outputs.size(), Role.FULL),

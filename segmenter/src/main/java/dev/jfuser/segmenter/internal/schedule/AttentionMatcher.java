@@ -2,6 +2,8 @@ package dev.jfuser.segmenter.internal.schedule;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -46,8 +48,29 @@ public final class AttentionMatcher {
       return null;
     }
     Attention.Softmax softmax = SoftmaxForms.of(second.operand(0), scores.outputs());
-    Attention.Causal causal = CausalMasks.of(weights, second.operand(0));
-    return new Attention(softmax, causal);
+    Attention.Causal causal =
+        keepsColumns(scores, weights) ? CausalMasks.of(weights, second.operand(0)) : null;
+    // Whether a row has any score but huge ones is seen from the stored scores.
+    boolean unseen = causal != null && causal.finite() && !reducesStored(scores, weights);
+    return new Attention(softmax, unseen ? null : causal);
+  }
+
+  /** Returns whether the weight of a column needs the other columns only through reductions. */
+  private static boolean keepsColumns(KernelPlan scores, KernelPlan weights) {
+    Poly count = weights.outputs().getFirst().count;
+    return weights.members().stream()
+        .flatMap(member -> member.producers.stream())
+        .filter(e -> scores.members().contains(e.producer()) || weights.members().contains(e.producer()))
+        .allMatch(edge -> edge.kind() == Edge.Kind.FLAT || !edge.producer().count.equals(count));
+  }
+
+  private static boolean reducesStored(KernelPlan scores, KernelPlan weights) {
+    Node stored = scores.outputs().getFirst().node;
+    return stored.type() == DataType.F32
+        && weights.members().stream()
+            .map(member -> member.node)
+            .filter(node -> node.op() instanceof Op.Reduce reduce && reduce.op() == ReduceOp.MAX)
+            .allMatch(node -> SoftmaxForms.flat(node.operand(0)).equals(stored));
   }
 
   /** Returns whether a back end that rescales online, and stores no scores, can run the parts. */

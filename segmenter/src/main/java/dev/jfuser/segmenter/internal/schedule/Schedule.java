@@ -1,5 +1,6 @@
 package dev.jfuser.segmenter.internal.schedule;
 
+
 /** The kind of loop nest that computes a segment. */
 public enum Schedule {
   /** Outputs with one element count, each element on its own. */
@@ -10,8 +11,12 @@ public enum Schedule {
   ROW_AND_COLUMN,
   /** One matrix product, and pointwise work on its result. */
   MATMUL,
-  /** One running sum, and pointwise work before and after it. */
+  /** One running reduction, and pointwise work before and after it. */
   SCAN,
-  /** One scatter-add, and pointwise work before it. */
-  SCATTER
+  /** One scatter, and pointwise work before it. */
+  SCATTER,
+  /** One sort, whose positions are the only output, and pointwise work before it. */
+  SORT,
+  /** Products and row work, each with one of the other schedules, on a strip of rows at a time. */
+  STRIP
 }

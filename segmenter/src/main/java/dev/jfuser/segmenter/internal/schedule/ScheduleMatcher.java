@@ -101,7 +101,7 @@ public final class ScheduleMatcher {
     return switch (op) {
       case Op.Reduce _ -> Schedule.REDUCTION;
       case Op.Matmul _ -> Schedule.MATMUL;
-      case Op.Sort _ -> Schedule.SCATTER;
+      case Op.Sort _ -> Schedule.SORT;
       case Op.Scan _ -> Schedule.SCAN;
       case Op.Scatter _ -> Schedule.SCATTER;
       case Op.Source _, Op.Elementwise _, Op.View _, Op.Control _ -> Schedule.POINTWISE;
@@ -169,7 +169,7 @@ public final class ScheduleMatcher {
   }
 
   private boolean hasOneOutput() {
-    return schedule == Schedule.SCATTER;
+    return schedule == Schedule.SCATTER || schedule == Schedule.SORT;
   }
 
   private @Nullable Role through(Edge edge, Role role) {

@@ -84,7 +84,7 @@ final class SoftmaxForms {
     return node.op() instanceof Op.Reduce reduce && reduce.op() == op;
   }
 
-  private static Node flat(Node node) {
+  static Node flat(Node node) {
     return node.op() instanceof Op.Reshape ? flat(node.operand(0)) : node;
   }
 

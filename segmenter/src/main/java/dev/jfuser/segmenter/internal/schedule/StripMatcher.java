@@ -111,7 +111,7 @@ public final class StripMatcher {
                 && partition.count(false).equals(rows)
                 && namedLengths.size() <= 1;
           }
-          default -> false;
+          case ROW_AND_COLUMN, SCAN, SCATTER, SORT, STRIP -> false;
         };
     for (Anchor member : part.members()) {
       if (member.storage == Anchor.Storage.ALONE) {

@@ -1,13 +1,10 @@
 package dev.jfuser.segmenter.internal.simplify;
 
 import dev.jfuser.ir.DataType;
-import dev.jfuser.ir.internal.compose.Shapes;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.graph.ReduceOp;
-import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -28,24 +25,9 @@ final class Identities {
           node.shape().equals(operands.getFirst().shape()) ? operands.getFirst() : null;
       case Op.Scan o -> node.shape().get(o.axis()).is(1) ? operands.getFirst() : null;
       case Op.Scatter _ -> ConstantFolding.isEmpty(operands.getLast()) ? operands.getFirst() : null;
-      case Op.Matmul _ ->
-          node.shape().getLast().is(1)
-              ? dotProducts(operands.getFirst(), operands.getLast(), rewriter)
-              : null;
       case Op.BitCast o -> o.type() == operands.getFirst().type() ? operands.getFirst() : null;
-      case Op.Source _, Op.View _, Op.Unary _, Op.Sort _, Op.Control _ -> null;
+      case Op.Source _, Op.View _, Op.Unary _, Op.Sort _, Op.Matmul _, Op.Control _ -> null;
     };
-  }
-
-  /** One column would leave all but one lane of a matmul idle, and a row reduction fills them. */
-  private static Node dotProducts(Node matrix, Node column, Rewriter rewriter) {
-    int last = matrix.rank() - 1;
-    Node row =
-        rewriter.add(new Op.Reshape(Shapes.with(matrix.shape(), last - 1, Poly.ONE)), column);
-    Node products =
-        rewriter.add(
-            new Op.Binary(BinaryOp.MUL), matrix, rewriter.add(new Op.Expand(matrix.shape()), row));
-    return rewriter.add(new Op.Reduce(ReduceOp.SUM, List.of(last)), products);
   }
 
   private static @Nullable Node cast(DataType type, Node operand) {

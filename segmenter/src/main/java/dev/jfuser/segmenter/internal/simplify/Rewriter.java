@@ -15,7 +15,7 @@ import org.jspecify.annotations.Nullable;
 public final class Rewriter {
   /** Folding goes first, because a view of a number is better gone than merged. */
   private static final List<Rule> RULES =
-      List.of(ConstantFolding::apply, Identities::apply, ViewMerging::apply);
+      List.of(ConstantFolding::apply, Identities::apply, ViewMerging::apply, ProductForms::apply);
 
   private record Key(Op op, List<Node> operands) {}
 
