@@ -8,8 +8,8 @@ import org.jspecify.annotations.Nullable;
  * all of them apart from the other strips. Running each stage whole, as ever, gives the same bits.
  *
  * <p>Each such stage is a product of these batches and rows, or has one task for each row of each
- * batch, in order. A {@link Buffer.Role#STRIP} buffer is dense, with the same number of elements for
- * each of those rows, and a row's tasks touch only that row's. So only a strip of it need exist.
+ * batch, in order. A {@code STRIP} buffer is dense, with the same number of elements for each of
+ * those rows, and a row's tasks touch only that row's. So only a strip of it need exist.
  *
  * @param first the position of the first such stage
  * @param rows of each batch
@@ -24,7 +24,10 @@ public record Strips(int first, Quantity batches, Quantity rows, @Nullable Weigh
    * @param factors the other buffer that the first stage stores, for a softmax with factors
    */
   public record Weights(
-      Attention.Softmax softmax, Buffer scores, @Nullable Buffer factors, @Nullable Diagonal causal) {}
+      Attention.Softmax softmax,
+      Buffer scores,
+      @Nullable Buffer factors,
+      @Nullable Diagonal causal) {}
 
   /**
    * Row {@code r} gives no weight to the columns past {@code r % period + offset}.

@@ -46,6 +46,13 @@ public final class Listing {
         : node.label() + " (" + node.name() + ")";
   }
 
+  /** Returns a number that is lowest for the primitives by which people know a kernel. */
+  static int prominence(Op op) {
+    return op instanceof Op.Matmul
+        ? 0
+        : op instanceof Op.View ? 3 : op instanceof Op.Elementwise ? 2 : 1;
+  }
+
   private static String operand(Node node, boolean listed) {
     Literal number = Literals.uniform(node);
     if (number != null) {

@@ -2,10 +2,13 @@ package dev.jfuser.segmenter.internal.extract;
 
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.segmenter.internal.schedule.Role;
 import dev.jfuser.segmenter.internal.schedule.Schedule;
 import java.util.List;
 import java.util.Set;
+import java.util.function.ToLongFunction;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -32,6 +35,19 @@ public record Segment(
     Set<Node> constants,
     List<Role> roles,
     @Nullable Strip strip) {
+  /** Returns the multiplications and additions of its products, given its symbols' values. */
+  public long flops(long[] arguments) {
+    double flops = 0;
+    for (Node node : nodes) {
+      if (node.op() instanceof Op.Matmul) {
+        ToLongFunction<String> sizes = name -> arguments[symbols.indexOf(name)];
+        double depth = (double) node.operand(0).shape().getLast().evaluate(sizes);
+        flops += 2 * depth * (double) Poly.product(node.shape()).evaluate(sizes);
+      }
+    }
+    return (long) flops;
+  }
+
   @Override
   public boolean equals(@Nullable Object other) {
     return other instanceof Segment segment && key.equals(segment.key);

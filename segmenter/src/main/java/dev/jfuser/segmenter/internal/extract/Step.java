@@ -5,6 +5,7 @@ import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Objects;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -48,6 +49,17 @@ public record Step(
   /** Returns the user's name for the node at a position in the segment, if it has one. */
   public @Nullable String label(int position) {
     return origins.get(position).label();
+  }
+
+  /** Returns the user's names for what it computes: those of its products and reductions first. */
+  public List<String> labels() {
+    return nodes().stream()
+        .filter(node -> !(node.op() instanceof Op.Source))
+        .sorted(Comparator.comparingInt(node -> Listing.prominence(node.op())))
+        .map(Node::label)
+        .filter(Objects::nonNull)
+        .distinct()
+        .toList();
   }
 
   /** Returns one line for each primitive, for people. */

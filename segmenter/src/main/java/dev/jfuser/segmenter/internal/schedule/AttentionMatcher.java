@@ -60,7 +60,9 @@ public final class AttentionMatcher {
     Poly count = weights.outputs().getFirst().count;
     return weights.members().stream()
         .flatMap(member -> member.producers.stream())
-        .filter(e -> scores.members().contains(e.producer()) || weights.members().contains(e.producer()))
+        .filter(
+            e ->
+                scores.members().contains(e.producer()) || weights.members().contains(e.producer()))
         .allMatch(edge -> edge.kind() == Edge.Kind.FLAT || !edge.producer().count.equals(count));
   }
 

@@ -1,6 +1,5 @@
 package dev.jfuser.segmenter.internal.schedule;
 
-
 /** The kind of loop nest that computes a segment. */
 public enum Schedule {
   /** Outputs with one element count, each element on its own. */

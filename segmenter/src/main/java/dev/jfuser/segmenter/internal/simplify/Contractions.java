@@ -51,7 +51,9 @@ final class Contractions {
         (inFirst ? axes.rows : axes.columns).add(axis);
       }
     }
-    if (Stream.of(axes.rows, axes.columns, axes.depth).map(axes::size).anyMatch(Contractions::isSmall)) {
+    if (Stream.of(axes.rows, axes.columns, axes.depth)
+        .map(axes::size)
+        .anyMatch(Contractions::isSmall)) {
       return null;
     }
     // The columns are the later axes, so that the result seldom needs permuting.
@@ -71,7 +73,8 @@ final class Contractions {
   }
 
   /** Returns the sums, with the axes that are kept in their order. */
-  private Node multiply(Node left, List<Integer> down, Node right, List<Integer> across, Rewriter rewriter) {
+  private Node multiply(
+      Node left, List<Integer> down, Node right, List<Integer> across, Rewriter rewriter) {
     Node product =
         rewriter.add(
             new Op.Matmul(),
@@ -80,11 +83,16 @@ final class Contractions {
     List<Integer> kept = Stream.of(batch, down, across).flatMap(List::stream).toList();
     Node unfolded =
         rewriter.add(new Op.Reshape(kept.stream().map(terms.shape()::get).toList()), product);
-    return rewriter.add(new Op.Permute(kept.stream().sorted().map(kept::indexOf).toList()), unfolded);
+    return rewriter.add(
+        new Op.Permute(kept.stream().sorted().map(kept::indexOf).toList()), unfolded);
   }
 
   private Node matrices(
-      Node factor, List<Integer> down, List<Integer> across, List<Integer> absent, Rewriter rewriter) {
+      Node factor,
+      List<Integer> down,
+      List<Integer> across,
+      List<Integer> absent,
+      Rewriter rewriter) {
     List<Integer> order = Stream.of(absent, batch, down, across).flatMap(List::stream).toList();
     return rewriter.add(
         new Op.Reshape(List.of(size(batch), size(down), size(across))),

@@ -122,10 +122,14 @@ final class ProductForms {
     return rewriter.add(new Op.Reshape(product.shape()), sums);
   }
 
-  /** Returns a node that is the same all along an axis with that axis as 1, or null where the axis may have no first element. */
+  /**
+   * Returns a node that is the same all along an axis with that axis as 1, or null where the axis
+   * may have no first element.
+   */
   private static @Nullable Node unrepeated(Node node, int axis, Rewriter rewriter) {
     if (node.op() instanceof Op.Expand && node.operand(0).shape().get(axis).is(1)) {
-      return rewriter.add(new Op.Expand(Shapes.with(node.shape(), axis, Poly.ONE)), node.operand(0));
+      return rewriter.add(
+          new Op.Expand(Shapes.with(node.shape(), axis, Poly.ONE)), node.operand(0));
     }
     return node.shape().get(axis).isConstant()
         ? rewriter.add(new Op.Slice(axis, Poly.ZERO, 1, Poly.ONE), node)
