@@ -29,7 +29,7 @@ import org.jspecify.annotations.Nullable;
  * equal if they are the same result of the same fusion.
  */
 public final class Value
-    implements ArithmeticOps, MathOps, ReductionOps, ShapeOps, SelectionOps, NeuralOps {
+    implements ArithmeticOps, MathOps, ReductionOps, ShapeOps, SelectionOps, NeuralOps, SpatialOps {
   private final Fusion fusion;
   private final Node node;
 

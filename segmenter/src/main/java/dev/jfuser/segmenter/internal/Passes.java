@@ -5,6 +5,8 @@ import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.OpSizes;
 import dev.jfuser.ir.internal.verify.GraphVerifier;
 import dev.jfuser.segmenter.internal.control.BodyRewriting;
+import dev.jfuser.segmenter.internal.layout.Relayout;
+import dev.jfuser.segmenter.internal.quantize.IntegerSums;
 import dev.jfuser.segmenter.internal.simplify.Pass;
 import dev.jfuser.segmenter.internal.simplify.Simplifier;
 import dev.jfuser.segmenter.internal.simplify.SizeFacts;
@@ -24,6 +26,12 @@ final class Passes {
     passes.add((source, target) -> Simplifier.simplify(source, facts, target));
     if (BodyRewriting.appliesTo(graph)) {
       passes.add(BodyRewriting::apply);
+    }
+    if (Relayout.appliesTo(graph)) {
+      passes.add(Relayout::apply);
+    }
+    if (IntegerSums.appliesTo(graph)) {
+      passes.add(IntegerSums::apply);
     }
     return passes;
   }

@@ -3,6 +3,7 @@ package dev.jfuser.segmenter.internal.group;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.segmenter.internal.layout.Relayout;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
@@ -67,6 +68,10 @@ public final class Copies implements Rebuild.Writer {
     boolean feedsProduct = productOperands.get(node.position());
     List<Node> read =
         node.op() instanceof Op.Matmul ? operands.stream().map(this::matrix).toList() : operands;
+    if (Relayout.repeatsTransposed(node) && !feedsProduct && options.fuse()) {
+      read = List.of(copies.computeIfAbsent(operands.getFirst(), this::copy));
+      storage.put(read.getFirst(), Anchor.Storage.FORCED);
+    }
     Node written = add(node.op(), read, feedsProduct);
     boolean cut = !operands.isEmpty() && options.cutAfter().test(node.position());
     if ((cut || inlining.isFull(written, feedsProduct)) && !inlining.isAnchor(written)) {
