@@ -33,6 +33,11 @@ final class Jfuser implements Work {
     return FusionRuntime.from("cacheDir=none,threads=" + Row.THREADS);
   }
 
+  /** Replaces an input by the start, along an axis, of an output that already begins with it. */
+  void growInPlace(int input, int output, int axis) {
+    inputs[input] = outputs[output].slice(axis, 0, inputs[input].size(axis));
+  }
+
   @Override
   public void run() {
     compiled.callInto(inputs, outputs);

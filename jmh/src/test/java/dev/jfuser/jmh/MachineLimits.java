@@ -5,6 +5,7 @@ import static java.lang.foreign.ValueLayout.JAVA_FLOAT;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import java.io.IOException;
 import java.io.InputStream;
@@ -28,6 +29,19 @@ final class MachineLimits {
     Tensor b = Data.floats(2, floats);
     Tensor sum = Data.floats(3, floats);
     return () -> invoke(stream, Data.memory(a), Data.memory(b), Data.memory(sum), floats);
+  }
+
+  /** Reads so many bytes. */
+  static Work reading(long bytes) throws IOException, InterruptedException {
+    MethodHandle read = function("read_all", FunctionDescriptor.of(JAVA_FLOAT, ADDRESS, JAVA_LONG));
+    Tensor floats = Tensor.empty(DataType.F32, bytes / Float.BYTES).fill(1);
+    return () -> invoke(read, Data.memory(floats), floats.elementCount());
+  }
+
+  /** Multiplies bytes and adds them up in i32. */
+  static Work byteProducts(long count) throws IOException, InterruptedException {
+    MethodHandle loop = function("byte_products", FunctionDescriptor.of(JAVA_LONG, JAVA_LONG, JAVA_LONG));
+    return () -> invoke(loop, count, 3L);
   }
 
   static Work multiplyAdds(long count) throws IOException, InterruptedException {

@@ -19,8 +19,12 @@ import org.openjdk.jmh.runner.options.OptionsBuilder;
 import org.openjdk.jmh.runner.options.TimeValue;
 import org.openjdk.jmh.runner.options.VerboseMode;
 
-/** The median, over JMH's iterations, of one entrant's time and heap allocation for each call. */
-record Measurement(Row.Entrant entrant, double seconds, double bytes) {
+/**
+ * The median, over JMH's iterations, of one entrant's time and heap allocation for each call.
+ *
+ * @param spread half the distance between the times' quartiles, as a share of their median
+ */
+record Measurement(Row.Entrant entrant, double seconds, double spread, double bytes) {
   private static final int ROUNDS = 9;
 
   /**
@@ -34,7 +38,7 @@ record Measurement(Row.Entrant entrant, double seconds, double bytes) {
       return switch (row.group()) {
         case CallRows.GROUP -> new Pace(row.callers() > Row.THREADS ? 20 : 5, 0, 300);
         case CompilerRows.GROUP -> new Pace(4, 0, 300);
-        case ModelRows.MODELS -> new Pace(3, 120, 300);
+        case ModelRows.MODELS -> new Pace(2, 120, 150);
         default -> new Pace(3, 120, 60);
       };
     }
@@ -53,9 +57,13 @@ record Measurement(Row.Entrant entrant, double seconds, double bytes) {
   }
 
   private static Measurement of(Row.Entrant entrant, List<IterationResult> results) {
+    List<Double> times =
+        results.stream().map(result -> 1 / result.getPrimaryResult().getScore()).sorted().toList();
+    double seconds = median(times.stream());
     return new Measurement(
         entrant,
-        1 / median(results.stream().map(result -> result.getPrimaryResult().getScore())),
+        seconds,
+        (times.get(times.size() * 3 / 4) - times.get(times.size() / 4)) / 2 / seconds,
         median(
             results.stream()
                 .map(result -> result.getSecondaryResults().get("gc.alloc.rate.norm"))

@@ -9,6 +9,10 @@ import ai.onnxruntime.OrtSession;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.testkit.onnx.Sketch;
+import ai.onnxruntime.OnnxJavaType;
+import ai.onnxruntime.OnnxValue;
+import ai.onnxruntime.TensorInfo;
+import java.nio.file.Path;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
@@ -20,7 +24,7 @@ import java.util.function.BiFunction;
 import java.util.function.UnaryOperator;
 import java.util.stream.LongStream;
 
-/** A session with every graph optimisation, which reads its inputs in place and pins its output. */
+/** A session with every graph optimisation, which reads its inputs in place and pins its outputs. */
 final class OnnxRuntime implements Work {
   private static final OrtEnvironment ENVIRONMENT = environment();
 
@@ -29,20 +33,34 @@ final class OnnxRuntime implements Work {
   private final Map<String, OnnxTensor> inputs = new HashMap<>();
   private final Map<String, OnnxTensor> outputs = new HashMap<>();
 
+  private interface Opener {
+    OrtSession open(OrtSession.SessionOptions options) throws OrtException;
+  }
+
+  OnnxRuntime(Path model, Map<String, Tensor> arguments) throws OrtException {
+    this(options -> ENVIRONMENT.createSession(model.toString(), options), arguments);
+  }
+
   OnnxRuntime(byte[] model, Map<String, Tensor> arguments) throws OrtException {
+    this(options -> ENVIRONMENT.createSession(model, options), arguments);
+  }
+
+  private OnnxRuntime(Opener opener, Map<String, Tensor> arguments) throws OrtException {
 
     try (OrtSession.SessionOptions options = new OrtSession.SessionOptions()) {
       options.setIntraOpNumThreads(Row.THREADS);
       options.setOptimizationLevel(OrtSession.SessionOptions.OptLevel.ALL_OPT);
-      session = ENVIRONMENT.createSession(model, options);
+      session = opener.open(options);
     }
     for (String name : session.getInputNames()) {
       inputs.put(name, wrap(arguments.get(name)));
     }
     try (OrtSession.Result first = session.run(inputs)) {
-      long[] shape = ((OnnxTensor) first.get(0)).getInfo().getShape();
-      outputs.put(
-          session.getOutputNames().iterator().next(), wrap(Tensor.zeros(DataType.F32, shape)));
+      for (Map.Entry<String, OnnxValue> output : first) {
+        TensorInfo info = ((OnnxTensor) output.getValue()).getInfo();
+        DataType type = info.type == OnnxJavaType.INT64 ? DataType.I64 : DataType.F32;
+        outputs.put(output.getKey(), wrap(Tensor.zeros(type, info.getShape())));
+      }
     }
   }
 
@@ -87,7 +105,7 @@ final class OnnxRuntime implements Work {
   @Override
   public List<float[]> results() throws OrtException {
     run();
-    return Data.elements(List.of(memory.getLast()));
+    return Data.elements(memory.subList(inputs.size(), memory.size()));
   }
 
   @Override

@@ -4,14 +4,16 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import java.util.List;
 import java.util.concurrent.Callable;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /**
  * One line of the table: jfuser first, then what it is measured beside.
  *
  * @param tolerance how far a result may be from jfuser's, as a share of its largest element
+ * @param byDirection whether the tolerance bounds 1 less the cosine instead
  */
-record Row(String group, String name, double tolerance, List<Entrant> entrants) {
+record Row(String group, String name, double tolerance, boolean byDirection, List<Entrant> entrants) {
   static final String JFUSER = "jfuser";
   static final String ONNX_RUNTIME = "ONNX Runtime";
   static final String LIBTORCH = "libtorch";
@@ -31,6 +33,15 @@ record Row(String group, String name, double tolerance, List<Entrant> entrants) 
     }
   }
 
+  Row(String group, String name, double tolerance, List<Entrant> entrants) {
+    this(group, name, tolerance, false, entrants);
+  }
+
+  /** For a quantised model, where one rounding that falls the other way moves all later values. */
+  static Row byDirection(String group, String name, Callable<Work> jfuser) {
+    return new Row(group, name, 0.01, true, List.of()).with(JFUSER, jfuser);
+  }
+
   static Row of(String group, String name, Callable<Work> jfuser) {
     return of(group, name, 1e-4, jfuser);
   }
@@ -46,7 +57,7 @@ record Row(String group, String name, double tolerance, List<Entrant> entrants) 
 
   Row with(Entrant entrant) {
     return new Row(
-        group, name, tolerance, Stream.concat(entrants.stream(), Stream.of(entrant)).toList());
+        group, name, tolerance, byDirection, Stream.concat(entrants.stream(), Stream.of(entrant)).toList());
   }
 
   /** Adds an entrant that computes something else. */
@@ -62,9 +73,10 @@ record Row(String group, String name, double tolerance, List<Entrant> entrants) 
   /** Returns all rows, in the table's order. */
   static List<Row> all() {
     return Stream.of(
+            ModelRows.all(),
+            ProductRows.all(),
             BlockRows.all(),
             OperatorRows.all(),
-            ModelRows.all(),
             CallRows.all(),
             CompilerRows.all())
         .flatMap(List::stream)
@@ -83,7 +95,8 @@ record Row(String group, String name, double tolerance, List<Entrant> entrants) 
         expected = expected == null ? results : expected;
         assertThat(results).as("%s on %s", entrant.name, name).hasSameSizeAs(expected);
         for (int i = 0; i < results.size(); i++) {
-          assertThat(distance(expected.get(i), results.get(i)))
+          assertThat(results.get(i).length).isEqualTo(expected.get(i).length);
+assertThat(byDirection ? angle(expected.get(i), results.get(i)) : distance(expected.get(i), results.get(i)))
               .as("result %d of %s on %s", i, entrant.name, name)
               .isLessThanOrEqualTo(entrant.tolerance);
         }
@@ -91,8 +104,15 @@ record Row(String group, String name, double tolerance, List<Entrant> entrants) 
     }
   }
 
+  private static double angle(float[] expected, float[] actual) {
+    return 1 - dot(expected, actual) / Math.sqrt(dot(expected, expected) * dot(actual, actual));
+  }
+
+  private static double dot(float[] a, float[] b) {
+    return IntStream.range(0, a.length).mapToDouble(i -> (double) a[i] * b[i]).sum();
+  }
+
   private static double distance(float[] expected, float[] actual) {
-    assertThat(actual.length).isEqualTo(expected.length);
     double largest = Double.MIN_VALUE;
     double difference = 0;
     for (int i = 0; i < expected.length; i++) {

@@ -32,7 +32,9 @@ final class Suite {
     }
     String coldStart =
         Pattern.compile(filter).matcher(ColdStart.NAME).find() ? ColdStart.measure() : "";
-    System.out.print(coldStart);
+    String overload =
+        Pattern.compile(filter).matcher(Overload.NAME).find() ? Overload.measure() : "";
+    System.out.print(coldStart + overload);
     if (filter.isEmpty()) {
       String page = Files.readString(PAGE);
       String table =
@@ -43,7 +45,7 @@ final class Suite {
                   Row.THREADS,
                   Runtime.version(),
                   Table.of(results),
-                  coldStart);
+                  coldStart + overload);
       Files.writeString(
           PAGE,
           page.substring(0, page.indexOf(BEGIN))
