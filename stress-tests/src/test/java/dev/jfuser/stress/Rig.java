@@ -81,18 +81,21 @@ final class Rig {
   /** Returns {@link #RIGHT}, {@link #CLOSED}, or words for a wrong result. */
   static String call(CompiledFusion fusion, int addend, Tensor input) {
     try (Tensor output = fusion.call(input).getFirst()) {
-      float[] values = output.toFloatArray();
-      boolean right =
-          values.length == input.elementCount()
-              && IntStream.range(0, values.length)
-                  .allMatch(i -> values[i] == 2 * (i + values.length) + addend);
-      return right ? RIGHT : "wrong";
+      return output.elementCount() == input.elementCount() ? judge(output, addend) : "wrong";
     } catch (IllegalStateException e) {
       if (!String.valueOf(e.getMessage()).endsWith("is closed")) {
         throw e;
       }
       return CLOSED;
     }
+  }
+
+  /** Returns {@link #RIGHT} if this is the result for the {@link #input} of its size. */
+  static String judge(Tensor output, int addend) {
+    float[] values = output.toFloatArray();
+    boolean right =
+        IntStream.range(0, values.length).allMatch(i -> values[i] == 2 * (i + values.length) + addend);
+    return right ? RIGHT : "wrong";
   }
 
   /** Closes the runtime, waits for its back end to close, and returns {@link #CLEAN} or faults. */
