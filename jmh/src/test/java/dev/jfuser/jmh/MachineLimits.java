@@ -40,7 +40,8 @@ final class MachineLimits {
 
   /** Multiplies bytes and adds them up in i32. */
   static Work byteProducts(long count) throws IOException, InterruptedException {
-    MethodHandle loop = function("byte_products", FunctionDescriptor.of(JAVA_LONG, JAVA_LONG, JAVA_LONG));
+    MethodHandle loop =
+        function("byte_products", FunctionDescriptor.of(JAVA_LONG, JAVA_LONG, JAVA_LONG));
     return () -> invoke(loop, count, 3L);
   }
 

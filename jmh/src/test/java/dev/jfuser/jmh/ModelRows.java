@@ -63,20 +63,33 @@ final class ModelRows {
                 decoder("Decoder, a step after 128", "decoder", Bound.FLOAT_WEIGHTS, 128, 1),
                 decoder("Decoder, a step after 2,048", "decoder", Bound.FLOAT_WEIGHTS, 2048, 1),
                 decoder("Decoder, a prompt of 256", "decoder", Bound.FLOAT_PRODUCTS, 0, 256),
-                decoder("Decoder 4-bit, a step after 128", "decoder-q4", Bound.INTEGER_WEIGHTS, 128, 1),
-                decoder("Decoder 4-bit, a prompt of 256", "decoder-q4", Bound.INTEGER_PRODUCTS, 0, 256),
+                decoder(
+                    "Decoder 4-bit, a step after 128", "decoder-q4", Bound.INTEGER_WEIGHTS, 128, 1),
+                decoder(
+                    "Decoder 4-bit, a prompt of 256", "decoder-q4", Bound.INTEGER_PRODUCTS, 0, 256),
                 image("ResNet-50", "resnet50", Bound.FLOAT_PRODUCTS, 224, 224),
                 image("ResNet-50 int8", "resnet50-int8", Bound.INTEGER_PRODUCTS, 224, 224),
                 image("MobileNetV2", "mobilenet_v2", Bound.FLOAT_PRODUCTS, 224, 224),
-                image("PP-OCRv4 detector", "models/ch_PP-OCRv4_det_infer", Bound.FLOAT_PRODUCTS, 640, 640),
-                image("PP-OCRv4 recogniser", "models/ch_PP-OCRv4_rec_infer", Bound.FLOAT_PRODUCTS, 48, 320),
+                image(
+                    "PP-OCRv4 detector",
+                    "models/ch_PP-OCRv4_det_infer",
+                    Bound.FLOAT_PRODUCTS,
+                    640,
+                    640),
+                image(
+                    "PP-OCRv4 recogniser",
+                    "models/ch_PP-OCRv4_rec_infer",
+                    Bound.FLOAT_PRODUCTS,
+                    48,
+                    320),
                 voiceFrame())
             .filter(entry -> entry.source.exists())
             .map(ModelRows::row);
     return Stream.concat(imported, Stream.of(TrainingStep.row())).toList();
   }
 
-  private static Entry encoder(String name, ModelSource source, Bound bound, long batch, long length) {
+  private static Entry encoder(
+      String name, ModelSource source, Bound bound, long batch, long length) {
     return new Entry(
         "%s %d×%d".formatted(name, batch, length),
         source,
@@ -94,7 +107,9 @@ final class ModelRows {
           Map<String, Tensor> in = new LinkedHashMap<>();
           in.put("input_ids", Data.random(I64, 1, VOCABULARY, 1, tokens));
           in.put("attention_mask", Tensor.empty(I64, 1, past + tokens).fill(1));
-          in.put("position_ids", Tensor.of(LongStream.range(past, past + tokens).toArray(), 1, tokens));
+          in.put(
+              "position_ids",
+              Tensor.of(LongStream.range(past, past + tokens).toArray(), 1, tokens));
           for (int half = 0; half < CACHE_HALVES; half++) {
             String part = half / 2 + (half % 2 == 0 ? ".key" : ".value");
             in.put("past." + part, Data.floats(half, 1, 3, past, 64));
@@ -112,7 +127,9 @@ final class ModelRows {
         () -> Map.of("x", strokes(height, width)));
   }
 
-  /** Lines of short dark strokes on a noisy light page, since a text detector ignores mere noise. */
+  /**
+   * Lines of short dark strokes on a noisy light page, since a text detector ignores mere noise.
+   */
   private static Tensor strokes(int height, int width) {
     float[] pixels = Data.floats(1, 3, height, width).toFloatArray();
     for (int i = 0; i < pixels.length; i++) {
@@ -137,7 +154,8 @@ final class ModelRows {
   }
 
   private static Row row(Entry entry) {
-    boolean quantised = entry.bound == Bound.INTEGER_PRODUCTS || entry.bound == Bound.INTEGER_WEIGHTS;
+    boolean quantised =
+        entry.bound == Bound.INTEGER_PRODUCTS || entry.bound == Bound.INTEGER_WEIGHTS;
     Row row =
         (quantised
                 ? Row.byDirection(MODELS, entry.name, () -> ours(entry))
@@ -188,7 +206,10 @@ final class ModelRows {
         if (node.op() instanceof Op.Matmul) {
           List<Poly> extents = new ArrayList<>(node.shape());
           extents.add(node.operand(0).shape().getLast());
-          count += extents.stream().mapToLong(size -> size.evaluate(sizes::get)).reduce(1, Math::multiplyExact);
+          count +=
+              extents.stream()
+                  .mapToLong(size -> size.evaluate(sizes::get))
+                  .reduce(1, Math::multiplyExact);
         }
       }
       return count;
@@ -203,7 +224,8 @@ final class ModelRows {
     }
     try (Fusion model = Onnx.load(entry.source.file())) {
       for (Node node : Internals.graph(model).nodes()) {
-        if (node.op() instanceof Op.Gather && node.operand(0).op() instanceof Op.Constant(Tensor table)) {
+        if (node.op() instanceof Op.Gather
+            && node.operand(0).op() instanceof Op.Constant(Tensor table)) {
           bytes -= table.elementCount() * table.type().bytes();
         }
       }

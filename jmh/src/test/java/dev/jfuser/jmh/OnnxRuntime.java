@@ -2,19 +2,19 @@ package dev.jfuser.jmh;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import ai.onnxruntime.OnnxJavaType;
 import ai.onnxruntime.OnnxTensor;
+import ai.onnxruntime.OnnxValue;
 import ai.onnxruntime.OrtEnvironment;
 import ai.onnxruntime.OrtException;
 import ai.onnxruntime.OrtSession;
+import ai.onnxruntime.TensorInfo;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.testkit.onnx.Sketch;
-import ai.onnxruntime.OnnxJavaType;
-import ai.onnxruntime.OnnxValue;
-import ai.onnxruntime.TensorInfo;
-import java.nio.file.Path;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -24,7 +24,9 @@ import java.util.function.BiFunction;
 import java.util.function.UnaryOperator;
 import java.util.stream.LongStream;
 
-/** A session with every graph optimisation, which reads its inputs in place and pins its outputs. */
+/**
+ * A session with every graph optimisation, which reads its inputs in place and pins its outputs.
+ */
 final class OnnxRuntime implements Work {
   private static final OrtEnvironment ENVIRONMENT = environment();
 

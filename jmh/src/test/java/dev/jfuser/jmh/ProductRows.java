@@ -6,9 +6,6 @@ import static dev.jfuser.ir.DataType.I64;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.onnx.Onnx;
-import java.io.IOException;
-import java.io.InputStream;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -31,7 +28,10 @@ final class ProductRows {
         matmul(1024, 1024, 1024, false),
         matmul(4096, 384, 1536, true),
         matmul(4096, 1536, 384, true),
-        Row.of("One query against a table that is an input", "Table of 200,000×384, f32", () -> query(F32))
+        Row.of(
+                "One query against a table that is an input",
+                "Table of 200,000×384, f32",
+                () -> query(F32))
             .with("f16", () -> query(DataType.F16))
             .with("int8", () -> query(DataType.I8))
             .beside("streaming limit", () -> MachineLimits.reading(4L * TABLE_ROWS * TABLE_WIDTH)));
@@ -93,5 +93,4 @@ final class ProductRows {
                     }))
         .beside("FMA limit", () -> MachineLimits.multiplyAdds(m * k * n));
   }
-
 }

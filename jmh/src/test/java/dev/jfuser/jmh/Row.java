@@ -13,7 +13,8 @@ import java.util.stream.Stream;
  * @param tolerance how far a result may be from jfuser's, as a share of its largest element
  * @param byDirection whether the tolerance bounds 1 less the cosine instead
  */
-record Row(String group, String name, double tolerance, boolean byDirection, List<Entrant> entrants) {
+record Row(
+    String group, String name, double tolerance, boolean byDirection, List<Entrant> entrants) {
   static final String JFUSER = "jfuser";
   static final String ONNX_RUNTIME = "ONNX Runtime";
   static final String LIBTORCH = "libtorch";
@@ -57,7 +58,11 @@ record Row(String group, String name, double tolerance, boolean byDirection, Lis
 
   Row with(Entrant entrant) {
     return new Row(
-        group, name, tolerance, byDirection, Stream.concat(entrants.stream(), Stream.of(entrant)).toList());
+        group,
+        name,
+        tolerance,
+        byDirection,
+        Stream.concat(entrants.stream(), Stream.of(entrant)).toList());
   }
 
   /** Adds an entrant that computes something else. */
@@ -96,7 +101,10 @@ record Row(String group, String name, double tolerance, boolean byDirection, Lis
         assertThat(results).as("%s on %s", entrant.name, name).hasSameSizeAs(expected);
         for (int i = 0; i < results.size(); i++) {
           assertThat(results.get(i).length).isEqualTo(expected.get(i).length);
-assertThat(byDirection ? angle(expected.get(i), results.get(i)) : distance(expected.get(i), results.get(i)))
+          assertThat(
+                  byDirection
+                      ? angle(expected.get(i), results.get(i))
+                      : distance(expected.get(i), results.get(i)))
               .as("result %d of %s on %s", i, entrant.name, name)
               .isLessThanOrEqualTo(entrant.tolerance);
         }

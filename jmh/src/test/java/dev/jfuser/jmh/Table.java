@@ -39,7 +39,9 @@ final class Table {
     boolean heap = Set.of(CallRows.GROUP, CompilerRows.GROUP).contains(result.row().group());
     Function<Measurement, String> cost =
         measurement ->
-            time(measurement.seconds()) + " ±%d%%".formatted(Math.round(100 * measurement.spread())) + (heap ? ", " + bytes(measurement.bytes()) : "");
+            time(measurement.seconds())
+                + " ±%d%%".formatted(Math.round(100 * measurement.spread()))
+                + (heap ? ", " + bytes(measurement.bytes()) : "");
     String others =
         result.measurements().stream()
             .skip(1)

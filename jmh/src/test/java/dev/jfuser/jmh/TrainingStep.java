@@ -37,7 +37,10 @@ final class TrainingStep {
   private TrainingStep() {}
 
   static Row row() {
-    return Row.of(ModelRows.MODELS, "MNIST training step, batch 8, against an unfused Adam", () -> checked(Ours::new))
+    return Row.of(
+            ModelRows.MODELS,
+            "MNIST training step, batch 8, against an unfused Adam",
+            () -> checked(Ours::new))
         .with(Row.LIBTORCH, () -> checked(TrainingStep::libtorch));
   }
 

@@ -94,7 +94,8 @@ final class Rig {
   static String judge(Tensor output, int addend) {
     float[] values = output.toFloatArray();
     boolean right =
-        IntStream.range(0, values.length).allMatch(i -> values[i] == 2 * (i + values.length) + addend);
+        IntStream.range(0, values.length)
+            .allMatch(i -> values[i] == 2 * (i + values.length) + addend);
     return right ? RIGHT : "wrong";
   }
 

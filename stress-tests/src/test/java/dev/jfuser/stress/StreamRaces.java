@@ -29,7 +29,9 @@ public final class StreamRaces {
   private static String answer(Future<List<Tensor>> reply) {
     long start = System.nanoTime();
     try (Tensor output = reply.get(20, TimeUnit.SECONDS).getFirst()) {
-      return System.nanoTime() - start > TimeUnit.SECONDS.toNanos(19) ? "asleep" : Rig.judge(output, 1);
+      return System.nanoTime() - start > TimeUnit.SECONDS.toNanos(19)
+          ? "asleep"
+          : Rig.judge(output, 1);
     } catch (CancellationException _) {
       return "cancelled";
     } catch (TimeoutException _) {

@@ -5,13 +5,13 @@ import dev.jfuser.cli.internal.common.ReportingCommand;
 import dev.jfuser.cli.internal.common.Text;
 import dev.jfuser.cli.internal.model.RandomInputs;
 import dev.jfuser.compile.internal.backend.BackendProvider;
-import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
 import dev.jfuser.launch.CompiledFusion;
+import dev.jfuser.launch.DeviceUnavailableException;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.Settings;
 import java.util.ArrayList;
@@ -200,7 +200,7 @@ public final class TransformerDemo extends ReportingCommand {
       } else {
         progress("jfuser: no cubins, since the CUDA back end is not installed");
       }
-    } catch (MissingPrerequisiteException e) {
+    } catch (DeviceUnavailableException e) {
       progress("jfuser: no cubins: " + e.getMessage());
     }
     return results;
