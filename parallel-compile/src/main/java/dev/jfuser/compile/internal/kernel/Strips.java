@@ -1,6 +1,7 @@
 package dev.jfuser.compile.internal.kernel;
 
 import dev.jfuser.segmenter.internal.schedule.Attention;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -8,14 +9,24 @@ import org.jspecify.annotations.Nullable;
  * all of them apart from the other strips. Running each stage whole, as ever, gives the same bits.
  *
  * <p>Each such stage is a product of these batches and rows, or has one task for each row of each
- * batch, in order. A {@code STRIP} buffer is dense, with the same number of elements for each of
- * those rows, and a row's tasks touch only that row's. So only a strip of it need exist.
+ * batch, in order.
  *
  * @param first the position of the first such stage
  * @param rows of each batch
+ * @param held the values that only those stages touch
  * @param attention what is known if there are just three such stages, and they are attention
  */
-public record Strips(int first, Quantity batches, Quantity rows, @Nullable Weights attention) {
+public record Strips(
+    int first, Quantity batches, Quantity rows, List<Held> held, @Nullable Weights attention) {
+  /**
+   * A dense value of which a row's tasks touch only that row, so that only a strip of it need
+   * exist. Its buffer is workspace of no elements: the back end finds the room, and sets the
+   * address.
+   *
+   * @param width how many elements each row has
+   */
+  public record Held(Buffer buffer, Quantity width) {}
+
   /**
    * The stages are a product that stores scores, row work that turns them into weights, and a
    * product whose left operand is the weights. A back end that knows the softmax need not run the

@@ -9,6 +9,7 @@ import dev.jfuser.compile.internal.lower.schedule.ReductionStages;
 import dev.jfuser.compile.internal.lower.schedule.ScanSchedule;
 import dev.jfuser.compile.internal.lower.schedule.ScatterSchedule;
 import dev.jfuser.compile.internal.lower.schedule.SortSchedule;
+import dev.jfuser.compile.internal.lower.strip.StripSchedule;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.compile.internal.variant.Variant;
 import dev.jfuser.segmenter.internal.extract.Segment;
@@ -30,7 +31,7 @@ public final class Lowering {
           case SCAN -> kernel.build(new ScanSchedule(kernel).lower());
           case SCATTER -> kernel.build(new ScatterSchedule(kernel).lower());
           case SORT -> kernel.build(SortSchedule.lower(kernel));
-          case STRIP -> throw new UnsupportedOperationException("no target takes strips yet");
+          case STRIP -> StripSchedule.lower(segment, variant, target);
         };
     return Guards.drop(lowered, segment.graph().axioms()).withStrips(lowered.strips());
   }

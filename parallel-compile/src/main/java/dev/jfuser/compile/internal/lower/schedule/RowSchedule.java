@@ -1,6 +1,8 @@
 package dev.jfuser.compile.internal.lower.schedule;
 
 import dev.jfuser.compile.internal.backend.Target;
+import dev.jfuser.compile.internal.kernel.Expr;
+import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.lower.index.Unknown;
@@ -11,6 +13,7 @@ import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Loops whose lanes run along what is reduced. A row that is short enough is one lanes loop a pass,
@@ -29,6 +32,7 @@ final class RowSchedule {
   private final Unknown.Variable lanes;
   private final boolean whole;
   private final Blocks blocks;
+  private @Nullable Quantity limit;
 
   /** Prepares a stage for rows that are no longer than the capacity, or 0 if nothing is known. */
   RowSchedule(KernelBuilder kernel, Nest nest, int capacity) {
@@ -52,6 +56,20 @@ final class RowSchedule {
     stage.bind(kept, stage.task);
     row(target.localBytes(), () -> {});
     stage.finish(Nest.count(kept), false);
+  }
+
+  /**
+   * Adds a stage with exactly one task for each row, in order, as a strip needs.
+   *
+   * @param columns if given, and the row is one loop, the loop stops there
+   * @return whether it does
+   */
+  boolean addTaskPerRow(@Nullable Quantity columns) {
+    limit = serial.isEmpty() ? columns : null;
+    stage.bind(kept, stage.task);
+    row(target.localBytes(), () -> {});
+    stage.finish(Nest.count(kept), false);
+    return limit != null;
   }
 
   /** Returns whether a task has room for a running result of each column. */
@@ -138,7 +156,7 @@ final class RowSchedule {
   private List<Reg> walkLanes(Reg block, List<Nest.Partial> reductions, Runnable body) {
     return stage.foldLanes(
         lanes,
-        blocks.span(code, block),
+        limited(blocks.span(code, block)),
         () -> {
           List<KernelIrBuilder.Sum> sums =
               reductions.stream()
@@ -149,6 +167,16 @@ final class RowSchedule {
           body.run();
           return sums;
         });
+  }
+
+  private Blocks.Span limited(Blocks.Span span) {
+    if (limit == null) {
+      return span;
+    }
+    Reg rest = code.minus(code.index(new Expr.Size(limit)), span.start());
+    Reg extent = code.math(Expr.IndexOp.MIN, span.extent(), rest);
+    return new Blocks.Span(
+        span.start(), code.math(Expr.IndexOp.MAX, extent, code.size(Poly.ZERO)), span.bound());
   }
 
   private List<Reg> walkBlocks(Blocks.Span steps, List<Nest.Partial> reductions, Runnable body) {

@@ -107,14 +107,11 @@ public final class KernelBuilder {
 
   /** Returns dense room for a node in the workspace. */
   public Output workspace(Node node) {
-    return new Output(node, dense(Buffer.Role.WORKSPACE, node));
-  }
-
-  /** Returns dense room for a node in a new buffer. */
-  public StridedBuffer dense(Buffer.Role role, Node node) {
-    Buffer buffer = buffer(role, node.type(), Poly.product(node.shape()));
-    return new StridedBuffer(
-        buffer, node.shape(), Stride.strides(List.of(), node.shape(), _ -> Poly.ZERO));
+    Buffer buffer = buffer(Buffer.Role.WORKSPACE, node.type(), Poly.product(node.shape()));
+    return new Output(
+        node,
+        new StridedBuffer(
+            buffer, node.shape(), Stride.strides(List.of(), node.shape(), _ -> Poly.ZERO)));
   }
 
   /** Has later stages load the node, which an earlier one has stored. */
