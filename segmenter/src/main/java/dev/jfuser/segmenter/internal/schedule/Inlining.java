@@ -80,21 +80,36 @@ public final class Inlining {
 
   /**
    * Returns the positions of the nodes that a product reads through nothing but loadable nodes. An
-   * output is stored anyway, so a product reads it from there.
+   * output is stored anyway, so a product reads it from there. Windows read each element several
+   * times, so below them only work on a single tensor counts.
    */
   public static BitSet productOperands(Graph graph) {
     BitSet outputs = new BitSet();
     graph.outputs().forEach(output -> outputs.set(output.node().position()));
     BitSet read = new BitSet();
+    BitSet windowed = new BitSet();
     BitSet live = DataSizes.live(graph);
     for (Node node : graph.nodes().reversed()) {
-      if (live.get(node.position())
-          && (node.op() instanceof Op.Matmul || (read.get(node.position()) && isLoadable(node)))) {
-        node.operands()
-            .forEach(operand -> read.set(operand.position(), !outputs.get(operand.position())));
+      int position = node.position();
+      if (outputs.get(position) || (windowed.get(position) && combinesTensors(node))) {
+        read.clear(position);
+      }
+      boolean loaded = read.get(position) && isLoadable(node);
+      if (live.get(position) && (loaded || node.op() instanceof Op.Matmul)) {
+        for (Node operand : node.operands()) {
+          read.set(operand.position());
+          if (loaded && (windowed.get(position) || node.op() instanceof Op.Window)) {
+            windowed.set(operand.position());
+          }
+        }
       }
     }
     return read;
+  }
+
+  private static boolean combinesTensors(Node node) {
+    return node.op() instanceof Op.Concat
+        || node.operands().stream().filter(x -> !(x.op() instanceof Op.Expand)).count() > 1;
   }
 
   /**
