@@ -33,9 +33,8 @@ public sealed interface Stmt {
    *
    * @param key an i32 or i64, of which the least comes first
    * @param count a uniform index from 1 to the loop's extent
-   * @param room a uniform index: how many elements from the offset on the sort may overwrite. Where
-   *     lanes are threads it is at least the count. Elsewhere half of it is at least the extent or
-   *     above the count, and the more room there is, the less often the candidates are thinned out.
+   * @param room a uniform index: how many elements from the offset on the sort may overwrite. Half
+   *     of it is at least the extent, or above the count.
    */
   record Sort(Reg key, Reg count, Buffer keys, Buffer positions, Reg offset, Reg room)
       implements Stmt {}

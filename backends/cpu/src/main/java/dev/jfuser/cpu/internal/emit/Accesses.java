@@ -1,5 +1,10 @@
 package dev.jfuser.cpu.internal.emit;
 
+import java.util.LinkedHashMap;
+import java.util.List;
+import dev.jfuser.cpu.internal.llvm.LlvmType;
+import java.util.Map;
+import java.util.TreeMap;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
@@ -12,10 +17,21 @@ import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.DataType;
 import org.jspecify.annotations.Nullable;
 
-/** Loads from buffers and stores to them. No access touches an element that no live lane names. */
+/**
+ * Loads from buffers and stores to them. No store touches an element that no live lane names, and no
+ * load reaches before the first such element or past the last.
+ */
 final class Accesses {
   /** The widest step that is cheaper to read as whole vectors than to gather. */
   private static final int WIDEST_STEP = 4;
+
+  /** The same where all lanes are read, and for stores that together fill every gap. */
+  private static final int WIDEST_WHOLE_STEP = 8;
+
+  /** Strided stores that may be interleaved with each other. */
+  private record Comb(Buffer buffer, Reg base, long step) {}
+
+  private final Map<Comb, TreeMap<Long, Stmt.Store>> waiting = new LinkedHashMap<>();
 
   private final Frame frame;
   private final LlvmBuilder code;
@@ -26,12 +42,13 @@ final class Accesses {
   }
 
   LlvmValue load(Expr.Load load, LaneGroup lanes) {
-    Reg guardReg = load.guard();
+    finishStores(lanes);
+Reg guardReg = load.guard();
     LlvmValue guard = guardReg == null ? null : frame.value(guardReg);
     LlvmValue stored =
         frame.isUniform(load.offset())
             ? loadUniform(load, guard, lanes)
-            : loadLanes(load, guard == null ? lanes.mask() : lanes.within(guard), lanes);
+            : loadLanes(load, guard, lanes);
     return Representations.fromMemory(load.buffer().type(), stored, frame.isa());
   }
 
@@ -48,22 +65,47 @@ final class Accesses {
     return guard.select(loaded.get(), zero);
   }
 
-  private LlvmValue loadLanes(Expr.Load load, @Nullable LlvmValue mask, LaneGroup lanes) {
+  private LlvmValue loadLanes(Expr.Load load, @Nullable LlvmValue guard, LaneGroup lanes) {
     Scalar element = Representations.stored(load.buffer().type());
     long step = frame.step(load.offset());
-    if (!isDense(step, element)) {
-      return LlvmMemory.load(
-          addresses(load.buffer(), load.offset(), lanes), element, all(mask, lanes));
+    LlvmValue mask = guard == null ? lanes.mask() : lanes.within(guard);
+    if (mask == null && step > 1 && step <= WIDEST_WHOLE_STEP) {
+      return loadEvery((int) step, starts(load.buffer(), load.offset(), lanes), element.times(lanes.width()));
+    } else if (!isDense(step, element)) {
+      return LlvmMemory.load(addresses(load.buffer(), load.offset(), lanes), element, all(mask, lanes));
     }
-    LlvmValue starts = starts(load.buffer(), load.offset(), lanes);
+    LlvmValue first = frame.address(load.buffer(), frame.value(load.offset()));
+    if (guard != null && step == 1) {
+      // A load that is masked off still walks the page table, slowly where nothing is mapped.
+      first = guard.any().select(first, code.zeros());
+      mask = guard.type().isVector() ? mask : lanes.mask();
+    }
+    LlvmValue starts = starts(first, element, step, lanes);
     LlvmValue span =
-        mask == null && Math.abs(step) == 1
+        mask == null
             ? LlvmMemory.load(starts, element.times(lanes.width()))
-            : loadSome(
-                starts, element, inMemoryOrder(all(mask, lanes), step), load.guard() != null);
+            : loadSome(starts, element, inMemoryOrder(all(mask, lanes), step), guard != null);
     return step == 1
         ? span
         : span.shuffle(lanes.width(), i -> step < 0 ? lanes.width() - 1 - i : i * (int) step);
+  }
+
+  /** Reads the whole vectors that strided lanes lie in. The last one ends at the last lane. */
+  private static LlvmValue loadEvery(int step, LlvmValue starts, LlvmType vector) {
+    int width = vector.lanes();
+    int lastStart = (width - 1) * step + 1 - width;
+    LlvmValue result = LlvmMemory.load(starts, vector);
+    for (int covered = width; covered < lastStart + width; covered += width) {
+      int done = covered;
+      int start = Math.min(covered, lastStart);
+      LlvmValue next = LlvmMemory.load(starts.at(vector.element(), start), vector);
+      result =
+          result.shuffle(
+              next,
+              width,
+              i -> i * step < done ? (done == width ? i * step : i) : width + Math.min(i * step - start, width - 1));
+    }
+    return result;
   }
 
   /**
@@ -89,7 +131,55 @@ final class Accesses {
         || (step > 1 && step <= WIDEST_STEP && frame.isa().masks(element.bytes()));
   }
 
+  /** Writes a store, or if it is strided holds it back for those that fill its gaps. */
   void store(Stmt.Store store, LaneGroup lanes) {
+    long step = frame.step(store.offset());
+    if (step < 2 || step > WIDEST_WHOLE_STEP) {
+      storeAlone(store, lanes);
+      return;
+    }
+    Frame.Displacement place = frame.displacement(store.offset());
+    waiting.computeIfAbsent(new Comb(store.buffer(), place.base(), step), _ -> new TreeMap<>()).put(place.distance(), store);
+  }
+
+  /** Writes the stores that were held back. */
+  void finishStores(LaneGroup lanes) {
+    waiting.forEach(
+        (comb, stores) -> {
+          if (stores.size() == comb.step && stores.lastKey() - stores.firstKey() == comb.step - 1) {
+            storeInterleaved(List.copyOf(stores.values()), lanes);
+          } else {
+            stores.values().forEach(store -> storeAlone(store, lanes));
+          }
+        });
+    waiting.clear();
+  }
+
+  private void storeInterleaved(List<Stmt.Store> stores, LaneGroup lanes) {
+    Buffer buffer = stores.getFirst().buffer();
+    int step = stores.size();
+    int width = lanes.width();
+    List<LlvmValue> values =
+        stores.stream().map(store -> Representations.toMemory(buffer.type(), lanes.spread(frame.value(store.value())))).toList();
+    LlvmValue starts = starts(buffer, stores.getFirst().offset(), lanes);
+    LlvmValue mask = lanes.mask();
+    for (int vector = 0; vector < step; vector++) {
+      int first = vector * width;
+      LlvmValue merged = values.getFirst().shuffle(width, i -> (first + i) / step);
+      for (int next = 1; next < step; next++) {
+        int source = next;
+        merged = merged.shuffle(values.get(next), width, i -> (first + i) % step == source ? width + (first + i) / step : i);
+      }
+      LlvmValue address = starts.at(merged.element(), first);
+      if (mask == null) {
+        LlvmMemory.store(address, merged);
+      } else {
+        LlvmMemory.store(address, merged, mask.shuffle(width, i -> (first + i) / step));
+      }
+    }
+  }
+
+  private void storeAlone(Stmt.Store store, LaneGroup lanes) {
     Buffer buffer = store.buffer();
     LlvmValue value = frame.value(store.value());
     if (frame.isUniform(store.offset())) {
@@ -141,9 +231,11 @@ final class Accesses {
   /** Returns the lowest address that each part touches, for an offset with a step. */
   private LlvmValue starts(Buffer buffer, Reg offset, LaneGroup lanes) {
     LlvmValue first = frame.address(buffer, frame.value(offset));
-    long step = frame.step(offset);
+    return starts(first, Representations.stored(buffer.type()), frame.step(offset), lanes);
+  }
+
+  private static LlvmValue starts(LlvmValue first, Scalar element, long step, LaneGroup lanes) {
     long back = step < 0 ? lanes.width() - 1 : 0;
-    Scalar element = Representations.stored(buffer.type());
     return LlvmValue.bundle(
         lanes.parts(), i -> first.at(element, step * ((long) i * lanes.width() + back)));
   }

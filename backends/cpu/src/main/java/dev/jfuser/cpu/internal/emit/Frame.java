@@ -29,12 +29,16 @@ import org.jspecify.annotations.Nullable;
 final class Frame {
   private record Binding(LlvmValue value, long step) {}
 
+/** An index as another plus a constant. */
+record Displacement(Reg base, long distance) {}
+
   private final LlvmBuilder code;
   private final Kernel kernel;
   private final Isa isa;
   private final Usage usage;
   private final Map<Integer, Binding> registers = new HashMap<>();
-  private final Map<Reg, Variable> carries = new HashMap<>();
+  private final Map<Reg, Displacement> displacements = new HashMap<>();
+private final Map<Reg, Variable> carries = new HashMap<>();
   private @Nullable Sorter sorter;
   private boolean hasBitCasts;
 
@@ -133,6 +137,15 @@ final class Frame {
 
   void bind(Reg reg, LlvmValue firstLane, long step) {
     registers.put(reg.id(), new Binding(firstLane, step));
+  }
+
+  void displace(Reg index, Reg base, long distance) {
+    Displacement inner = displacement(base);
+    displacements.put(index, new Displacement(inner.base, inner.distance + distance));
+  }
+
+  Displacement displacement(Reg index) {
+    return displacements.getOrDefault(index, new Displacement(index, 0));
   }
 
   /** Gives a prefix the variable that holds its total over the vectors so far. */

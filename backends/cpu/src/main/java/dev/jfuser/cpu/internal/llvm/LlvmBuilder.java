@@ -82,6 +82,11 @@ public final class LlvmBuilder {
         () -> assign(Scalar.PTR.times(1), "alloca [" + bytes + " x i8], align 64"));
   }
 
+  /** Returns the address of a constant array of zeros, of {@link LlvmModule#ZERO_BYTES} bytes. */
+  public LlvmValue zeros() {
+    return new LlvmValue(this, Scalar.PTR.times(1), List.of(unit.zeros()));
+  }
+
   /** Returns a variable that holds values shaped like its first. */
   public Variable variable(LlvmValue first) {
     StringBuilder previous = out;

@@ -10,6 +10,10 @@ import java.util.function.Supplier;
 
 /** One LLVM module: functions, and the declarations that they need. */
 public final class LlvmModule {
+  /** The size of the module's array of zeros: room for the widest step of a lanes loop. */
+  public static final int ZERO_BYTES = 1024;
+
+  private static final String ZEROS = "@zeros";
   static final String NON_TEMPORAL = "!nontemporal !0";
   static final String RARELY = "!prof !1";
 
@@ -35,6 +39,11 @@ public final class LlvmModule {
     body.accept(code);
     definitions.append("define ").append(linkage).append("void @").append(name);
     code.appendTo(definitions);
+  }
+
+  String zeros() {
+    declarations.putIfAbsent(ZEROS, "%s = private constant [%d x i8] zeroinitializer, align 64\n".formatted(ZEROS, ZERO_BYTES));
+    return ZEROS;
   }
 
   void declare(String name, Supplier<String> signature) {

@@ -29,6 +29,7 @@ public final class Index {
     Poly[] coordinates = new Poly[shape.size()];
     Poly through = position;
     Poly inner = Poly.ONE;
+    boolean plain = algebra.isTangled(position, Poly.product(shape));
     for (int axis = coordinates.length - 1; axis >= 0; axis--) {
       Poly size = shape.get(axis);
       inner = inner.times(size);
@@ -39,7 +40,7 @@ public final class Index {
               : size.is(1)
                   ? through
                   : algebra.simpler(algebra.divide(position, inner), algebra.divide(through, size));
-      coordinates[axis] = through.minus(outer.times(size));
+      coordinates[axis] = plain && !leading ? algebra.remainder(through, size) : through.minus(outer.times(size));
       through = outer;
     }
     return new Index(shape, List.of(coordinates));

@@ -1,5 +1,6 @@
 package dev.jfuser.compile.internal.lower.index;
 
+import java.util.HashSet;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.HashMap;
@@ -12,10 +13,17 @@ import org.jspecify.annotations.Nullable;
 /**
  * Indices as polynomials, in which each {@link Unknown} is a symbol. A remainder is written {@code
  * x - d * (x / d)}, so taking a position apart and putting it together again cancels by itself.
+ * Where that would grow without bound, remainders become unknowns, and indices stay small.
  */
 public final class IndexAlgebra {
   /** Sorts before every letter, so an unknown is its term's first atom. No size is named so. */
   private static final char MARK = '#';
+
+  private static final int MOST_DIVISIONS = 8;
+  private static final int MOST_WEIGHT = 96;
+
+  /** Leaves room for the steps of slices, and for sums of terms. */
+  private static final double LARGEST_COEFFICIENT = 0x1p56;
 
   /** An index as {@code base} plus a multiple of each unknown. */
   public record Linear(Poly base, Map<Unknown, Poly> factors) {}
@@ -80,13 +88,15 @@ public final class IndexAlgebra {
     for (Unknown unknown : linear(index).factors.keySet()) {
       if (unknown instanceof Unknown.Quotient quotient && !found.contains(unknown)) {
         collectUnknowns(quotient.dividend(), found);
+      } else if (unknown instanceof Unknown.Remainder remainder && !found.contains(unknown)) {
+        collectUnknowns(remainder.dividend(), found);
       }
       found.add(unknown);
     }
   }
 
   /** Divides by a size, rounding down. Nothing is read where the size is 0. */
-  Poly divide(Poly index, Poly size) {
+  public Poly divide(Poly index, Poly size) {
     if (size.is(1) || size.is(0)) {
       return index;
     }
@@ -107,6 +117,34 @@ public final class IndexAlgebra {
     return isLess(rest, size)
         ? quotient
         : quotient.plus(symbol(new Unknown.Quotient(rest, size, true, variables(rest))));
+  }
+
+  /** Returns what a division leaves as an unknown of its own, which nothing cancels. */
+  public Poly remainder(Poly index, Poly size) {
+    if (size.is(1) || size.is(0)) {
+      return Poly.ZERO;
+    } else if (index.isConstant() && size.isConstant()) {
+      return Poly.of(Math.floorMod(index.constant(), size.constant()));
+    }
+    return symbol(new Unknown.Remainder(index, size, isNonNegative(index), variables(index)));
+  }
+
+  /**
+   * Returns whether a position is too involved to take apart with remainders written out. Each view
+   * that does so multiplies the coefficients by its sizes, and can double the number of terms.
+   */
+  boolean isTangled(Poly position, Poly elements) {
+    Set<Unknown> unknowns = new HashSet<>();
+    collectUnknowns(position, unknowns);
+    long divisions = unknowns.stream().filter(Unknown.Quotient.class::isInstance).count();
+    return unknowns.stream().anyMatch(Unknown.Remainder.class::isInstance)
+        || divisions > MOST_DIVISIONS
+        || (divisions > 0
+            && (position.weight() > MOST_WEIGHT || magnitude(position) * Math.pow(magnitude(elements), 2) > LARGEST_COEFFICIENT));
+  }
+
+  private static double magnitude(Poly index) {
+    return index.terms().stream().mapToDouble(term -> Math.abs((double) term.coefficient())).sum();
   }
 
   /** Of two equal indices, returns the one that divides fewer variables, or else the first. */
@@ -140,10 +178,8 @@ public final class IndexAlgebra {
       } else if (part.getKey() instanceof Unknown.Variable variable
           && factor.times(-1).isNonNegative()) {
         lowest = lowest.plus(factor.times(variable.extent().plus(-1)));
-      } else {
-        return false;
-      }
-    }
-    return lowest.isNonNegative();
+      } else if (part.getKey() instanceof Unknown.Remainder remainder && factor.times(-1).isNonNegative()) {
+        lowest = lowest.plus(factor.times(remainder.divisor().plus(-1)));
+      } else { return false; } } return lowest.isNonNegative();
   }
 }

@@ -27,6 +27,8 @@ public final class PointwiseSchedule {
   /** A side shorter than this wastes most of a tile. */
   private static final int SHORTEST_TILED = 8;
 
+ private static final int FEW_ROWS = 4;
+
   private final StageWriter stage;
   private final Nest nest;
   private final KernelIrBuilder code;
@@ -39,7 +41,8 @@ public final class PointwiseSchedule {
     this.nest = nest;
     this.code = stage.code;
     this.target = kernel.target;
-    this.lanes = LaneChoice.best(nest, nest.variables());
+    Unknown.Variable outside = kernel.lanesAreThreads() ? null : Unrolling.innermost(nest);
+this.lanes = outside != null ? outside : LaneChoice.best(nest, nest.variables());
     this.outer = new ArrayList<>(nest.variables());
     outer.remove(lanes);
   }
@@ -76,13 +79,16 @@ public final class PointwiseSchedule {
 
   /** Gives each task about a block of elements: part of a long row, or several short ones. */
   private Poly rows() {
-    Poly block = Poly.of(target.blockLength());
-    Blocks columns = Blocks.of(lanes.extent(), target.blockLength());
+    int length = target.blockLength();
+    Poly block = Poly.of(length);
+    Blocks columns = Blocks.of(lanes.extent(), length);
     Poly rowsPerTask = block.floorDiv(lanes.extent().max(Poly.ONE)).max(Poly.ONE);
+    // Rows of several variables take a division each, which one thread avoids where it can.
+    Poly enoughRows = stage.kernel.lanesAreThreads() ? rowsPerTask : Poly.of(FEW_ROWS);
     List<Unknown.Variable> inner = new ArrayList<>();
     while (!outer.isEmpty()
         && !rowsPerTask.is(1)
-        && (inner.isEmpty() || Nest.count(inner).plus(1).isAtMost(rowsPerTask))) {
+        && (inner.isEmpty() || Nest.count(inner).plus(1).isAtMost(rowsPerTask.min(enoughRows)))) {
       inner.addFirst(outer.removeLast());
     }
     Blocks rows =
@@ -92,7 +98,7 @@ public final class PointwiseSchedule {
             rowsPerTask.isConstant() ? rowsPerTask.constant() : target.blockLength());
     List<Reg> blocks = stage.bind(outer, stage.task, rows, columns);
     Blocks.Span columnSpan = columns.span(code, blocks.getLast());
-    Runnable row = () -> stage.lanes(lanes, columnSpan, this::element);
+    Runnable row = new Regions(stage, lanes, columnSpan, columns.count().is(1))::write;
     if (inner.isEmpty()) {
       row.run();
     } else {

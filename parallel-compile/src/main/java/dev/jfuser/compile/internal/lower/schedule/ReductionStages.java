@@ -62,12 +62,19 @@ public final class ReductionStages {
       case EMPTY -> empty();
       case SPLIT_ROWS -> staged(false, "row in two stages");
       case SPLIT_COLUMNS -> staged(true, "column in two stages");
-      case COLUMNS -> {
-        new ColumnSchedule(kernel, wholeNest()).addColumns();
-        yield "column";
-      }
+      case COLUMNS -> columns();
       case ROWS -> rows();
     };
+  }
+
+  private String columns() {
+    Nest nest = wholeNest();
+    if (Unrolling.reductions(nest)) {
+      PointwiseSchedule.add(kernel, false, nest);
+      return "unrolled reduction";
+    }
+    new ColumnSchedule(kernel, nest).addColumns();
+    return "column";
   }
 
   private String rows() {

@@ -88,10 +88,7 @@ record SortedRuns(
     Poly length = axis.extent();
     Blocks span = firstSpan(kernel, lines, length, count);
     Poly longest = span.length().min(length);
-    Poly pitch =
-        kernel.lanesAreThreads()
-            ? count.min(longest)
-            : count.times(2).plus(SPARE_CANDIDATES).min(longest).times(2);
+    Poly pitch = count.times(2).plus(SPARE_CANDIDATES).min(longest).times(2);
     SortedRuns runs = allocate(kernel, key.type(), DataType.I32, lines, count, span, pitch);
 
     StageWriter stage = new StageWriter(kernel, nest);

@@ -1,5 +1,6 @@
 package dev.jfuser.compile.internal.lower.term;
 
+import java.util.HashSet;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.lower.index.Index;
@@ -268,6 +269,13 @@ public final class Nest {
 
   private List<Write> allWrites() {
     return Stream.concat(writes.stream(), keptWrites.stream()).toList();
+  }
+
+  /** Returns about how many simple operations some stores take. */
+  public static long cost(List<Write> writes) {
+    Set<Term> live = new HashSet<>();
+    writes.forEach(write -> visit(write.value, live));
+    return writes.size() + live.stream().mapToLong(Term::cost).sum();
   }
 
   /** Returns every term that the stage needs, each after its operands. */

@@ -121,6 +121,10 @@ public final class Terms {
   public Term select(Term condition, Term ifTrue, Term ifFalse) {
     if (condition.form() instanceof Term.Constant) {
       return condition.equals(bool(true)) ? ifTrue : ifFalse;
+    } else if (ifTrue.form() instanceof Term.Load load
+        && condition.equals(load.guard())
+        && ifFalse.equals(constant(Literal.of(ifFalse.type(), 0L)))) {
+      return ifTrue;
     }
     return make(
         new Term.Select(condition, ifTrue, ifFalse),

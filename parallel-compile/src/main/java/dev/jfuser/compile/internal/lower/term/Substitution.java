@@ -1,0 +1,85 @@
+package dev.jfuser.compile.internal.lower.term;
+
+import dev.jfuser.ir.internal.graph.BinaryOp;
+import dev.jfuser.ir.DataType;
+import java.util.HashMap;
+import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
+import java.util.List;
+import java.util.Map;
+import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.compile.internal.lower.index.Unknown;
+/**
+ * Makes terms again with some variables, or some terms, replaced. Whatever that decides is folded, so
+ * a border test that is known to hold takes its guard and its select with it.
+ */
+public final class Substitution {
+  private final IndexAlgebra algebra;
+  private final Terms terms;
+  private final Map<Unknown.Variable, Poly> variables;
+  private final Map<Term, Term> made;
+  private final Map<Unknown, Poly> unknowns = new HashMap<>();
+
+  public Substitution(Nest nest, Map<Unknown.Variable, Poly> variables, Map<Term, Term> replaced) {
+    this.algebra = nest.algebra;
+    this.terms = nest.terms;
+    this.variables = variables;
+    this.made = new HashMap<>(replaced);
+  }
+
+  public List<Nest.Write> writes(List<Nest.Write> writes) {
+    return writes.stream()
+        .map(write -> new Nest.Write(write.buffer(), index(write.offset()), term(write.value())))
+        .toList();
+  }
+
+  /** Returns a term's new form. A reduction or a supplied value stays, unless it is replaced. */
+  public Term term(Term term) {
+    Term result = made.get(term);
+    if (result == null) {
+      result = remake(term);
+      made.put(term, result);
+    }
+    return result;
+  }
+
+  private Term remake(Term term) {
+    return switch (term.form()) {
+      case Term.Constant _, Term.Reduced _, Term.Supplied _, Term.Position _ -> term;
+      case Term.IndexValue t -> terms.indexValue(index(t.index()));
+      case Term.Less t -> terms.less(index(t.left()), index(t.right()));
+      case Term.Unary t -> terms.unary(t.op(), term(t.operand()));
+      case Term.Binary t when t.op() == BinaryOp.AND && term.type() == DataType.BOOL -> terms.and(term(t.left()), term(t.right()));
+      case Term.Binary t -> terms.binary(t.op(), term(t.left()), term(t.right()));
+      case Term.Select t -> terms.select(term(t.condition()), term(t.ifTrue()), term(t.ifFalse()));
+      case Term.Cast t -> terms.cast(t.type(), term(t.operand()));
+      case Term.BitCast t -> terms.bitCast(t.type(), term(t.operand()));
+      case Term.Load t -> terms.load(t.buffer(), index(t.offset()), t.guard() == null ? terms.bool(true) : term(t.guard()));
+      case Term.Random t -> terms.random(t.ordinal(), index(t.position()));
+      case Term.Checked t -> terms.checked(term(t.value()), term(t.holds()), term(t.index()), t.limit(), t.node());
+    };
+  }
+
+  private Poly index(Poly index) {
+    IndexAlgebra.Linear linear = algebra.linear(index);
+    Poly sum = linear.base();
+    for (Map.Entry<Unknown, Poly> part : linear.factors().entrySet()) {
+      sum = sum.plus(unknown(part.getKey()).times(part.getValue()));
+    }
+    return sum;
+  }
+
+  private Poly unknown(Unknown unknown) {
+    Poly result = unknowns.get(unknown);
+    if (result == null) {
+      result =
+          switch (unknown) {
+            case Unknown.Variable v -> variables.getOrDefault(v, algebra.symbol(v));
+            case Unknown.Quotient q -> algebra.divide(index(q.dividend()), q.divisor());
+            case Unknown.Remainder r -> algebra.remainder(index(r.dividend()), r.divisor());
+            case Unknown.Gathered g -> terms.position(term(g.position().operands().getFirst()), g.limit());
+          };
+      unknowns.put(unknown, result);
+    }
+    return result;
+  }
+}
