@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Example;
+import dev.jfuser.testkit.Motif;
 import dev.jfuser.testkit.RandomGraphs;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -18,6 +19,9 @@ import org.junit.jupiter.api.Test;
  * counts. The properties {@code jfuser.graphs} and {@code jfuser.firstGraph} choose a longer run.
  */
 class RandomGraphTest {
+  private static final List<Motif> MOTIFS =
+      List.of(Motif.SORTS, Motif.UPDATES, Motif.WINDOWS, Motif.VIEW_CHAINS);
+
   @Test
   void compiledGraphsAgreeWithTheInterpreter() {
     long first = Long.getLong("jfuser.firstGraph", 0);
@@ -37,6 +41,15 @@ class RandomGraphTest {
     assertThat(failures).isEmpty();
   }
 
+  /** Every third graph dwells on one motif. */
+  private static Example generate(long seed, boolean large) {
+    if (seed % 3 == 2) {
+      return RandomGraphs.generate(
+          MOTIFS.get((int) (seed / 3 % MOTIFS.size())), seed, 10, large ? 100_000 : 3000);
+    }
+    return large ? RandomGraphs.generate(seed, 24, 100_000) : RandomGraphs.generate(seed);
+  }
+
   private static void check(long seed) {
     SplittableRandom random = new SplittableRandom(~seed);
     long salt = random.nextLong();
@@ -45,10 +58,7 @@ class RandomGraphTest {
         new SegmentOptions(
             random.nextInt(12) > 0,
             position -> new SplittableRandom(salt + position).nextInt(oneCutIn) == 0);
-    try (Example example =
-            random.nextInt(8) == 0
-                ? RandomGraphs.generate(seed, 24, 100_000)
-                : RandomGraphs.generate(seed);
+    try (Example example = generate(seed, random.nextInt(8) == 0);
         FusionRuntime runtime =
             Harness.runtime(random.nextInt(1, 4), options, random.nextInt(3) == 0)) {
       Harness.check(runtime, example, random.nextInt(5) == 0);

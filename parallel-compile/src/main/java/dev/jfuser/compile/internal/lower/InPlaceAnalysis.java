@@ -57,7 +57,10 @@ public final class InPlaceAnalysis {
             && accesses.getOrDefault(input, List.of()).stream()
                 .allMatch(
                     read ->
-read.stage < write.stage || (read.offset != null && read.stage == write.stage && writes.contains(read)))) {
+                        read.stage < write.stage
+                            || (read.offset != null
+                                && read.stage == write.stage
+                                && writes.contains(read)))) {
           pairs.add(new Kernel.Alias(input.slot(), output.slot() - inputs.size()));
         }
       }

@@ -1,25 +1,25 @@
 package dev.jfuser.cpu.internal.emit;
 
-import java.util.LinkedHashMap;
-import java.util.List;
-import dev.jfuser.cpu.internal.llvm.LlvmType;
-import java.util.Map;
-import java.util.TreeMap;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmMemory;
+import dev.jfuser.cpu.internal.llvm.LlvmType;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.DataType;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Loads from buffers and stores to them. No store touches an element that no live lane names, and no
- * load reaches before the first such element or past the last.
+ * Loads from buffers and stores to them. No store touches an element that no live lane names, and
+ * no load reaches before the first such element or past the last.
  */
 final class Accesses {
   /** The widest step that is cheaper to read as whole vectors than to gather. */
@@ -43,7 +43,7 @@ final class Accesses {
 
   LlvmValue load(Expr.Load load, LaneGroup lanes) {
     finishStores(lanes);
-Reg guardReg = load.guard();
+    Reg guardReg = load.guard();
     LlvmValue guard = guardReg == null ? null : frame.value(guardReg);
     LlvmValue stored =
         frame.isUniform(load.offset())
@@ -70,9 +70,11 @@ Reg guardReg = load.guard();
     long step = frame.step(load.offset());
     LlvmValue mask = guard == null ? lanes.mask() : lanes.within(guard);
     if (mask == null && step > 1 && step <= WIDEST_WHOLE_STEP) {
-      return loadEvery((int) step, starts(load.buffer(), load.offset(), lanes), element.times(lanes.width()));
+      return loadEvery(
+          (int) step, starts(load.buffer(), load.offset(), lanes), element.times(lanes.width()));
     } else if (!isDense(step, element)) {
-      return LlvmMemory.load(addresses(load.buffer(), load.offset(), lanes), element, all(mask, lanes));
+      return LlvmMemory.load(
+          addresses(load.buffer(), load.offset(), lanes), element, all(mask, lanes));
     }
     LlvmValue first = frame.address(load.buffer(), frame.value(load.offset()));
     if (guard != null && step == 1) {
@@ -103,7 +105,10 @@ Reg guardReg = load.guard();
           result.shuffle(
               next,
               width,
-              i -> i * step < done ? (done == width ? i * step : i) : width + Math.min(i * step - start, width - 1));
+              i ->
+                  i * step < done
+                      ? (done == width ? i * step : i)
+                      : width + Math.min(i * step - start, width - 1));
     }
     return result;
   }
@@ -139,7 +144,9 @@ Reg guardReg = load.guard();
       return;
     }
     Frame.Displacement place = frame.displacement(store.offset());
-    waiting.computeIfAbsent(new Comb(store.buffer(), place.base(), step), _ -> new TreeMap<>()).put(place.distance(), store);
+    waiting
+        .computeIfAbsent(new Comb(store.buffer(), place.base(), step), _ -> new TreeMap<>())
+        .put(place.distance(), store);
   }
 
   /** Writes the stores that were held back. */
@@ -160,7 +167,12 @@ Reg guardReg = load.guard();
     int step = stores.size();
     int width = lanes.width();
     List<LlvmValue> values =
-        stores.stream().map(store -> Representations.toMemory(buffer.type(), lanes.spread(frame.value(store.value())))).toList();
+        stores.stream()
+            .map(
+                store ->
+                    Representations.toMemory(
+                        buffer.type(), lanes.spread(frame.value(store.value()))))
+            .toList();
     LlvmValue starts = starts(buffer, stores.getFirst().offset(), lanes);
     LlvmValue mask = lanes.mask();
     for (int vector = 0; vector < step; vector++) {
@@ -168,7 +180,11 @@ Reg guardReg = load.guard();
       LlvmValue merged = values.getFirst().shuffle(width, i -> (first + i) / step);
       for (int next = 1; next < step; next++) {
         int source = next;
-        merged = merged.shuffle(values.get(next), width, i -> (first + i) % step == source ? width + (first + i) / step : i);
+        merged =
+            merged.shuffle(
+                values.get(next),
+                width,
+                i -> (first + i) % step == source ? width + (first + i) / step : i);
       }
       LlvmValue address = starts.at(merged.element(), first);
       if (mask == null) {

@@ -29,8 +29,8 @@ import org.jspecify.annotations.Nullable;
 final class Frame {
   private record Binding(LlvmValue value, long step) {}
 
-/** An index as another plus a constant. */
-record Displacement(Reg base, long distance) {}
+  /** An index as another plus a constant. */
+  record Displacement(Reg base, long distance) {}
 
   private final LlvmBuilder code;
   private final Kernel kernel;
@@ -38,7 +38,7 @@ record Displacement(Reg base, long distance) {}
   private final Usage usage;
   private final Map<Integer, Binding> registers = new HashMap<>();
   private final Map<Reg, Displacement> displacements = new HashMap<>();
-private final Map<Reg, Variable> carries = new HashMap<>();
+  private final Map<Reg, Variable> carries = new HashMap<>();
   private @Nullable Sorter sorter;
   private boolean hasBitCasts;
 

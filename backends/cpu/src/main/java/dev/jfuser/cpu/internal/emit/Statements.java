@@ -55,8 +55,14 @@ final class Statements {
                 serial(loop, code.constant(0), frame.value(loop.extent()), _ -> {});
             case LANES -> {
               lookahead.begin(loop, this);
-              new LanesLoop(frame, this, loop, lookahead::advance).emit(code.constant(0), frame.value(loop.extent())); } } } } }
- accesses.finishStores(lanes);
+              new LanesLoop(frame, this, loop, lookahead::advance)
+                  .emit(code.constant(0), frame.value(loop.extent()));
+            }
+          }
+        }
+      }
+    }
+    accesses.finishStores(lanes);
   }
 
   private void assign(Reg reg, Expr expr, LaneGroup lanes) {
@@ -194,8 +200,19 @@ final class Statements {
   /** Writes a loop that takes one iteration at a time, in scalar code. */
   void serial(Stmt.Loop loop, LlvmValue first, LlvmValue end, Consumer<LaneGroup> preamble) {
     List<Variable> totals = loop.folds().stream().map(f -> code.variable(identity(f))).toList();
-    Consumer<LlvmValue> iteration = index -> { LaneGroup lanes = new LaneGroup(index, 1, 1); frame.bind(loop.index(), index); preamble.accept(lanes); emit(loop.body(), lanes); accumulate(loop.folds(), totals, lanes); };
-if (loop.bound() <= 1) { code.when(first.lt(end), () -> iteration.accept(first)); } else { code.loop(first, end, 1, iteration); }
+    Consumer<LlvmValue> iteration =
+        index -> {
+          LaneGroup lanes = new LaneGroup(index, 1, 1);
+          frame.bind(loop.index(), index);
+          preamble.accept(lanes);
+          emit(loop.body(), lanes);
+          accumulate(loop.folds(), totals, lanes);
+        };
+    if (loop.bound() <= 1) {
+      code.when(first.lt(end), () -> iteration.accept(first));
+    } else {
+      code.loop(first, end, 1, iteration);
+    }
     for (int i = 0; i < totals.size(); i++) {
       frame.bind(loop.folds().get(i).result(), totals.get(i).get());
     }

@@ -42,7 +42,9 @@ public final class LlvmModule {
   }
 
   String zeros() {
-    declarations.putIfAbsent(ZEROS, "%s = private constant [%d x i8] zeroinitializer, align 64\n".formatted(ZEROS, ZERO_BYTES));
+    declarations.putIfAbsent(
+        ZEROS,
+        "%s = private constant [%d x i8] zeroinitializer, align 64\n".formatted(ZEROS, ZERO_BYTES));
     return ZEROS;
   }
 

@@ -40,7 +40,8 @@ public final class Index {
               : size.is(1)
                   ? through
                   : algebra.simpler(algebra.divide(position, inner), algebra.divide(through, size));
-      coordinates[axis] = plain && !leading ? algebra.remainder(through, size) : through.minus(outer.times(size));
+      coordinates[axis] =
+          plain && !leading ? algebra.remainder(through, size) : through.minus(outer.times(size));
       through = outer;
     }
     return new Index(shape, List.of(coordinates));

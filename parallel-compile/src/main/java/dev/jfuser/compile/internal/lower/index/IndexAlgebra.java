@@ -1,9 +1,9 @@
 package dev.jfuser.compile.internal.lower.index;
 
-import java.util.HashSet;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -140,7 +140,8 @@ public final class IndexAlgebra {
     return unknowns.stream().anyMatch(Unknown.Remainder.class::isInstance)
         || divisions > MOST_DIVISIONS
         || (divisions > 0
-            && (position.weight() > MOST_WEIGHT || magnitude(position) * Math.pow(magnitude(elements), 2) > LARGEST_COEFFICIENT));
+            && (position.weight() > MOST_WEIGHT
+                || magnitude(position) * Math.pow(magnitude(elements), 2) > LARGEST_COEFFICIENT));
   }
 
   private static double magnitude(Poly index) {
@@ -178,8 +179,13 @@ public final class IndexAlgebra {
       } else if (part.getKey() instanceof Unknown.Variable variable
           && factor.times(-1).isNonNegative()) {
         lowest = lowest.plus(factor.times(variable.extent().plus(-1)));
-      } else if (part.getKey() instanceof Unknown.Remainder remainder && factor.times(-1).isNonNegative()) {
+      } else if (part.getKey() instanceof Unknown.Remainder remainder
+          && factor.times(-1).isNonNegative()) {
         lowest = lowest.plus(factor.times(remainder.divisor().plus(-1)));
-      } else { return false; } } return lowest.isNonNegative();
+      } else {
+        return false;
+      }
+    }
+    return lowest.isNonNegative();
   }
 }

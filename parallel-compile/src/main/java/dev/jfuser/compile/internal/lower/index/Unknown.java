@@ -21,7 +21,8 @@ public sealed interface Unknown {
       implements Unknown {}
 
   /** What a division leaves, from 0 to below the divisor, where it is not written out. */
-  record Remainder(Poly dividend, Poly divisor, boolean nonNegative, long variables) implements Unknown {}
+  record Remainder(Poly dividend, Poly divisor, boolean nonNegative, long variables)
+      implements Unknown {}
 
   /** A gather's index, as a {@link Term.Position}. */
   record Gathered(Term position, Poly limit) implements Unknown {

@@ -27,7 +27,7 @@ public final class PointwiseSchedule {
   /** A side shorter than this wastes most of a tile. */
   private static final int SHORTEST_TILED = 8;
 
- private static final int FEW_ROWS = 4;
+  private static final int FEW_ROWS = 4;
 
   private final StageWriter stage;
   private final Nest nest;
@@ -42,7 +42,7 @@ public final class PointwiseSchedule {
     this.code = stage.code;
     this.target = kernel.target;
     Unknown.Variable outside = kernel.lanesAreThreads() ? null : Unrolling.innermost(nest);
-this.lanes = outside != null ? outside : LaneChoice.best(nest, nest.variables());
+    this.lanes = outside != null ? outside : LaneChoice.best(nest, nest.variables());
     this.outer = new ArrayList<>(nest.variables());
     outer.remove(lanes);
   }

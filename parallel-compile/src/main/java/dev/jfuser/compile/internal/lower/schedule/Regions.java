@@ -1,28 +1,32 @@
 package dev.jfuser.compile.internal.lower.schedule;
 
-import java.util.ArrayList;
-import dev.jfuser.ir.internal.graph.BinaryOp;
-import dev.jfuser.ir.DataType;
+import static java.util.Objects.requireNonNull;
+
 import dev.jfuser.compile.internal.kernel.Expr;
-import java.util.HashMap;
-import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
-import java.util.List;
-import java.util.Map;
-import dev.jfuser.compile.internal.lower.term.Nest;
-import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.compile.internal.kernel.Reg;
-import java.util.Set;
 import dev.jfuser.compile.internal.kernel.Stmt;
-import java.util.stream.Stream;
+import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
+import dev.jfuser.compile.internal.lower.index.Unknown;
+import dev.jfuser.compile.internal.lower.term.Nest;
 import dev.jfuser.compile.internal.lower.term.Substitution;
 import dev.jfuser.compile.internal.lower.term.Term;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
-import dev.jfuser.compile.internal.lower.index.Unknown;
+import dev.jfuser.ir.internal.size.Poly;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Stream;
+
 /**
  * Writes one row of a pointwise nest so that the tests of pads and concatenations leave its inner
- * loop. A test of one variable changes its answer at one value of it, the cut. Where the cuts divide
- * a variable into cheap pieces, as a concatenation's do, each piece gets code of its own with every
- * test decided. Otherwise the interior, where all tests hold, does, and the border keeps its tests.
+ * loop. A test of one variable changes its answer at one value of it, the cut. Where the cuts
+ * divide a variable into cheap pieces, as a concatenation's do, each piece gets code of its own
+ * with every test decided. Otherwise the interior, where all tests hold, does, and the border keeps
+ * its tests.
  */
 final class Regions {
   /** Pieces may cost this many simple operations more than half as much again as the whole. */
@@ -56,11 +60,14 @@ final class Regions {
 
   /** Writes the row. Every variable but that of the lanes is bound. */
   void write() {
-    List<Threshold> tests = stage.kernel.lanesAreThreads() || !nest.checks.isEmpty() ? List.of() : tests();
+    List<Threshold> tests =
+        stage.kernel.lanesAreThreads() || !nest.checks.isEmpty() ? List.of() : tests();
     List<Threshold> borders = tests.stream().filter(test -> isBorder(test, tests)).toList();
     boolean corners = borders.stream().map(Threshold::variable).distinct().count() > 1;
-    for (Unknown.Variable variable : corners ? List.<Unknown.Variable>of() : nest.variables().reversed()) {
-      List<Piece> pieces = pieces(variable, tests.stream().filter(test -> test.variable.equals(variable)).toList());
+    for (Unknown.Variable variable :
+        corners ? List.<Unknown.Variable>of() : nest.variables().reversed()) {
+      List<Piece> pieces =
+          pieces(variable, tests.stream().filter(test -> test.variable.equals(variable)).toList());
       if (!pieces.isEmpty()) {
         pieces.forEach(piece -> write(variable, piece));
         return;
@@ -91,9 +98,9 @@ final class Regions {
         IndexAlgebra.Linear margin = nest.algebra.linear(right.minus(left).plus(-1));
         if (margin.factors().size() == 1
             && margin.factors().keySet().iterator().next() instanceof Unknown.Variable variable
-            && margin.factors().get(variable) instanceof Poly slope
-            && slope.isConstant()
+            && margin.factors().values().stream().allMatch(Poly::isConstant)
             && live.stream().noneMatch(other -> needsWholeRange(other, variable))) {
+          Poly slope = requireNonNull(margin.factors().get(variable));
           boolean rises = slope.constant() > 0;
           Poly steps = margin.base().floorDiv(rises ? slope : slope.times(-1));
           tests.add(new Threshold(term, variable, rises ? steps.times(-1) : steps.plus(1), rises));
@@ -130,7 +137,11 @@ final class Regions {
         answers.put(test.term, nest.terms.bool(test.rises == (cuts.indexOf(test.cut) < i)));
       }
       List<Nest.Write> writes = new Substitution(nest, Map.of(), answers).writes(nest.writes);
-      pieces.add(new Piece(i == 0 ? Poly.ZERO : cuts.get(i - 1), i == cuts.size() ? variable.extent() : cuts.get(i), writes));
+      pieces.add(
+          new Piece(
+              i == 0 ? Poly.ZERO : cuts.get(i - 1),
+              i == cuts.size() ? variable.extent() : cuts.get(i),
+              writes));
       budget -= Nest.cost(writes);
       if (budget < 0) {
         return List.of();
@@ -143,20 +154,25 @@ final class Regions {
     if (variable.equals(lanes)) {
       row(clip(piece.start, piece.end), piece.writes);
     } else {
-      stage.when(within(variable, piece.start, piece.end), List.of(variable), () -> row(columns, piece.writes));
+      stage.when(
+          within(variable, piece.start, piece.end),
+          List.of(variable),
+          () -> row(columns, piece.writes));
     }
   }
 
   private Reg within(Unknown.Variable variable, Poly start, Poly end) {
     Poly value = nest.algebra.symbol(variable);
-    return stage.value(nest.terms.and(nest.terms.less(start.plus(-1), value), nest.terms.less(value, end)));
+    return stage.value(
+        nest.terms.and(nest.terms.less(start.plus(-1), value), nest.terms.less(value, end)));
   }
 
   /** Returns the task's lanes that lie from one value to below another. */
   private Blocks.Span clip(Poly from, Poly to) {
     Poly start = from.max(Poly.ZERO).min(lanes.extent());
     Poly length = to.min(lanes.extent()).minus(start).max(Poly.ZERO);
-    long bound = length.isConstant() ? Math.min(length.constant(), columns.bound()) : columns.bound();
+    long bound =
+        length.isConstant() ? Math.min(length.constant(), columns.bound()) : columns.bound();
     if (wholeRow) {
       return new Blocks.Span(code.size(start), code.size(length), bound);
     }
@@ -169,13 +185,23 @@ final class Regions {
   /** A concatenation tests each cut both ways, so no interior has all its tests hold. */
   private static boolean isBorder(Threshold test, List<Threshold> tests) {
     return tests.stream()
-        .noneMatch(other -> other.variable.equals(test.variable) && other.cut.equals(test.cut) && other.rises != test.rises);
+        .noneMatch(
+            other ->
+                other.variable.equals(test.variable)
+                    && other.cut.equals(test.cut)
+                    && other.rises != test.rises);
   }
 
   private void interiorAndBorder(List<Threshold> borders) {
     boolean splitsLanes =
-        !lanes.extent().isAtMost(Poly.of(SHORTEST_SPLIT_ROW)) && borders.stream().anyMatch(test -> test.variable.equals(lanes));
-    List<Unknown.Variable> outer = borders.stream().map(Threshold::variable).filter(variable -> !variable.equals(lanes)).distinct().toList();
+        !lanes.extent().isAtMost(Poly.of(SHORTEST_SPLIT_ROW))
+            && borders.stream().anyMatch(test -> test.variable.equals(lanes));
+    List<Unknown.Variable> outer =
+        borders.stream()
+            .map(Threshold::variable)
+            .filter(variable -> !variable.equals(lanes))
+            .distinct()
+            .toList();
     if (outer.isEmpty() && !splitsLanes) {
       row(columns, nest.writes);
       return;
@@ -193,9 +219,15 @@ final class Regions {
     Blocks.Span middle = splitsLanes ? clip(start(lanes, borders), end(lanes, borders)) : columns;
     stage.when(inside, outer, () -> row(middle, interior));
     if (splitsLanes) {
-      bothEnds(middle.start(), code.math(Expr.IndexOp.MUL, middle.extent(), code.toIndex(inside, code.size(Poly.of(2)))));
+      bothEnds(
+          middle.start(),
+          code.math(
+              Expr.IndexOp.MUL, middle.extent(), code.toIndex(inside, code.size(Poly.of(2)))));
     } else {
-      stage.when(code.value(new Expr.Unary(UnaryOp.NOT, inside), DataType.BOOL), outer, () -> row(columns, nest.writes));
+      stage.when(
+          code.value(new Expr.Unary(UnaryOp.NOT, inside), DataType.BOOL),
+          outer,
+          () -> row(columns, nest.writes));
     }
   }
 
@@ -210,7 +242,8 @@ final class Regions {
         2,
         side -> {
           Reg start = code.plus(columns.start(), code.math(Expr.IndexOp.MUL, side, skipped));
-          Reg extent = code.plus(before, code.math(Expr.IndexOp.MUL, side, code.minus(after, before)));
+          Reg extent =
+              code.plus(before, code.math(Expr.IndexOp.MUL, side, code.minus(after, before)));
           row(new Blocks.Span(start, extent, columns.bound()), nest.writes);
         });
   }
@@ -223,7 +256,10 @@ final class Regions {
     return cuts(variable, tests, false).reduce(variable.extent(), Poly::min);
   }
 
-  private static Stream<Poly> cuts(Unknown.Variable variable, List<Threshold> tests, boolean rising) {
-    return tests.stream().filter(test -> test.variable.equals(variable) && test.rises == rising).map(Threshold::cut);
+  private static Stream<Poly> cuts(
+      Unknown.Variable variable, List<Threshold> tests, boolean rising) {
+    return tests.stream()
+        .filter(test -> test.variable.equals(variable) && test.rises == rising)
+        .map(Threshold::cut);
   }
 }

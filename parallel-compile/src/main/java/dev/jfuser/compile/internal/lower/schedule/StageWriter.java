@@ -35,7 +35,7 @@ public final class StageWriter {
 
   private final Map<Unknown, Reg> variables = new HashMap<>();
   private final Map<Unknown, Reg> divisions = new HashMap<>();
-private final Map<Term, Reg> written = new HashMap<>();
+  private final Map<Term, Reg> written = new HashMap<>();
   private final Map<Term, Supplier<Reg>> kept = new HashMap<>();
   private final List<Local> locals = new ArrayList<>();
   private final List<Tile> tiles = new ArrayList<>();
@@ -51,7 +51,7 @@ private final Map<Term, Reg> written = new HashMap<>();
 
   public void bind(Unknown.Variable variable, Reg value) {
     variables.put(variable, value);
-divisions.clear();
+    divisions.clear();
   }
 
   /** Binds variables to the leading digits of a position, and returns those for the blocks. */
@@ -149,35 +149,44 @@ divisions.clear();
   public Reg index(Poly index) {
     record Part(Reg unknown, Poly factor) {}
     IndexAlgebra.Linear linear = nest.algebra.linear(index);
-if (linear.factors().isEmpty()) { return code.size(index); }
+    if (linear.factors().isEmpty()) {
+      return code.size(index);
+    }
     List<Part> parts = new ArrayList<>();
     linear.factors().forEach((unknown, factor) -> parts.add(new Part(unknown(unknown), factor)));
     parts.sort(
         Comparator.comparingInt((Part part) -> code.depth(part.unknown))
             .thenComparing(part -> part.unknown.spread()));
     // The constant comes last, so that neighbouring accesses share all of an address but for it.
-long constant = linear.base().constant();
-Reg sum = code.size(linear.base().plus(-constant));
+    long constant = linear.base().constant();
+    Reg sum = code.size(linear.base().plus(-constant));
     for (Part part : parts) {
-      sum = code.plus(sum, code.times(part.unknown, part.factor)); } return code.plus(sum, code.size(Poly.of(constant))); }
+      sum = code.plus(sum, code.times(part.unknown, part.factor));
+    }
+    return code.plus(sum, code.size(Poly.of(constant)));
+  }
 
   private Reg unknown(Unknown unknown) {
     return switch (unknown) {
       case Unknown.Variable variable -> requireNonNull(variables.get(variable));
       case Unknown.Gathered gathered -> value(gathered.position());
-      case Unknown.Quotient q -> divided(q, () -> quotient(index(q.dividend()), q.divisor(), q.nonNegative()));
+      case Unknown.Quotient q ->
+          divided(q, () -> quotient(index(q.dividend()), q.divisor(), q.nonNegative()));
       case Unknown.Remainder r ->
           divided(
               r,
               () -> {
                 Reg dividend = index(r.dividend());
                 Reg quotient = quotient(dividend, r.divisor(), r.nonNegative());
-                return code.minus(dividend, code.math(Expr.IndexOp.MUL, quotient, code.divisor(r.divisor())));
+                return code.minus(
+                    dividend, code.math(Expr.IndexOp.MUL, quotient, code.divisor(r.divisor())));
               });
     };
   }
 
-  /** Divisions nest, and share their dividends, so writing each anew would take exponential time. */
+  /**
+   * Divisions nest, and share their dividends, so writing each anew would take exponential time.
+   */
   private Reg divided(Unknown unknown, Supplier<Reg> write) {
     Reg reg = divisions.get(unknown);
     if (reg == null || !code.isVisible(reg)) {
@@ -188,7 +197,8 @@ Reg sum = code.size(linear.base().plus(-constant));
   }
 
   private Reg quotient(Reg dividend, Poly divisor, boolean nonNegative) {
-    return code.math(nonNegative ? Expr.IndexOp.DIV : Expr.IndexOp.FLOOR_DIV, dividend, code.divisor(divisor));
+    return code.math(
+        nonNegative ? Expr.IndexOp.DIV : Expr.IndexOp.FLOOR_DIV, dividend, code.divisor(divisor));
   }
 
   /**

@@ -1,17 +1,18 @@
 package dev.jfuser.compile.internal.lower.schedule;
 
+import dev.jfuser.compile.internal.lower.index.Unknown;
+import dev.jfuser.compile.internal.lower.term.Nest;
+import dev.jfuser.compile.internal.lower.term.Substitution;
+import dev.jfuser.compile.internal.lower.term.Term;
+import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.graph.ReduceOp;
+import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
-import dev.jfuser.ir.internal.graph.Literal;
 import java.util.Map;
-import dev.jfuser.compile.internal.lower.term.Nest;
 import org.jspecify.annotations.Nullable;
-import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.ir.internal.graph.ReduceOp;
-import dev.jfuser.compile.internal.lower.term.Substitution;
-import dev.jfuser.compile.internal.lower.term.Term;
-import dev.jfuser.compile.internal.lower.index.Unknown;
+
 /**
  * Replaces short loops of constant extent by copies of their terms. A reduction over a window then
  * keeps its total in a register, and lanes can run along a longer axis than a short innermost one.
@@ -32,8 +33,16 @@ final class Unrolling {
     List<Unknown.Variable> reduced = nest.variables(true);
     Poly taps = Nest.count(reduced);
     long bits = Nest.bits(reduced);
-    long each = nest.live().stream().filter(term -> (term.variables() & bits) != 0).mapToLong(Term::cost).sum() + 1;
-    if (!taps.isConstant() || taps.is(0) || taps.constant() > (nest.writes.isEmpty() ? BUDGET : MOST_STORED) || taps.constant() * each > BUDGET) {
+    long each =
+        nest.live().stream()
+                .filter(term -> (term.variables() & bits) != 0)
+                .mapToLong(Term::cost)
+                .sum()
+            + 1;
+    if (!taps.isConstant()
+        || taps.is(0)
+        || taps.constant() > (nest.writes.isEmpty() ? BUDGET : MOST_STORED)
+        || taps.constant() * each > BUDGET) {
       return false;
     }
     List<Map<Unknown.Variable, Poly>> points = points(reduced);
@@ -42,7 +51,9 @@ final class Unrolling {
       if (term.form() instanceof Term.Reduced(ReduceOp op, Term value)) {
         Term total = nest.terms.constant(Literal.identity(op, term.type()));
         for (Map<Unknown.Variable, Poly> point : points) {
-          total = nest.terms.binary(op.combiner(), total, new Substitution(nest, point, totals).term(value));
+          total =
+              nest.terms.binary(
+                  op.combiner(), total, new Substitution(nest, point, totals).term(value));
         }
         totals.put(term, total);
       }
@@ -58,7 +69,8 @@ final class Unrolling {
    * along which the lanes then run. Returns null if it leaves the nest as it is.
    */
   static Unknown.@Nullable Variable innermost(Nest nest) {
-    List<Unknown.Variable> variables = nest.variables().stream().filter(variable -> !variable.extent().is(1)).toList();
+    List<Unknown.Variable> variables =
+        nest.variables().stream().filter(variable -> !variable.extent().is(1)).toList();
     if (variables.size() < 2 || !nest.checks.isEmpty()) {
       return null;
     }
@@ -75,11 +87,13 @@ final class Unrolling {
     for (Term term : nest.live()) {
       if (term.form() instanceof Term.Supplied
           || term.form() instanceof Term.Random
-          || (term.form() instanceof Term.Load load && !isNear(nest.algebra.stride(load.offset(), next)))) {
+          || (term.form() instanceof Term.Load load
+              && !isNear(nest.algebra.stride(load.offset(), next)))) {
         return null;
       }
     }
-    if (!nest.writes.stream().allMatch(write -> extent.equals(nest.algebra.stride(write.offset(), next)))) {
+    if (!nest.writes.stream()
+        .allMatch(write -> extent.equals(nest.algebra.stride(write.offset(), next)))) {
       return null;
     }
     copyWrites(nest, List.of(inner), Map.of());
@@ -87,13 +101,19 @@ final class Unrolling {
   }
 
   private static boolean isNear(@Nullable Poly stride) {
-    return stride != null && stride.isConstant() && stride.constant() >= -1 && stride.constant() <= MOST_LOADED;
+    return stride != null
+        && stride.isConstant()
+        && stride.constant() >= -1
+        && stride.constant() <= MOST_LOADED;
   }
 
-  private static void copyWrites(Nest nest, List<Unknown.Variable> unrolled, Map<Term, Term> replaced) {
+  private static void copyWrites(
+      Nest nest, List<Unknown.Variable> unrolled, Map<Term, Term> replaced) {
     List<Nest.Write> writes = List.copyOf(nest.writes);
     nest.writes.clear();
-    points(unrolled).forEach(point -> nest.writes.addAll(new Substitution(nest, point, replaced).writes(writes)));
+    points(unrolled)
+        .forEach(
+            point -> nest.writes.addAll(new Substitution(nest, point, replaced).writes(writes)));
     nest.drop(unrolled);
   }
 

@@ -1,6 +1,5 @@
 package dev.jfuser.compile.internal.lower.term;
 
-import java.util.HashSet;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.lower.index.Index;
@@ -15,6 +14,7 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;

@@ -1,16 +1,17 @@
 package dev.jfuser.compile.internal.lower.term;
 
-import dev.jfuser.ir.internal.graph.BinaryOp;
-import dev.jfuser.ir.DataType;
-import java.util.HashMap;
 import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
+import dev.jfuser.compile.internal.lower.index.Unknown;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.graph.BinaryOp;
+import dev.jfuser.ir.internal.size.Poly;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.compile.internal.lower.index.Unknown;
+
 /**
- * Makes terms again with some variables, or some terms, replaced. Whatever that decides is folded, so
- * a border test that is known to hold takes its guard and its select with it.
+ * Makes terms again with some variables, or some terms, replaced. Whatever that decides is folded,
+ * so a border test that is known to hold takes its guard and its select with it.
  */
 public final class Substitution {
   private final IndexAlgebra algebra;
@@ -48,14 +49,20 @@ public final class Substitution {
       case Term.IndexValue t -> terms.indexValue(index(t.index()));
       case Term.Less t -> terms.less(index(t.left()), index(t.right()));
       case Term.Unary t -> terms.unary(t.op(), term(t.operand()));
-      case Term.Binary t when t.op() == BinaryOp.AND && term.type() == DataType.BOOL -> terms.and(term(t.left()), term(t.right()));
+      case Term.Binary t when t.op() == BinaryOp.AND && term.type() == DataType.BOOL ->
+          terms.and(term(t.left()), term(t.right()));
       case Term.Binary t -> terms.binary(t.op(), term(t.left()), term(t.right()));
       case Term.Select t -> terms.select(term(t.condition()), term(t.ifTrue()), term(t.ifFalse()));
       case Term.Cast t -> terms.cast(t.type(), term(t.operand()));
       case Term.BitCast t -> terms.bitCast(t.type(), term(t.operand()));
-      case Term.Load t -> terms.load(t.buffer(), index(t.offset()), t.guard() == null ? terms.bool(true) : term(t.guard()));
+      case Term.Load t ->
+          terms.load(
+              t.buffer(),
+              index(t.offset()),
+              t.guard() == null ? terms.bool(true) : term(t.guard()));
       case Term.Random t -> terms.random(t.ordinal(), index(t.position()));
-      case Term.Checked t -> terms.checked(term(t.value()), term(t.holds()), term(t.index()), t.limit(), t.node());
+      case Term.Checked t ->
+          terms.checked(term(t.value()), term(t.holds()), term(t.index()), t.limit(), t.node());
     };
   }
 
@@ -76,7 +83,8 @@ public final class Substitution {
             case Unknown.Variable v -> variables.getOrDefault(v, algebra.symbol(v));
             case Unknown.Quotient q -> algebra.divide(index(q.dividend()), q.divisor());
             case Unknown.Remainder r -> algebra.remainder(index(r.dividend()), r.divisor());
-            case Unknown.Gathered g -> terms.position(term(g.position().operands().getFirst()), g.limit());
+            case Unknown.Gathered g ->
+                terms.position(term(g.position().operands().getFirst()), g.limit());
           };
       unknowns.put(unknown, result);
     }

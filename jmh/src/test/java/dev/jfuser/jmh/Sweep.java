@@ -1,0 +1,104 @@
+package dev.jfuser.jmh;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Tensor;
+import dev.jfuser.onnx.Onnx;
+import java.io.PrintStream;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.regex.Pattern;
+
+/**
+ * Times single operators and views at awkward shapes beside ONNX Runtime, to find slow paths. Both
+ * run the same model, and must agree. The arguments are {@code --quick}, for a run of under a
+ * minute, and a regular expression that picks rows.
+ */
+public final class Sweep {
+  /** A row whose speed, as a multiple of the peer's, is below this is marked. */
+  private static final double SLOW = 0.9;
+
+  private static final long QUICK_NANOS = 40_000_000;
+  private static final long WARM_UP_NANOS = 500_000_000;
+  private static final long FULL_NANOS = 1_000_000_000;
+  private static final long SHORTEST_SAMPLE_NANOS = 100_000;
+  private static final double TOLERANCE = 2e-3;
+
+  private Sweep() {}
+
+  /** Prints a line for each row, and then how many are slow. */
+  public static void main(String[] arguments) throws Exception {
+    List<String> words = new ArrayList<>(List.of(arguments));
+    long budget = words.remove("--quick") ? QUICK_NANOS : FULL_NANOS;
+    Pattern wanted = Pattern.compile(words.isEmpty() ? "" : words.getFirst());
+    PrintStream out = System.out;
+    out.printf("%-58s %10s %10s %6s%n", "Row", "jfuser µs", "peer µs", "speed");
+    compare(SweepRows.all().getFirst(), WARM_UP_NANOS);
+    int slow = 0;
+    int rows = 0;
+    for (SweepRows.Case row : SweepRows.all()) {
+      if (wanted.matcher(row.name()).find()) {
+        double[] times = compare(row, budget);
+        double speed = times[1] / times[0];
+        out.printf(
+            "%-58s %10.1f %10.1f %6.2f%s%n",
+            row.name(), times[0] / 1e3, times[1] / 1e3, speed, speed < SLOW ? "  slow" : "");
+        slow += speed < SLOW ? 1 : 0;
+        rows++;
+      }
+    }
+    out.printf("%d of %d rows are under %.1f times the peer's speed%n", slow, rows, SLOW);
+  }
+
+  /** Each side is closed before the other starts, since idle threads of both spin for a while. */
+  private static double[] compare(SweepRows.Case row, long budget) throws Exception {
+    SweepRows.Model model = row.build();
+    double[] times = new double[2];
+    float[] ours;
+    try (Fusion fusion = Onnx.load(model.bytes());
+        Work work =
+            new Jfuser(fusion, fusion.inputNames().stream().map(model.inputs()::get).toList())) {
+      times[0] = shortest(work, budget);
+      ours = work.results().getFirst();
+    }
+    try (Work work = new OnnxRuntime(model.bytes(), model.inputs())) {
+      times[1] = shortest(work, budget);
+      assertAgree(row.name(), ours, work.results().getFirst());
+    }
+    model.inputs().values().forEach(Tensor::close);
+    return times;
+  }
+
+  private static void assertAgree(String name, float[] ours, float[] theirs) {
+    assertThat(ours.length).as(name).isEqualTo(theirs.length);
+    double largest = 0;
+    double error = 0;
+    for (int i = 0; i < ours.length; i++) {
+      if (Float.compare(ours[i], theirs[i]) != 0) {
+        error = Math.max(error, Math.abs(ours[i] - theirs[i]));
+      }
+      largest = Float.isFinite(theirs[i]) ? Math.max(largest, Math.abs(theirs[i])) : largest;
+    }
+    assertThat(error).as(name).isLessThanOrEqualTo(TOLERANCE * largest);
+  }
+
+  /**
+   * Returns the least time of one run, in nanoseconds, over samples that are long enough to time.
+   */
+  private static double shortest(Work work, long budget) throws Exception {
+    double best = Double.POSITIVE_INFINITY;
+    long end = System.nanoTime() + budget;
+    long runs = 1;
+    for (int samples = 0; samples < 3 || System.nanoTime() < end; samples++) {
+      long start = System.nanoTime();
+      for (long run = 0; run < runs; run++) {
+        work.run();
+      }
+      long time = System.nanoTime() - start;
+      best = Math.min(best, (double) time / runs);
+      runs = time < SHORTEST_SAMPLE_NANOS ? 2 * runs : runs;
+    }
+    return best;
+  }
+}
