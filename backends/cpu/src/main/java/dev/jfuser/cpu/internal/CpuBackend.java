@@ -8,15 +8,15 @@ import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.cpu.internal.emit.Abi;
-import dev.jfuser.cpu.internal.emit.Blocking;
 import dev.jfuser.cpu.internal.emit.KernelEmitter;
+import dev.jfuser.cpu.internal.emit.ProductPlan;
 import dev.jfuser.cpu.internal.link.Llvm;
 import dev.jfuser.cpu.internal.link.LoadedCode;
 import dev.jfuser.cpu.internal.machine.Arch;
 import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.threads.ComputePool;
+import dev.jfuser.segmenter.internal.schedule.Costs;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -52,8 +52,9 @@ final class CpuBackend implements Backend, Device {
         LOCAL_BYTES,
         PARALLEL_TASKS,
         TILE_SIDE,
-        Blocking.panelBytes(arch.isa()),
-        true);
+        ProductPlan.tiles(arch),
+        true,
+        Costs.CPU);
   }
 
   @Override
@@ -86,28 +87,45 @@ final class CpuBackend implements Backend, Device {
 
   @Override
   public List<String> describe(Kernel kernel, Binary binary, long[] parameters) {
-    return kernel.stages().stream()
+    KernelDescriptor described = Descriptors.of(kernel, arch);
+    return described.stages().stream()
         .map(
             stage ->
-                StageDispatch.of(kernel, stage, parameters, arch.isa(), threads).describe(stage))
+                stage.dispatch(parameters, described.footprint(), threads).describe(stage.once()))
         .toList();
   }
 
   @Override
+  public byte[] descriptor(Kernel kernel) {
+    return Descriptors.of(kernel, arch).toBytes();
+  }
+
+  @Override
   public Device device() {
-    if (!HostProcessor.isa().runs(arch.isa())) {
+    requireRunnable(arch, "setting 'arch': code for %s can be compiled here but not run");
+    return this;
+  }
+
+  private static void requireRunnable(Arch wanted, String refusal) {
+    if (!HostProcessor.runs(wanted.isa(), wanted.byteDots())) {
       throw new MissingPrerequisiteException(
-          "setting 'arch': code for "
-              + arch.isa()
-              + " can be compiled here but not run, because this processor is "
-              + HostProcessor.isa(),
+          refusal.replace("%s", wanted.level())
+              + ", because this processor is "
+              + HostProcessor.arch().level(),
           null);
     }
-    return this;
   }
 
   @Override
   public LoadedBinary load(Kernel kernel, Binary binary) {
+    return load(descriptor(kernel), binary);
+  }
+
+  @Override
+  public LoadedBinary load(byte[] descriptor, Binary binary) {
+    KernelDescriptor kernel = KernelDescriptor.read(descriptor);
+    requireRunnable(
+        new Arch(kernel.isa(), kernel.isa().cpu(), kernel.byteDots()), "code for %s cannot be run");
     List<String> names = new ArrayList<>();
     for (int i = 0; i < kernel.stages().size(); i++) {
       names.add(Abi.function(i));
@@ -121,10 +139,10 @@ final class CpuBackend implements Backend, Device {
   }
 
   private final class LoadedKernel implements LoadedBinary {
-    private final Kernel kernel;
+    private final KernelDescriptor kernel;
     private final LoadedCode code;
 
-    LoadedKernel(Kernel kernel, LoadedCode code) {
+    LoadedKernel(KernelDescriptor kernel, LoadedCode code) {
       this.kernel = kernel;
       this.code = code;
     }
@@ -134,8 +152,8 @@ final class CpuBackend implements Backend, Device {
       List<BoundStage> once = new ArrayList<>();
       List<BoundStage> always = new ArrayList<>();
       for (int i = 0; i < kernel.stages().size(); i++) {
-        Stage stage = kernel.stages().get(i);
-        StageDispatch plan = StageDispatch.of(kernel, stage, parameters, arch.isa(), threads);
+        StageDescriptor stage = kernel.stages().get(i);
+        StageDispatch plan = stage.dispatch(parameters, kernel.footprint(), threads);
         if (plan.tasks() > 0) {
           (stage.once() ? once : always).add(new BoundStage(code.function(i), plan));
         }

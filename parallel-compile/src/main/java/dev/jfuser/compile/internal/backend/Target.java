@@ -1,5 +1,6 @@
 package dev.jfuser.compile.internal.backend;
 
+import dev.jfuser.segmenter.internal.schedule.Costs;
 import java.util.List;
 
 /**
@@ -14,8 +15,9 @@ import java.util.List;
  * @param localBytes the most that one task's locals may take together
  * @param parallelTasks how many tasks keep the machine busy; a large reduction with fewer is split
  * @param tileSide the side of a transposed tile
- * @param panelBytes the width of a panel of a packed matrix, or 0 to leave constants as they are
+ * @param products how matrices are multiplied
  * @param cheapRereads whether a task may load the same cache line several times at little cost
+ * @param costs what the segmenter weighs its merges by
  */
 public record Target(
     List<Integer> rowClasses,
@@ -24,5 +26,40 @@ public record Target(
     int localBytes,
     int parallelTasks,
     int tileSide,
-    int panelBytes,
-    boolean cheapRereads) {}
+    ProductTiles products,
+    boolean cheapRereads,
+    Costs costs) {
+  /** Makes a target that packs nothing. */
+  public Target(
+      List<Integer> rowClasses,
+      int blockLength,
+      int columnWidth,
+      int localBytes,
+      int parallelTasks,
+      int tileSide,
+      int panelBytes,
+      boolean cheapRereads) {
+    this(
+        rowClasses,
+        blockLength,
+        columnWidth,
+        localBytes,
+        parallelTasks,
+        tileSide,
+        ProductTiles.PROGRAMS,
+        cheapRereads,
+        Costs.CPU);
+  }
+
+  /** Returns the width of a panel of a packed matrix. */
+  public int panelBytes() {
+    return products.vectorBytes() * products.panelVectors();
+  }
+
+  /**
+   * Returns whether a lanes loop runs as the threads of a group, and not as vectors of one thread.
+   */
+  public boolean lanesAreThreads() {
+    return !cheapRereads;
+  }
+}

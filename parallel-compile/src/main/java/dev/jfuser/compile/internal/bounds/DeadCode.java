@@ -1,6 +1,7 @@
 package dev.jfuser.compile.internal.bounds;
 
 import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
@@ -31,8 +32,17 @@ final class DeadCode {
     return switch (stage) {
       case Stage.Loops loops -> Rewriting.withBlocks(loops, this::block);
       case Stage.Matmul matmul -> {
-        need(matmul.left().offset(), matmul.right().offset());
-        // The prologue is swept first, so what the epilogue needs of it is marked beforehand.
+        // The prologue is swept first, so what the other blocks need of it is marked beforehand.
+        for (ProductOperand.Program program : matmul.programs()) {
+          need(program.value());
+          if (program.matrix() != null) {
+            need(program.matrix().offset());
+          }
+          block(program.body());
+        }
+        if (matmul.right() instanceof ProductOperand.Panels panels) {
+          need(panels.matrix());
+        }
         block(matmul.epilogue());
         yield Rewriting.withBlocks(matmul, this::block);
       }

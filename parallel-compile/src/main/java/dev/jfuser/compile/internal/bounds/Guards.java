@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
@@ -64,8 +65,19 @@ public final class Guards {
         count(matmul.batch(), matmul.batches());
         count(matmul.row(), matmul.m());
         count(matmul.column(), matmul.n());
+        for (ProductOperand.Program program : matmul.programs()) {
+          count(program.line(), matmul.lines(program));
+          indices.put(program.run(), prover.counter(List.of(runs(matmul, program))));
+          count(program.lane(), program.runLength());
+        }
       }
     }
+  }
+
+  private Poly runs(Stage.Matmul matmul, ProductOperand.Program program) {
+    Poly axis = value(matmul.laneAxis(program));
+    Poly length = value(program.runLength());
+    return axis.equals(length) ? Poly.ONE : axis.floorDiv(length.max(Poly.ONE));
   }
 
   private void count(Reg index, Quantity limit) {

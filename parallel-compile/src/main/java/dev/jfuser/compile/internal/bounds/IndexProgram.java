@@ -1,8 +1,8 @@
 package dev.jfuser.compile.internal.bounds;
 
-import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
@@ -15,6 +15,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Every index that a kernel computes, as a flat list of steps that intervals can be pushed through.
@@ -217,16 +218,28 @@ final class IndexProgram {
     int row = counter(matmul.row(), known(matmul.m()));
     int column = counter(matmul.column(), known(matmul.n()));
     int inner = counter("k", known(matmul.k()));
-    matrix("left offset", matmul.left(), row, inner);
-    matrix("right offset", matmul.right(), inner, column);
+    matrix("left offset", matmul.left().matrix(), row, inner);
+    switch (matmul.right()) {
+      case ProductOperand.Program program ->
+          matrix("right offset", program.matrix(), inner, column);
+      // Panels are dense, so every offset into them is below their element count.
+      case ProductOperand.Panels panels ->
+          add("right offset", new Below(known(panels.buffer().elements())));
+    }
+    for (ProductOperand.Program program : matmul.programs()) {
+      int length = known(program.runLength());
+      int runs =
+          add("runs", new Computed(Expr.IndexOp.DIV, known(matmul.laneAxis(program)), length));
+      counter(program.line(), known(matmul.lines(program)));
+      counter(program.run(), runs);
+      counter(program.lane(), length);
+      block(program.body());
+    }
     block(matmul.epilogue());
   }
 
-  private void matrix(String label, Stage.Matrix matrix, int row, int column) {
-    if (matrix.buffer().role() == Buffer.Role.PACKED) {
-      // Panels are dense, so every offset into them is below their element count.
-      add(label, new Below(known(matrix.buffer().elements())));
-    } else {
+  private void matrix(String label, Stage.@Nullable Matrix matrix, int row, int column) {
+    if (matrix != null) {
       element(label, at(matrix.offset()), row, matrix.rowStride(), column, matrix.columnStride());
     }
   }

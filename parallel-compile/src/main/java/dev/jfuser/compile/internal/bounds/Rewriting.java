@@ -2,6 +2,7 @@ package dev.jfuser.compile.internal.bounds;
 
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
@@ -69,13 +70,51 @@ final class Rewriting {
               s.n(),
               s.k(),
               blocks.apply(s.prologue()),
-              matrix(s.left(), regs),
-              matrix(s.right(), regs),
+              program(s.left(), regs, blocks),
+              switch (s.right()) {
+                case ProductOperand.Program program -> program(program, regs, blocks);
+                case ProductOperand.Panels panels -> panels(panels, regs, blocks);
+              },
               regs.apply(s.row()),
               regs.apply(s.column()),
               regs.apply(s.product()),
               blocks.apply(s.epilogue()));
     };
+  }
+
+  private static ProductOperand.Program program(
+      ProductOperand.Program program, UnaryOperator<Reg> regs, UnaryOperator<List<Stmt>> blocks) {
+    return new ProductOperand.Program(
+        program.along(),
+        regs.apply(program.line()),
+        regs.apply(program.run()),
+        regs.apply(program.lane()),
+        program.runLength(),
+        blocks.apply(program.body()),
+        regs.apply(program.value()),
+        program.matrix() == null ? null : matrix(program.matrix(), regs));
+  }
+
+  private static ProductOperand.Panels panels(
+      ProductOperand.Panels panels, UnaryOperator<Reg> regs, UnaryOperator<List<Stmt>> blocks) {
+    ProductOperand.Scales scales = panels.scales();
+    if (scales != null && scales.left() != null) {
+      scales =
+          new ProductOperand.Scales(
+              scales.block(),
+              scales.scales(),
+              scales.zeros(),
+              scales.zero(),
+              program(scales.left(), regs, blocks));
+    }
+    return new ProductOperand.Panels(
+        panels.buffer(),
+        regs.apply(panels.matrix()),
+        panels.width(),
+        panels.group(),
+        panels.nibbles(),
+        panels.panelSize(),
+        scales);
   }
 
   private static Stage.Matrix matrix(Stage.Matrix matrix, UnaryOperator<Reg> regs) {

@@ -24,10 +24,10 @@ public sealed interface Stage {
       implements Stage {}
 
   /**
-   * A batch of matrix products in f32 or f64, which the back end tiles. Any size may be 0.
+   * A batch of matrix products in f32, f64 or i32, which the back end tiles. Any size may be 0.
    *
    * @param batch the index of the product, from 0 to below {@code batches}
-   * @param prologue assigns uniform registers, the operands' offsets among them
+   * @param prologue assigns uniform registers, which the operands and the epilogue may read
    * @param left {@code m} by {@code k}
    * @param right {@code k} by {@code n}
    * @param row a uniform index below {@code m}
@@ -42,8 +42,8 @@ public sealed interface Stage {
       Quantity n,
       Quantity k,
       List<Stmt> prologue,
-      Matrix left,
-      Matrix right,
+      ProductOperand.Program left,
+      ProductOperand right,
       Reg row,
       Reg column,
       Reg product,
@@ -53,15 +53,35 @@ public sealed interface Stage {
     public boolean once() {
       return false;
     }
+
+    /** Returns its load programs: the left operand's, then the right's or the left's scales. */
+    public List<ProductOperand.Program> programs() {
+      ProductOperand.Program second =
+          switch (right) {
+            case ProductOperand.Program program -> program;
+            case ProductOperand.Panels panels ->
+                panels.scales() == null ? null : panels.scales().left();
+          };
+      return second == null ? List.of(left) : List.of(left, second);
+    }
+
+    /** Returns how many lines one of its programs has. */
+    public Quantity lines(ProductOperand.Program program) {
+      return program.along() == ProductOperand.Axis.DEPTH ? outer(program) : k;
+    }
+
+    /** Returns the size of the axis along which the lanes of one of its programs go. */
+    public Quantity laneAxis(ProductOperand.Program program) {
+      return program.along() == ProductOperand.Axis.DEPTH ? k : outer(program);
+    }
+
+    private Quantity outer(ProductOperand.Program program) {
+      return right instanceof ProductOperand.Program other && other.line().equals(program.line())
+          ? n
+          : m;
+    }
   }
 
-  /**
-   * An operand of the product's type. Element {@code (r, c)} is at {@code offset + r * rowStride +
-   * c * columnStride}.
-   *
-   * <p>A right operand in a {@link Buffer.Role#PACKED} buffer is in panels of {@code p} columns,
-   * the target's panel width, with the last one filled up with zeros. Its element is at {@code
-   * offset + c / p * columnStride + r * p + c % p}.
-   */
+  /** Element {@code (r, c)} is at {@code offset + r * rowStride + c * columnStride}. */
   record Matrix(Buffer buffer, Reg offset, Quantity rowStride, Quantity columnStride) {}
 }

@@ -11,6 +11,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
@@ -112,8 +113,8 @@ class IndexBoundsTest {
                 two,
                 two,
                 sketch.statements(),
-                new Stage.Matrix(Sketch.DATA, offset, two, one),
-                new Stage.Matrix(Sketch.DATA, offset, one, sketch.quantity(M)),
+                operand(sketch, new Stage.Matrix(Sketch.DATA, offset, two, one)),
+                operand(sketch, new Stage.Matrix(Sketch.DATA, offset, one, sketch.quantity(M))),
                 sketch.reg(DataType.I64, true),
                 sketch.reg(DataType.I64, true),
                 sketch.reg(DataType.F32, false),
@@ -121,6 +122,18 @@ class IndexBoundsTest {
     assertThat(proof(kernel, 1 << 30, (1 << 30) - 2).width()).isEqualTo(BITS_32);
     assertThat(proof(kernel, 1 << 30, (1 << 30) - 1).reason()).startsWith("right offset");
     assertThat(proof(kernel, Integer.MAX_VALUE - 2, 0).reason()).startsWith("left offset");
+  }
+
+  private static ProductOperand.Program operand(Sketch sketch, Stage.Matrix matrix) {
+    return new ProductOperand.Program(
+        ProductOperand.Axis.DEPTH,
+        sketch.reg(DataType.I64, true),
+        sketch.reg(DataType.I64, true),
+        sketch.reg(DataType.I64, true),
+        new Quantity.Fixed(2),
+        List.of(),
+        sketch.reg(DataType.F32, false),
+        matrix);
   }
 
   @Test

@@ -7,6 +7,7 @@ import static dev.jfuser.ir.DataType.I64;
 import static dev.jfuser.ir.DataType.U8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.jfuser.compile.internal.backend.ProductTiles;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
 import dev.jfuser.compile.internal.kernel.Kernel;
@@ -18,6 +19,7 @@ import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.segmenter.internal.Segmenter;
 import dev.jfuser.segmenter.internal.extract.Step;
+import dev.jfuser.segmenter.internal.schedule.Costs;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.ArrayList;
 import java.util.Comparator;
@@ -31,7 +33,16 @@ import org.junit.jupiter.params.provider.MethodSource;
 /** The proofs on kernels as lowering really writes them. */
 class LoweredBoundsTest {
   private static final Target TARGET =
-      new Target(List.of(64, 1024, 8192), 4096, 256, 1 << 17, 64, 32, 128, true);
+      new Target(
+          List.of(64, 1024, 8192),
+          4096,
+          256,
+          1 << 17,
+          64,
+          32,
+          new ProductTiles(32, 4, 4, ProductTiles.Signs.MIXED),
+          true,
+          Costs.CPU);
 
   private record Lowered(Kernel kernel, IndexBounds.Proof proof) {}
 

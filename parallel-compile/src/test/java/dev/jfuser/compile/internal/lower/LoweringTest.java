@@ -3,6 +3,7 @@ package dev.jfuser.compile.internal.lower;
 import static dev.jfuser.ir.DataType.F32;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.jfuser.compile.internal.backend.ProductTiles;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
@@ -19,6 +20,7 @@ import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.segmenter.internal.Segmenter;
 import dev.jfuser.segmenter.internal.extract.Segment;
 import dev.jfuser.segmenter.internal.extract.Step;
+import dev.jfuser.segmenter.internal.schedule.Costs;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.Arrays;
 import java.util.List;
@@ -28,7 +30,16 @@ import org.junit.jupiter.api.Test;
 
 class LoweringTest {
   private static final Target TARGET =
-      new Target(List.of(128, 1024), 4096, 1024, 1 << 16, 32, 32, 64, true);
+      new Target(
+          List.of(128, 1024),
+          4096,
+          1024,
+          1 << 16,
+          32,
+          32,
+          new ProductTiles(32, 2, 2, ProductTiles.Signs.ANY),
+          true,
+          Costs.CPU);
 
   private static Segment segment(Consumer<Fusion> definition) {
     List<Step> steps =

@@ -1,6 +1,7 @@
 package dev.jfuser.cpu.internal.emit;
 
 import dev.jfuser.cpu.internal.llvm.Scalar;
+import dev.jfuser.cpu.internal.tiling.Blocking;
 import java.util.List;
 
 /**
@@ -15,9 +16,6 @@ public final class Abi {
 
   /** The flag that says that the scratch is as the task before the first left it. */
   public static final long RESUME = 2;
-
-  /** The flag that lets a matrix product read its right operand where it lies. */
-  static final long RIGHT_IN_PLACE = 4;
 
   /** The flag that asks for inputs to be prefetched. */
   public static final long PREFETCH = 8;

@@ -16,15 +16,16 @@ public final class KernelEmitter {
     Usage usage = Usage.of(kernel);
     for (int i = 0; i < kernel.stages().size(); i++) {
       Stage stage = kernel.stages().get(i);
+      String name = Abi.function(i);
       unit.export(
-          Abi.function(i),
+          name,
           Abi.PARAMETERS,
-          code -> emit(stage, new Frame(code, kernel, arch.isa(), usage)));
+          code -> emit(stage, new Frame(code, kernel, arch.isa(), usage), arch, name));
     }
     return unit.text("jfuser kernel for " + arch.isa(), arch.isa().triple(), arch.attributes());
   }
 
-  private static void emit(Stage stage, Frame frame) {
+  private static void emit(Stage stage, Frame frame, Arch arch, String name) {
     LlvmBuilder code = frame.code();
     switch (stage) {
       case Stage.Loops loops -> {
@@ -39,7 +40,7 @@ public final class KernelEmitter {
           code.when(frame.flag(Abi.STREAM), () -> code.perform("llvm.x86.sse.sfence"));
         }
       }
-      case Stage.Matmul matmul -> new MatmulEmitter(frame, matmul).emit();
+      case Stage.Matmul matmul -> new MatmulEmitter(frame, matmul, arch, name).emit();
     }
   }
 }

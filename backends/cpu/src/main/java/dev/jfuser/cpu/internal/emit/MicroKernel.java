@@ -1,39 +1,38 @@
 package dev.jfuser.cpu.internal.emit;
 
+import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmMemory;
 import dev.jfuser.cpu.internal.llvm.LlvmType;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
 import dev.jfuser.cpu.internal.llvm.Variable;
-import dev.jfuser.cpu.internal.machine.Isa;
-import java.util.function.IntFunction;
+import dev.jfuser.cpu.internal.tiling.ProductFormat;
+import java.util.Iterator;
+import java.util.List;
+import java.util.function.UnaryOperator;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The innermost loop of a matrix product: a tile of sums that stays in registers.
  *
- * <p>It adds {@link #CHUNK} products at a time, and then adds that sum to the tile in scratch. This
- * keeps long sums accurate, and gives each element the same order of additions in every tile.
- *
- * @param rows how many rows the tile has; where the matrix has fewer, its last is repeated
- * @param vectors how many vectors wide the tile is
- * @param leftStep how many elements apart the columns of the left operand are
- * @param packed whether the right operand's rows are a panel's width apart
+ * <p>It adds one chunk of products at a time, and then adds that sum, times the chunk's scales if
+ * there are any, to the tile in scratch. This keeps long sums accurate, and gives each element the
+ * same order of additions in every tile. The right operand is widened as it is loaded.
  */
-record MicroKernel(Isa isa, LlvmType vector, int rows, int vectors, int leftStep, boolean packed) {
-  /** The most rows in a tile. */
-  static final int ROWS = 6;
-
-  /** How many products are added in a row. */
-  static final int CHUNK = 512;
-
+final class MicroKernel {
   /**
-   * What a tile is computed from. Strides count elements.
+   * What a tile is computed from.
    *
-   * @param lastRow the last row of the left operand that exists
+   * @param left the first row's first word, or its pointers to segments
+   * @param leftStride in bytes
+   * @param lastRow the last row that exists, which stands in for any after it
+   * @param rightStride in columns, between steps
    * @param adds whether the sums are added to those in scratch
    * @param ahead memory that will be needed soon, and is prefetched on the way
-   * @param aheadStep how many bytes of it to pass for each product
+   * @param aheadStep how many bytes of it to pass for each step
+   * @param scaling the arguments of {@link ChunkScales}, if there are scales
    */
   record Operands(
       LlvmValue left,
@@ -41,137 +40,247 @@ record MicroKernel(Isa isa, LlvmType vector, int rows, int vectors, int leftStep
       LlvmValue lastRow,
       LlvmValue right,
       LlvmValue rightStride,
-      LlvmValue depth,
+      LlvmValue steps,
       LlvmValue sums,
       LlvmValue sumStride,
       LlvmValue adds,
       LlvmValue ahead,
-      LlvmValue aheadStep) {
+      LlvmValue aheadStep,
+      List<LlvmValue> scaling) {
 
-    LlvmValue[] toArray() {
-      return new LlvmValue[] {
-        left,
-        leftStride,
-        lastRow,
-        right,
-        rightStride,
-        depth,
-        sums,
-        sumStride,
-        adds,
-        ahead,
-        aheadStep
-      };
+    private LlvmValue[] toArray() {
+      Stream<LlvmValue> always =
+          Stream.of(
+              left,
+              leftStride,
+              lastRow,
+              right,
+              rightStride,
+              steps,
+              sums,
+              sumStride,
+              adds,
+              ahead,
+              aheadStep);
+      return Stream.concat(always, scaling.stream()).toArray(LlvmValue[]::new);
     }
 
-    static Operands parametersOf(LlvmBuilder code) {
-      IntFunction<LlvmValue> p = code::parameter;
+    private Operands asParametersOf(LlvmBuilder code) {
+      Iterator<LlvmValue> p = Stream.iterate(0, i -> i + 1).map(code::parameter).iterator();
       return new Operands(
-          p.apply(0),
-          p.apply(1),
-          p.apply(2),
-          p.apply(3),
-          p.apply(4),
-          p.apply(5),
-          p.apply(6),
-          p.apply(7),
-          p.apply(8),
-          p.apply(9),
-          p.apply(10));
+          p.next(),
+          p.next(),
+          p.next(),
+          p.next(),
+          p.next(),
+          p.next(),
+          p.next(),
+          p.next(),
+          p.next(),
+          p.next(),
+          p.next(),
+          scaling.stream().map(_ -> p.next()).toList());
     }
   }
 
-  /** Returns how many vectors wide a panel is, which is as wide as the registers allow. */
-  static int panelVectors(Isa isa) {
-    return isa.registers() / 8;
+  /** How far ahead a tile that waits for memory, and not for arithmetic, prefetches its panel. */
+  private static final int STREAM_DISTANCE = Integer.getInteger("jf.dist", 2048);
+
+  private static final int STREAMING_ROWS = 4;
+
+  private final ProductPlan plan;
+  private final ProductFormat format;
+  private final Multiplier multiplier;
+  private final int rows;
+  private final int vectors;
+  private final LlvmBuilder code;
+  private final Operands in;
+  private final @Nullable ChunkScales scales;
+  private final boolean shortSums;
+
+  private MicroKernel(ProductPlan plan, int rows, int vectors, Operands in) {
+    this.plan = plan;
+    this.rows = rows;
+    this.vectors = vectors;
+    this.in = in;
+    format = plan.format();
+    multiplier = plan.multiplier();
+    code = in.left.code();
+    ProductOperand.Scales described = plan.scales();
+    scales = described == null ? null : new ChunkScales(plan, described, vectors, in.scaling);
+    shortSums = multiplier.hasShortSums(format.chunk() / plan.group());
   }
 
-  void call(Operands operands) {
-    String name =
-        "tile."
-            + vector.element()
-            + "."
-            + rows
-            + "x"
-            + vectors
-            + "."
-            + leftStep
-            + (packed ? ".packed" : "");
+  /**
+   * Calls the tile of so many rows and vectors. Each product of a kernel has a name for its own.
+   */
+  static void call(String product, ProductPlan plan, int rows, int vectors, Operands operands) {
     operands
         .left
         .code()
-        .invoke(name, code -> define(code, Operands.parametersOf(code)), operands.toArray());
+        .invoke(
+            product + ".tile." + rows + "x" + vectors,
+            code -> new MicroKernel(plan, rows, vectors, operands.asParametersOf(code)).define(),
+            operands.toArray());
   }
 
-  private void define(LlvmBuilder code, Operands in) {
-    Scalar element = vector.element();
+  private LlvmValue row(int r) {
+    return code.constant(r).min(in.lastRow);
+  }
+
+  private void define() {
     LlvmValue starts =
-        LlvmValue.bundle(
-            rows, r -> in.left.at(element, code.constant(r).min(in.lastRow).mul(in.leftStride)));
+        LlvmValue.bundle(rows, r -> in.left.at(Scalar.I8, row(r).mul(in.leftStride)));
+    LlvmType vector = multiplier.vector();
+    LlvmType total = scales == null ? vector : Scalar.F32.times(vector.lanes());
     LlvmValue targets =
         LlvmValue.bundle(
-            rows, r -> LlvmMemory.run(in.sums.at(element, in.sumStride.mul(r)), vector, vectors));
-    LlvmValue zero = code.constant(element, 0).splat(vector.lanes());
-    Variable first = code.variable(code.constant(0));
+            rows,
+            r -> LlvmMemory.run(in.sums.at(total.element(), in.sumStride.mul(r)), total, vectors));
+    if (scales != null) {
+      LlvmValue none = code.constant(Scalar.F32, 0).splat(vector.lanes());
+      code.when(in.adds.not(), () -> LlvmMemory.store(targets, none));
+    }
+    int chunkSteps = format.chunk() / plan.group();
+    Variable chunks = code.variable(code.constant(0));
     code.repeat(
         () -> {
-          LlvmValue start = first.get();
-          LlvmValue end = start.add(CHUNK).min(in.depth);
-          Variable sums = code.variable(LlvmValue.bundle(rows * vectors, _ -> zero));
-          int unrolled = unrolled();
-          LlvmValue whole = unrolled == 1 ? start : start.add(end.sub(start).and(-unrolled));
-          if (unrolled > 1) {
-            code.loop(
-                start, whole, unrolled, k -> sums.update(s -> steps(in, starts, k, unrolled, s)));
+          LlvmValue chunk = chunks.get();
+          LlvmValue start = chunk.mul(chunkSteps);
+          LlvmValue end = start.add(chunkSteps).min(in.steps);
+          Variable sums = sumChunk(starts, chunk, start, end);
+          if (scales == null) {
+            code.when(
+                in.adds.or(start.ne(0)),
+                () -> sums.update(part -> part.add(LlvmMemory.load(targets, vector))));
+            LlvmMemory.store(targets, sums.get());
+          } else {
+            LlvmValue whole = shortSums ? multiplier.joinShort(sums.get()) : sums.get();
+            scales.addTo(targets, whole, chunk, this::row);
           }
-          code.loop(whole, end, 1, k -> sums.update(s -> steps(in, starts, k, 1, s)));
-          code.when(
-              in.adds.or(start.ne(0)),
-              () -> sums.update(chunk -> chunk.add(LlvmMemory.load(targets, vector))));
-          LlvmMemory.store(targets, sums.get());
-          first.set(end);
-          return end.lt(in.depth);
+          chunks.set(chunk.add(1));
+          return end.lt(in.steps);
         });
+  }
+
+  private Variable sumChunk(LlvmValue starts, LlvmValue chunk, LlvmValue start, LlvmValue end) {
+    LlvmValue zero = code.constant(multiplier.word(), 0).splat(plan.lanes());
+    Variable sums = code.variable(LlvmValue.bundle(rows * vectors, _ -> zero));
+    UnaryOperator<LlvmValue> centre = scales == null ? w -> w : scales.centring(chunk);
+    if (format.left() != ProductFormat.Left.RUNS) {
+      sumRun(
+          starts,
+          start,
+          end,
+          format.leftScaled() ? format.chunk() / plan.group() : 0,
+          centre,
+          sums);
+      return sums;
+    }
+    int length = format.segment() / plan.group();
+    Variable segment = code.variable(chunk.mul(format.chunk() / format.segment()));
+    code.loop(
+        start,
+        end,
+        length,
+        first -> {
+          LlvmValue run = LlvmMemory.load(starts.at(Scalar.PTR, segment.get()), Scalar.PTR);
+          segment.update(index -> index.add(1));
+          sumRun(
+              run.at(multiplier.word(), first.neg()),
+              first,
+              first.add(length),
+              length,
+              centre,
+              sums);
+        });
+    return sums;
+  }
+
+  /** Adds some steps, whose count is {@code known} unless that is 0. */
+  private void sumRun(
+      LlvmValue starts,
+      LlvmValue first,
+      LlvmValue end,
+      int known,
+      UnaryOperator<LlvmValue> centre,
+      Variable sums) {
+    int unrolled = unrolled();
+    boolean even = plan.nibbles() || unrolled == 1 || (known > 0 && known % unrolled == 0);
+    LlvmValue whole = even ? end : first.add(end.sub(first).and(-unrolled));
+    code.loop(first, whole, unrolled, k -> sums.update(s -> steps(starts, k, unrolled, centre, s)));
+    if (!even) {
+      code.loop(whole, end, 1, k -> sums.update(s -> steps(starts, k, 1, centre, s)));
+    }
   }
 
   /** With few registers a step is so short that the loop's own instructions would hold it up. */
   private int unrolled() {
-    if (isa.registers() >= 32 || rows < ROWS) {
+    if (plan.nibbles()) {
+      return 2;
+    } else if (multiplier.isa().registers() >= 32 || rows < format.tileRows()) {
       return 1;
     }
     // A stride that is not a constant takes a register for each further step.
-    return packed ? 4 : 2;
+    return plan.panels() != null ? 4 : 2;
   }
 
-  private LlvmValue steps(Operands in, LlvmValue starts, LlvmValue k, int count, LlvmValue sums) {
-    Scalar element = vector.element();
-    LlvmValue rightStride =
-        packed ? k.constant((long) panelVectors(isa) * vector.lanes()) : in.rightStride;
-    LlvmValue lefts = starts.at(element, k.mul(leftStep));
-    LlvmValue rights = in.right.at(element, k.mul(rightStride));
-    LlvmValue ahead = in.ahead.at(Scalar.I8, k.mul(in.aheadStep));
+  private LlvmValue steps(
+      LlvmValue starts, LlvmValue k, int count, UnaryOperator<LlvmValue> centre, LlvmValue sums) {
+    Scalar word = multiplier.word();
+    Scalar unit = plan.rightUnit();
+    int leftStep = format.left() == ProductFormat.Left.COLUMNS ? ProductFormat.LEFT_GROUP : 1;
+    LlvmValue stride =
+        plan.panels() == null
+            ? in.rightStride
+            : k.constant(plan.nibbles() ? format.panel() / 2 : format.panel());
+    LlvmValue lefts = starts.at(word, k.mul(leftStep));
+    LlvmValue rights = in.right.at(unit, k.mul(stride));
+    prefetch(k, count, rights);
     LlvmValue result = sums;
     for (int i = 0; i < count; i++) {
-      if (i % 2 == 0) {
-        LlvmMemory.prefetch(ahead.at(Scalar.I8, in.aheadStep.mul(i)), 2);
-      }
-      result =
-          step(
-              lefts.at(element, (long) i * leftStep),
-              rights.at(element, rightStride.mul(i)),
-              result);
+      LlvmValue right = right(plan.nibbles() ? rights : rights.at(unit, stride.mul(i)), i);
+      result = step(lefts.at(word, (long) i * leftStep), centre.apply(right), result);
     }
     return result;
   }
 
-  private LlvmValue step(LlvmValue lefts, LlvmValue rights, LlvmValue sums) {
-    LlvmValue right = LlvmMemory.load(LlvmMemory.run(rights, vector, vectors), vector);
+  private void prefetch(LlvmValue k, int count, LlvmValue rights) {
+    if (plan.panels() != null && rows <= STREAMING_ROWS && rows < format.tileRows()) {
+      int bytes = count * format.panel() * plan.group() * format.rightBits() / Byte.SIZE;
+      for (int line = 0; line < bytes; line += Abi.LINE) {
+        LlvmMemory.prefetch(rights.at(Scalar.I8, (long) STREAM_DISTANCE + line), 1);
+      }
+      return;
+    }
+    LlvmValue ahead = in.ahead.at(Scalar.I8, k.mul(in.aheadStep));
+    for (int i = 0; i < count; i += 2) {
+      LlvmMemory.prefetch(ahead.at(Scalar.I8, in.aheadStep.mul(i)), 2);
+    }
+  }
+
+  /** Loads one step of the right operand as words. Four-bit steps come in pairs. */
+  private LlvmValue right(LlvmValue address, int step) {
+    LlvmType stored = Representations.stored(plan.right()).times(plan.lanes() * plan.group());
+    LlvmValue loaded = LlvmMemory.load(LlvmMemory.run(address, stored, vectors), stored);
+    if (!plan.nibbles()) {
+      return multiplier.widen(plan.right(), loaded).as(multiplier.word());
+    }
+    boolean single = plan.group() == 1;
+    LlvmValue words = single ? loaded.zext(Scalar.I32) : loaded.as(Scalar.I32);
+    LlvmValue low = step == 0 ? words : words.lshr(4);
+    return (single && step == 1 ? low : low.and(0x0f0f0f0f)).to(multiplier.word());
+  }
+
+  private LlvmValue step(LlvmValue lefts, LlvmValue right, LlvmValue sums) {
     return LlvmValue.bundle(
         rows,
         r -> {
-          LlvmValue left = LlvmMemory.load(lefts.part(r), vector.element());
-          return left.intrinsic(
-              "fmuladd", right, LlvmValue.bundle(vectors, v -> sums.part(r * vectors + v)));
+          LlvmValue left = LlvmMemory.load(lefts.part(r), multiplier.word()).splat(plan.lanes());
+          LlvmValue old = LlvmValue.bundle(vectors, v -> sums.part(r * vectors + v));
+          return shortSums
+              ? multiplier.addShort(left, right, old)
+              : multiplier.add(left, right, old);
         });
   }
 }

@@ -1,5 +1,8 @@
 package dev.jfuser.cuda.internal.emit;
 
+import static java.util.Objects.requireNonNull;
+
+import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import java.util.List;
@@ -15,8 +18,12 @@ record MatmulOperand(boolean isLeft, Stage.Matrix matrix, Quantity outer, Quanti
 
   static List<MatmulOperand> of(Stage.Matmul stage) {
     return List.of(
-        new MatmulOperand(true, stage.left(), stage.m(), stage.k()),
-        new MatmulOperand(false, stage.right(), stage.n(), stage.k()));
+        new MatmulOperand(true, requireNonNull(stage.left().matrix()), stage.m(), stage.k()),
+        new MatmulOperand(
+            false,
+            requireNonNull(((ProductOperand.Program) stage.right()).matrix()),
+            stage.n(),
+            stage.k()));
   }
 
   String name() {

@@ -1,0 +1,33 @@
+package dev.jfuser.cpu.internal;
+
+import dev.jfuser.compile.internal.encoding.Decoder;
+import dev.jfuser.compile.internal.encoding.Encoder;
+import dev.jfuser.cpu.internal.machine.Isa;
+import java.util.List;
+
+/** What loading and launching need to know of a kernel. Plain data. */
+record KernelDescriptor(
+    Isa isa, boolean byteDots, Footprint footprint, List<StageDescriptor> stages) {
+  byte[] toBytes() {
+    Encoder out = new Encoder();
+    out.choice(isa);
+    out.flag(byteDots);
+    footprint.write(out);
+    out.list(
+        stages,
+        stage -> {
+          out.flag(stage instanceof ProductDescriptor);
+          stage.write(out);
+        });
+    return out.toBytes();
+  }
+
+  static KernelDescriptor read(byte[] bytes) {
+    Decoder in = new Decoder(bytes);
+    return new KernelDescriptor(
+        in.choice(Isa.values()),
+        in.flag(),
+        Footprint.read(in),
+        in.list(() -> in.flag() ? ProductDescriptor.read(in) : LoopsDescriptor.read(in)));
+  }
+}
