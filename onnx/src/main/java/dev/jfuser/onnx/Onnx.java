@@ -1,6 +1,7 @@
 package dev.jfuser.onnx;
 
 import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.onnx.internal.HeadStart;
 import dev.jfuser.onnx.internal.Importer;
@@ -9,6 +10,10 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
 import java.nio.file.Path;
+import java.util.Collections;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import java.util.function.Predicate;
 
 /**
  * Imports an ONNX model as a {@link Fusion}.
@@ -39,13 +44,14 @@ public final class Onnx {
 
   /**
    * Imports a model from a file, which is not needed afterwards. External data must be inside the
-   * file's folder. It is mapped into memory, and must not change while the model is in use.
+   * file's folder, or beside the model in the Hugging Face cache. It is mapped into memory, and
+   * must not change while the model is in use.
    *
    * @throws IOException if a file cannot be read
    */
   public static Fusion load(Path file) throws IOException {
     try (Source source = Source.of(file)) {
-      return Internals.fusion(Importer.load(source, file.toAbsolutePath().getParent()));
+      return Internals.fusion(Importer.load(source, file));
     } catch (IllegalArgumentException e) {
       throw refusal(file.toString(), e);
     }
@@ -73,6 +79,33 @@ public final class Onnx {
       return Internals.fusion(Importer.load(source, null));
     } catch (IllegalArgumentException e) {
       throw refusal("ONNX model", e);
+    }
+  }
+
+  /**
+   * A model in which some weights are inputs.
+   *
+   * @param fusion takes the model's own inputs, and then the weights, under their names in the file
+   * @param weights their values in the file, in that order. The caller owns them and the fusion.
+   */
+  public record Trainable(Fusion fusion, Map<String, Tensor> weights) {}
+
+  /**
+   * As {@link #load(Path)}, but makes inputs of the chosen float weights, so that they have
+   * gradients. A weight is chosen if the test accepts its name or that of a node that reads it,
+   * since exporters leave many weights with names such as {@code onnx::MatMul_204}.
+   *
+   * @throws IllegalArgumentException also if no weight is chosen
+   * @throws IOException if a file cannot be read
+   */
+  public static Trainable loadTrainable(Path file, Predicate<String> chosen) throws IOException {
+    Map<String, Tensor> weights = new LinkedHashMap<>();
+    try (Source source = Source.of(file)) {
+      Fusion fusion = Internals.fusion(Importer.load(source, file, chosen, weights));
+      return new Trainable(fusion, Collections.unmodifiableMap(weights));
+    } catch (IllegalArgumentException e) {
+      weights.values().forEach(Tensor::close);
+      throw refusal(file.toString(), e);
     }
   }
 

@@ -8,7 +8,6 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
-import dev.jfuser.onnx.internal.Support;
 import dev.jfuser.onnx.internal.format.ModelReader;
 import dev.jfuser.onnx.internal.format.Source;
 import dev.jfuser.onnx.internal.format.Weights;
@@ -56,35 +55,35 @@ class ConformanceTest {
 
   @TestFactory
   Stream<DynamicTest> node() throws IOException {
-    return suite("node", 571);
+    return suite("node", 830);
   }
 
   @TestFactory
   Stream<DynamicTest> simple() throws IOException {
-    return suite("simple", 6);
+    return suite("simple", 15);
   }
 
   @TestFactory
   Stream<DynamicTest> pytorchConverted() throws IOException {
-    return suite("pytorch-converted", 23);
+    return suite("pytorch-converted", 59);
   }
 
   @TestFactory
   Stream<DynamicTest> pytorchOperator() throws IOException {
-    return suite("pytorch-operator", 21);
+    return suite("pytorch-operator", 24);
   }
 
   @TestFactory
   Stream<DynamicTest> current() throws IOException {
     String folder = System.getProperty("jfuser.onnx.cases");
     assumeTrue(folder != null, "jfuser.onnx.cases does not name ONNX's current node cases");
-    return suite("current", Path.of(folder), 779, Closeness.ONNX);
+    return suite("current", Path.of(folder), 1361, Closeness.ONNX);
   }
 
   /** Small models that rebuild faults of other runtimes, and exports from PyTorch. */
   @TestFactory
   Stream<DynamicTest> faults() throws IOException {
-    return suite("faults", RESOURCES.resolve("cases"), 2, MODELS);
+    return suite("faults", RESOURCES.resolve("cases"), 31, MODELS);
   }
 
   private static Stream<DynamicTest> suite(String name, int count) throws IOException {
@@ -115,19 +114,17 @@ class ConformanceTest {
     }
     int found = tests.size();
     if (FILTER.pattern().isEmpty()) {
-      tests.add(
-          DynamicTest.dynamicTest("count", () -> assertThat(found).isGreaterThanOrEqualTo(count)));
+      tests.add(DynamicTest.dynamicTest("count", () -> assertThat(found).isEqualTo(count)));
     }
     return tests.stream();
   }
 
   private static boolean isSupported(Path folder) throws IOException {
-    try (Source source = Source.of(folder.resolve("model.onnx"))) {
-      Support.check(ModelReader.model(source));
+    try {
+      Onnx.load(folder.resolve("model.onnx")).close();
       return true;
     } catch (IllegalArgumentException refusal) {
-      assertThat(refusal).hasMessageStartingWith("unsupported ");
-      return false;
+      return !refusal.getMessage().contains("model.onnx: unsupported ");
     }
   }
 
@@ -154,7 +151,7 @@ class ConformanceTest {
   private static List<Tensor> tensors(Path dataSet, String prefix) throws IOException {
     List<Tensor> tensors = new ArrayList<>();
     for (int i = 0; i < children(dataSet, prefix).size(); i++) {
-      try (Source source = Source.of(dataSet.resolve(prefix + i + ".pb"));
+      try (Source source = Source.of(Files.readAllBytes(dataSet.resolve(prefix + i + ".pb")));
           Weights weights = new Weights(source, null)) {
         tensors.add(weights.read(ModelReader.tensor(source)));
       }

@@ -38,16 +38,18 @@ class RefusalTest {
 
   @Test
   void oneListHasEveryUnsupportedOperatorAndType() {
-    Sketch branch = new Sketch(13);
-    branch.node("NonZero", "x");
+    Sketch branch = new Sketch(13, "b");
     String x = x();
-    sketch.input("words", 8, 1);
-    sketch.node("com.example.Relu", sketch.node("Conv", x, x));
-    sketch.node("Conv", x, sketch.initializer(new Proto().integer(2, 17)));
-    sketch.node("If", x, with("then_branch", branch));
+    String words = sketch.input("words", 8, 1);
+    String foreign = sketch.node("com.example.Relu", sketch.node("Det", words));
+    String spectrum = sketch.node("DFT", x, sketch.initializer(new Proto().integer(2, 17)));
+    String chosen =
+        sketch.node("If", x, with("then_branch", branch.returning(branch.node("Multinomial", x))));
+    sketch.node("STFT", x, sketch.initializer(new Proto().integer(2, 4)));
     refuses(
-        sketch.model(sketch.node("Gelu", sketch.node("Cast", x, with("to", 5)))),
-        "unsupported operators: Conv, Gelu of opset 13 (supported from 20), If, NonZero,"
+        sketch.model(
+            foreign, spectrum, chosen, sketch.node("Gelu", sketch.node("Cast", x, with("to", 5)))),
+        "unsupported operators: DFT, Det, Gelu of opset 13 (supported from 20), Multinomial,"
             + " com.example.Relu; unsupported types: float8e4m3fn, int16, string");
   }
 
@@ -170,19 +172,16 @@ class RefusalTest {
     for (int i = 0; i < 200; i++) {
       size = sketch.node("Mul", size, size);
     }
-    // They are not followed. The graph is left to the call, at which they are numbers.
+    // They are not followed. The call computes the size, and reads it back.
     Fusion fusion = Onnx.load(sketch.model(sketch.node("ConstantOfShape", size)));
-    assertThat(fusion.outputs()).isEmpty();
-    assertThat(fusion.outputNames()).hasSize(1);
+    assertThat(Interpreter.run(fusion, Data.floats(0)).getFirst().shape()).containsExactly(1);
   }
 
   @Test
   void aLargeDecidingInput() {
-    String shape = sketch.node("ReduceMax", sketch.input("ids", I64, 5000));
+    String axes = sketch.node("ReduceMax", sketch.input("ids", I64, 5000));
     refuses(
-        sketch.model(sketch.node("ConstantOfShape", shape)),
-        "input 'ids'",
-        "at most 4096 elements");
+        sketch.model(sketch.node("Unsqueeze", x(), axes)), "input 'ids'", "at most 4096 elements");
   }
 
   @Test

@@ -12,100 +12,151 @@ import java.util.Collections;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Predicate;
 
 /**
- * What a model's names mean and how its nodes depend on one another.
+ * The part of a model that its outputs need.
  *
- * @param inputs the inputs that a caller gives, which leaves out those with an initializer
- * @param initializers those that something reads
- * @param nodes those that an output needs, each after the nodes that it reads
- * @param deciding the inputs whose values decide a shape or an axis
+ * @param graph has no function calls and no name twice, and in each block the nodes come after
+ *     those that they read
+ * @param needed the names that something reads
  */
-record Dataflow(
-    List<ModelFile.Port> inputs,
-    List<StoredTensor> initializers,
-    List<ModelFile.Step> nodes,
-    List<String> deciding) {
-  private static final int MAXIMUM_OPERANDS = 10_000;
-
+record Dataflow(ModelFile.Block graph, Set<String> needed) {
   /** Throws {@link IllegalArgumentException} for a cycle, or a name defined twice or never. */
   static Dataflow of(ModelFile model) {
-    if (model.outputs().isEmpty()) {
+    if (model.graph().outputs().isEmpty()) {
       throw new IllegalArgumentException("the graph has no outputs");
     }
-    Set<String> defined = new HashSet<>();
-    model.initializers().forEach(tensor -> define(tensor.name(), defined));
-    List<ModelFile.Port> inputs =
-        model.inputs().stream().filter(port -> !defined.contains(port.name())).toList();
-    inputs.forEach(port -> define(port.name(), defined));
-    List<ModelFile.Step> sorted = sort(model.nodes(), defined);
-
     Set<String> needed = new HashSet<>();
-    for (ModelFile.Port output : model.outputs()) {
-      if (!defined.contains(output.name())) {
-        throw new IllegalArgumentException("nothing makes the output '" + output.name() + "'");
-      }
-      needed.add(output.name());
-    }
-    Set<String> deciding = new HashSet<>();
-    List<ModelFile.Step> live = new ArrayList<>();
-    for (ModelFile.Step node : sorted.reversed()) {
-      if (!Collections.disjoint(needed, node.outputs())) {
-        live.add(node);
-        markOperands(node, needed, deciding);
-      }
-    }
-    return new Dataflow(
-        inputs,
-        model.initializers().stream().filter(tensor -> needed.contains(tensor.name())).toList(),
-        live.reversed(),
-        inputs.stream().map(ModelFile.Port::name).filter(deciding::contains).toList());
+    return new Dataflow(live(Resolver.resolve(model), needed), needed);
   }
 
-  private static void markOperands(ModelFile.Step node, Set<String> needed, Set<String> deciding) {
-    Set<Integer> positions = requireNonNull(Operators.find(node.operator())).deciding();
-    boolean decides = !Collections.disjoint(deciding, node.outputs());
-    for (int i = 0; i < node.inputs().size(); i++) {
-      String name = node.inputs().get(i);
-      if (!name.isEmpty()) {
-        needed.add(name);
-        if (positions.contains(i) || (decides && Operators.readsElements(node.operator(), i))) {
+  /**
+   * Returns the main graph's float weights that the test accepts by their own names or, unless they
+   * are scalars, by the name of a node that reads them.
+   */
+  List<StoredTensor> weights(Predicate<String> test) {
+    Set<String> read = new HashSet<>();
+    for (ModelFile.Step node : graph.nodes()) {
+      if (!node.name().isEmpty() && test.test(node.name())) {
+        read.addAll(node.inputs());
+      }
+    }
+    return graph.initializers().stream()
+        .filter(tensor -> tensor.type().isSupported() && tensor.type().dataType().isFloat())
+        .filter(
+            tensor ->
+                test.test(tensor.name())
+                    || (read.contains(tensor.name()) && !tensor.shape().isEmpty()))
+        .toList();
+  }
+
+  /** Returns this with initializers of the main graph as its last inputs. */
+  Dataflow withInputs(List<StoredTensor> weights) {
+    List<ModelFile.Port> inputs = new ArrayList<>(graph.inputs());
+    for (StoredTensor weight : weights) {
+      List<ModelFile.Axis> shape =
+          weight.shape().stream().map(size -> new ModelFile.Axis(size, "")).toList();
+      inputs.add(new ModelFile.Port(weight.name(), "tensor", weight.type(), shape));
+    }
+    List<StoredTensor> rest = new ArrayList<>(graph.initializers());
+    rest.removeAll(new HashSet<>(weights));
+    return new Dataflow(new ModelFile.Block(inputs, graph.outputs(), rest, graph.nodes()), needed);
+  }
+
+  /** Returns the main graph and all the bodies in it. */
+  List<ModelFile.Block> blocks() {
+    List<ModelFile.Block> blocks = new ArrayList<>(List.of(graph));
+    for (int i = 0; i < blocks.size(); i++) {
+      for (ModelFile.Step node : blocks.get(i).nodes()) {
+        blocks.addAll(node.blocks());
+      }
+    }
+    return blocks;
+  }
+
+  /** Returns the inputs whose values decide an axis, a rank, or one of the given values. */
+  List<String> decidingInputs(Set<String> wanted) {
+    Set<String> deciding = new HashSet<>(wanted);
+    markDeciding(graph, deciding);
+    return graph.inputs().stream().map(ModelFile.Port::name).filter(deciding::contains).toList();
+  }
+
+  private static void markDeciding(ModelFile.Block block, Set<String> deciding) {
+    for (ModelFile.Step node : block.nodes().reversed()) {
+      Set<Integer> positions = requireNonNull(Operators.find(node.operator())).deciding();
+      boolean decides = !Collections.disjoint(deciding, node.outputs());
+      for (ModelFile.Block body : node.blocks()) {
+        if (decides) {
+          body.outputs().forEach(port -> deciding.add(port.name()));
+        }
+        markDeciding(body, deciding);
+      }
+      for (int i = 0; i < node.inputs().size(); i++) {
+        String name = node.inputs().get(i);
+        if (!name.isEmpty()
+            && (positions.contains(i)
+                || (decides && Operators.readsElements(node.operator(), i)))) {
           deciding.add(name);
         }
       }
     }
   }
 
-  private static void define(String name, Set<String> defined) {
-    if (name.isEmpty()) {
-      throw new IllegalArgumentException("an input or initializer has no name");
+  private static ModelFile.Block live(ModelFile.Block block, Set<String> needed) {
+    for (ModelFile.Port output : block.outputs()) {
+      needed.add(output.name());
     }
-    if (!defined.add(name)) {
-      throw new IllegalArgumentException("'" + name + "' is defined twice");
+    List<ModelFile.Step> nodes = new ArrayList<>();
+    for (ModelFile.Step node : sort(block.nodes()).reversed()) {
+      if (!Collections.disjoint(needed, node.outputs())) {
+        needed.addAll(node.inputs());
+        needed.remove("");
+        nodes.add(node.blocks().isEmpty() ? node : withLiveBodies(node, needed));
+      }
     }
+    List<StoredTensor> initializers = new ArrayList<>();
+    for (StoredTensor tensor : block.initializers()) {
+      if (needed.contains(tensor.name())) {
+        initializers.add(tensor);
+      }
+    }
+    return new ModelFile.Block(block.inputs(), block.outputs(), initializers, nodes.reversed());
   }
 
-  /** Orders the nodes, keeping the file's order where it can, and defines their outputs. */
-  private static List<ModelFile.Step> sort(List<ModelFile.Step> nodes, Set<String> defined) {
-    Map<String, Integer> makers = new HashMap<>();
-    for (int i = 0; i < nodes.size(); i++) {
-      ModelFile.Step node = nodes.get(i);
-      if (Math.max(node.inputs().size(), node.outputs().size()) > MAXIMUM_OPERANDS) {
-        throw new IllegalArgumentException(
-            node.describe() + " has more than " + MAXIMUM_OPERANDS + " inputs or outputs");
-      }
-      for (String name : node.outputs()) {
-        if (!name.isEmpty()) {
-          define(name, defined);
-          makers.put(name, i);
-        }
-      }
+  private static ModelFile.Step withLiveBodies(ModelFile.Step node, Set<String> needed) {
+    Map<String, ModelFile.Attribute> attributes = new HashMap<>(node.attributes());
+    attributes.replaceAll(
+        (_, value) -> value instanceof ModelFile.Block body ? live(body, needed) : value);
+    return node.with(attributes);
+  }
+
+  /** Returns the names that a node reads, and all that the nodes of its bodies read. */
+  private static List<String> reads(ModelFile.Step node) {
+    List<String> names = new ArrayList<>(node.inputs());
+    for (ModelFile.Block body : node.blocks()) {
+      body.outputs().forEach(port -> names.add(port.name()));
+      body.nodes().forEach(inner -> names.addAll(reads(inner)));
     }
+    return names;
+  }
+
+  /** Orders the nodes, keeping the file's order where it can. */
+  private static List<ModelFile.Step> sort(List<ModelFile.Step> nodes) {
+    Map<String, Integer> makers = new HashMap<>();
+    List<Iterator<String>> operands = new ArrayList<>();
+    for (ModelFile.Step node : nodes) {
+      for (String name : node.outputs()) {
+        makers.put(name, operands.size());
+      }
+      operands.add(reads(node).iterator());
+    }
+    makers.remove("");
     List<ModelFile.Step> sorted = new ArrayList<>();
-    int[] nextOperand = new int[nodes.size()];
     BitSet entered = new BitSet();
     BitSet placed = new BitSet();
     Deque<Integer> path = new ArrayDeque<>();
@@ -113,18 +164,13 @@ record Dataflow(
       path.push(root);
       while (!path.isEmpty()) {
         int current = path.getFirst();
-        ModelFile.Step node = nodes.get(current);
         entered.set(current);
-        if (nextOperand[current] == node.inputs().size()) {
+        if (!operands.get(current).hasNext()) {
           placed.set(path.pop());
-          sorted.add(node);
+          sorted.add(nodes.get(current));
           continue;
         }
-        String name = node.inputs().get(nextOperand[current]++);
-        if (!name.isEmpty() && !defined.contains(name)) {
-          throw new IllegalArgumentException(
-              node.describe() + " reads '" + name + "', which nothing makes");
-        }
+        String name = operands.get(current).next();
         Integer maker = makers.get(name);
         if (maker != null && !placed.get(maker)) {
           if (entered.get(maker)) {

@@ -20,8 +20,11 @@ final class ModelInputs {
   /**
    * An axis with no name gets the input's and its own number, such as {@code pixels_0}. An input
    * with no rank has one such axis.
+   *
+   * @param shared whether axes to which the file gives one name have one size
    */
-  static List<Op.Input> of(List<ModelFile.Port> ports) {
+  static List<Op.Input> of(List<ModelFile.Port> ports, boolean shared) {
+    Set<String> used = new HashSet<>();
     Set<String> taken = new HashSet<>();
     ports.forEach(port -> axes(port).forEach(axis -> taken.add(axis.name())));
     List<Op.Input> inputs = new ArrayList<>();
@@ -29,7 +32,7 @@ final class ModelInputs {
       List<Poly> shape = new ArrayList<>();
       for (ModelFile.Axis axis : axes(port)) {
         String name = axis.name();
-        if (axis.size() < 0 && ANONYMOUS.contains(name)) {
+        if (axis.size() < 0 && (ANONYMOUS.contains(name) || !(shared || used.add(name)))) {
           name = port.name() + "_" + shape.size();
           while (!taken.add(name)) {
             name += "_";

@@ -6,13 +6,14 @@ import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.Shared;
 import dev.jfuser.ir.internal.graph.Specializer;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.onnx.internal.format.ModelFile;
+import dev.jfuser.onnx.internal.operators.Assumptions;
 import dev.jfuser.onnx.internal.operators.Undecided;
 import java.util.ArrayList;
 import java.util.HashMap;
-import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -24,53 +25,70 @@ import java.util.stream.Stream;
  * The graphs of a model that no single graph can express. Each keeps as many names as it can, so
  * that they share kernels. Immutable.
  */
-final class SpecializedGraphs implements Specializer {
+final class SpecializedGraphs implements Specializer, Shared {
   /** Stands in a key for every size but 1. */
   private static final long NOT_ONE = -1;
 
   private final Importer importer;
-  private final Set<String> unranked = new HashSet<>();
+  private final List<Op.Input> declared;
+  private final List<String> deciding;
+  private final Assumptions assumptions;
 
-  /** Whether all that the graph needs to know of the sizes is which of them are 1. */
-  private final boolean onesDecide;
-
-  private SpecializedGraphs(Importer importer, boolean onesDecide) {
+  private SpecializedGraphs(
+      Importer importer, List<Op.Input> declared, List<String> deciding, Assumptions assumptions) {
     this.importer = importer;
-    this.onesDecide = onesDecide;
-    for (ModelFile.Port port : importer.dataflow().inputs()) {
-      if (port.shape() == null) {
-        unranked.add(port.name());
-      }
-    }
+    this.declared = declared;
+    this.deciding = deciding;
+    this.assumptions = assumptions;
   }
 
   /** Returns one graph for all calls if there is one, and else one that only has the inputs. */
-  static Graph graph(Importer importer) {
-    SpecializedGraphs variants = new SpecializedGraphs(importer, false);
-    if (!variants.decidingInputs().isEmpty() || !variants.unranked.isEmpty()) {
-      return variants.stub();
+  static Graph graph(Importer importer, List<Op.Input> inputs, Assumptions assumptions) {
+    Dataflow dataflow = importer.dataflow();
+    for (ModelFile.Port port : dataflow.graph().inputs()) {
+      if (port.shape() == null) {
+        return new SpecializedGraphs(
+                importer, inputs, dataflow.decidingInputs(Set.of()), assumptions)
+            .stub();
+      }
     }
+    List<String> deciding;
     try {
-      return importer.build(importer.inputs(), Map.of(), false);
+      return importer.build(inputs, Map.of(), assumptions);
     } catch (Undecided e) {
-      if (importer.inputs().stream()
-          .flatMap(input -> input.shape().stream())
-          .allMatch(Poly::isConstant)) {
+      deciding = deciding(dataflow, inputs, e);
+      if (deciding.isEmpty()
+          && inputs.stream().flatMap(input -> input.shape().stream()).allMatch(Poly::isConstant)) {
         throw e;
       }
     }
+    Assumptions notOne = assumptions.withNamesNotOne();
     try {
-      importer.build(importer.inputs(), Map.of(), true).close();
-      return new SpecializedGraphs(importer, true).stub();
+      importer.build(inputs, Map.of(), notOne).close();
+      return new SpecializedGraphs(importer, inputs, List.of(), notOne).stub();
     } catch (IllegalArgumentException _) {
-      // It needs the sizes themselves, or makes sense only when some are 1. A call will tell.
-      return variants.stub();
+      // It needs values or the sizes themselves, or makes sense only when some are 1.
+      return new SpecializedGraphs(importer, inputs, deciding, assumptions).stub();
     }
+  }
+
+  /** An input that may merely help is left out unless it is sure to be small. */
+  private static List<String> deciding(Dataflow dataflow, List<Op.Input> inputs, Undecided cause) {
+    List<String> needed = dataflow.decidingInputs(cause.wanted());
+    List<String> helpful = dataflow.decidingInputs(cause.helpful());
+    return inputs.stream()
+        .filter(
+            input ->
+                needed.contains(input.name())
+                    || (helpful.contains(input.name())
+                        && Limits.elements(input.shape()).isAtMost(Poly.of(MAXIMUM_ELEMENTS))))
+        .map(Op.Input::name)
+        .toList();
   }
 
   private Graph stub() {
     Graph graph = new Graph();
-    for (Op.Input input : importer.inputs()) {
+    for (Op.Input input : declared) {
       Node node = graph.add(input);
       if (decidingInputs().contains(input.name())
           && Poly.of(MAXIMUM_ELEMENTS + 1).isAtMost(Limits.elements(node.shape()))) {
@@ -84,8 +102,18 @@ final class SpecializedGraphs implements Specializer {
   }
 
   @Override
+  public void hold() {
+    importer.hold();
+  }
+
+  @Override
+  public void letGo() {
+    importer.letGo();
+  }
+
+  @Override
   public List<String> decidingInputs() {
-    return importer.dataflow().deciding();
+    return deciding;
   }
 
   @Override
@@ -95,17 +123,18 @@ final class SpecializedGraphs implements Specializer {
 
   @Override
   public boolean takesAnyRank(String input) {
-    return unranked.contains(input);
+    return importer.dataflow().graph().inputs().stream()
+        .anyMatch(port -> port.shape() == null && port.name().equals(input));
   }
 
   /** After the deciding inputs comes the shape of every input. */
   @Override
   public List<Argument> key(Function<String, Tensor> inputs) {
     List<Argument> key = new ArrayList<>(Specializer.super.key(inputs));
-    for (Op.Input input : importer.inputs()) {
+    for (Op.Input input : declared) {
       List<Long> shape = new ArrayList<>();
       for (long size : inputs.apply(input.name()).shape()) {
-        shape.add(onesDecide && size != 1 ? NOT_ONE : size);
+        shape.add(assumptions.namesAreNotOne() && size != 1 ? NOT_ONE : size);
       }
       key.add(new Argument(shape, List.of()));
     }
@@ -119,13 +148,13 @@ final class SpecializedGraphs implements Specializer {
       known.put(name, key.get(known.size()).elements());
     }
     List<Argument> shapes = key.subList(known.size(), key.size());
-    if (onesDecide) {
-      return importer.build(signature(shapes, size -> size == 1), known, true);
+    if (assumptions.namesAreNotOne()) {
+      return importer.build(signature(shapes, size -> size == 1), known, assumptions);
     }
     try {
-      return importer.build(signature(shapes, _ -> false), known, false);
+      return importer.build(signature(shapes, _ -> false), known, assumptions);
     } catch (Undecided _) {
-      return importer.build(signature(shapes, _ -> true), known, false);
+      return importer.build(signature(shapes, _ -> true), known, assumptions);
     }
   }
 
@@ -134,7 +163,7 @@ final class SpecializedGraphs implements Specializer {
    * input with no declared rank has numbers throughout.
    */
   private List<Op.Input> signature(List<Argument> shapes, LongPredicate chosen) {
-    List<Op.Input> declared = importer.inputs();
+
     Map<Poly, Poly> numbers = new HashMap<>();
     for (int i = 0; i < declared.size(); i++) {
       Op.Input input = declared.get(i);

@@ -12,30 +12,39 @@ import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.Collectors;
 
-/** Finds everything in a model that we cannot run, so that one refusal can list it all. */
-public final class Support {
+/** Finds all that a model needs and we cannot run, so that one refusal can list it. */
+final class Support {
   private static final int LONGEST_LIST = 300;
+  private static final Set<String> TYPE_ATTRIBUTES = Set.of("to", "dtype");
 
-  private final long opset;
   private final Set<String> operators = new TreeSet<>();
   private final Set<String> types = new TreeSet<>();
 
-  private Support(long opset) {
-    this.opset = opset;
-  }
+  private boolean unversioned;
+
+  private Support() {}
 
   /** Throws {@link IllegalArgumentException} unless all the operators and types are supported. */
-  public static void check(ModelFile model) {
-    Support support = new Support(model.opset());
-    model.inputs().forEach(support::port);
-    model.outputs().forEach(support::port);
-    model.initializers().forEach(support::constant);
-    model.nodes().forEach(support::node);
-
+  static void check(Dataflow dataflow) {
+    Support support = new Support();
+    for (ModelFile.Port port : dataflow.graph().inputs()) {
+      support.port(port);
+    }
+    for (ModelFile.Port port : dataflow.graph().outputs()) {
+      support.port(port);
+    }
+    for (ModelFile.Block block : dataflow.blocks()) {
+      for (StoredTensor tensor : block.initializers()) {
+        support.constant(tensor);
+      }
+      for (ModelFile.Step node : block.nodes()) {
+        support.node(node);
+      }
+    }
     List<String> problems = new ArrayList<>();
     list("operators", support.operators, problems);
     list("types", support.types, problems);
-    if (problems.isEmpty() && model.opset() < 1) {
+    if (problems.isEmpty() && support.unversioned) {
       problems.add("truncated or damaged: it names no version of the default operator set");
     }
     if (!problems.isEmpty()) {
@@ -77,6 +86,8 @@ public final class Support {
 
   private void node(ModelFile.Step node) {
     Operator operator = Operators.find(node.operator());
+    long opset = node.opset();
+    unversioned |= opset < 1 && !node.operator().contains(".");
     if (operator == null) {
       operators.add(node.operator().isEmpty() ? "one with no name" : node.operator());
     } else if (opset > 0 && opset < operator.since()) {
@@ -87,9 +98,9 @@ public final class Support {
       ModelFile.Attribute attribute = entry.getValue();
       if (attribute instanceof ModelFile.Data(StoredTensor tensor)) {
         constant(tensor);
-      } else if (attribute instanceof ModelFile.Subgraph(List<ModelFile.Step> nested)) {
-        nested.forEach(this::node);
-      } else if (attribute instanceof ModelFile.Int(long code) && entry.getKey().equals("to")) {
+
+      } else if (attribute instanceof ModelFile.Int(long code)
+          && TYPE_ATTRIBUTES.contains(entry.getKey())) {
         type(new ElementType(code));
       } else if (entry.getKey().startsWith("value_string")) {
         types.add("string");

@@ -3,19 +3,32 @@ package dev.jfuser.testkit.onnx;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import java.lang.foreign.MemorySegment;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Set;
+import java.util.TreeSet;
 import java.util.stream.Stream;
 
 /** Builds a small model. Each node's first output is named after its position, and returned. */
 public final class Sketch {
   private final int opset;
   private final Proto graph = new Proto().text(2, "sketch");
+  private final String prefix;
+  private final List<Proto> functions = new ArrayList<>();
+  private final List<Proto> nodes = new ArrayList<>();
+  private final Set<String> domains = new TreeSet<>();
   private int names;
 
   /** Starts a model that uses that version of the default operator set. */
   public Sketch(int opset) {
+    this(opset, "");
+  }
+
+  /** Starts the body of a branch, a loop or a function, whose names begin with the prefix. */
+  public Sketch(int opset, String prefix) {
     this.opset = opset;
+    this.prefix = prefix;
   }
 
   /** An attribute, whose value is a number, a string, a list of them, a tensor or a message. */
@@ -60,7 +73,7 @@ public final class Sketch {
 
   /** Adds an initializer from its message, and returns its name. */
   public String initializer(Proto tensor) {
-    String name = "c" + names++;
+    String name = prefix + "c" + names++;
     graph.message(5, tensor.text(8, name));
     return name;
   }
@@ -82,7 +95,7 @@ public final class Sketch {
 
   /** As {@link #node}, with that many outputs. */
   public List<String> nodeWithOutputs(int count, String operator, Object... arguments) {
-    List<String> outputs = Stream.generate(() -> "v" + names++).limit(count).toList();
+    List<String> outputs = Stream.generate(() -> prefix + "v" + names++).limit(count).toList();
     named(outputs, operator, arguments);
     return outputs;
   }
@@ -93,6 +106,7 @@ public final class Sketch {
     Proto node = new Proto().text(4, operator.substring(dot + 1));
     if (dot > 0) {
       node.text(7, operator.substring(0, dot));
+      domains.add(operator.substring(0, dot));
     }
     for (Object argument : arguments) {
       if (argument instanceof Attribute attribute) {
@@ -103,19 +117,34 @@ public final class Sketch {
     }
     outputs.forEach(name -> node.text(2, name));
     graph.message(1, node);
+    nodes.add(node);
+    return this;
+  }
+
+  /** Declares the outputs of a body. */
+  public Sketch returning(String... outputs) {
+    for (String output : outputs) {
+      graph.message(12, new Proto().text(1, output));
+    }
+    return this;
+  }
+
+  /** Defines the operator {@code local.NAME} as the nodes of a body that has no initializers. */
+  public Sketch function(String name, List<String> inputs, Sketch body, String... outputs) {
+    Proto function = new Proto().text(1, name).text(10, "local");
+    inputs.forEach(input -> function.text(4, input));
+    Arrays.stream(outputs).forEach(output -> function.text(5, output));
+    body.nodes.forEach(node -> function.message(7, node));
+    functions.add(function.message(9, new Proto().text(1, "").integer(2, body.opset)));
     return this;
   }
 
   /** Returns the model, with these outputs. */
   public byte[] model(String... outputs) {
-    for (String output : outputs) {
-      graph.message(12, new Proto().text(1, output));
-    }
-    return new Proto()
-        .integer(1, 10)
-        .message(7, graph)
-        .message(8, new Proto().text(1, "").integer(2, opset))
-        .toBytes();
+    Proto model = new Proto().integer(1, 10).message(7, returning(outputs).graph);
+    functions.forEach(function -> model.message(25, function));
+    domains.forEach(domain -> model.message(8, new Proto().text(1, domain).integer(2, 1)));
+    return model.message(8, new Proto().text(1, "").integer(2, opset)).toBytes();
   }
 
   /** Returns a tensor's message, so far without elements. */
@@ -161,6 +190,10 @@ public final class Sketch {
       case Tensor tensor -> attribute.integer(20, 4).message(5, tensor(tensor));
       case Sketch nested -> attribute.integer(20, 5).message(6, nested.graph);
       case Proto whole -> whole;
+      case List<?> list when !list.isEmpty() && list.getFirst() instanceof String -> {
+        list.forEach(text -> attribute.text(9, (String) text));
+        yield attribute.integer(20, 8);
+      }
       case List<?> list when !list.isEmpty() && list.getFirst() instanceof Float -> {
         list.forEach(real -> attribute.real(7, (Float) real));
         yield attribute.integer(20, 6);

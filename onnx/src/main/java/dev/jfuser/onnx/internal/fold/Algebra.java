@@ -2,9 +2,11 @@ package dev.jfuser.onnx.internal.fold;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.BinaryOp;
+import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.interpreter.Scalars;
+import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.onnx.internal.fold.Element.Exact;
 import dev.jfuser.onnx.internal.fold.Element.Symbolic;
@@ -24,10 +26,16 @@ final class Algebra {
 
   private static final int MAXIMUM_WEIGHT = 128;
 
+  /** Past these a size expression leaves too little room for the arithmetic of an operator. */
+  private static final long LARGEST_FACTOR = 1L << 40;
+
+  private static final long LARGEST_CONSTANT = 1L << 60;
+
   private Algebra() {}
 
   static @Nullable Element unary(UnaryOp op, DataType type, Element operand) {
     return switch (operand) {
+      case Element.Opaque _ -> null;
       case Exact(Literal value) -> new Exact(Scalars.apply(op, value));
       case Symbolic(Poly top, long bottom) ->
           switch (op) {
@@ -90,6 +98,7 @@ final class Algebra {
 
   static @Nullable Element cast(DataType target, Element operand) {
     return switch (operand) {
+      case Element.Opaque _ -> null;
       case Exact(Literal value) -> new Exact(value.cast(target));
       case Symbolic(Poly top, long bottom) ->
           switch (target) {
@@ -104,6 +113,7 @@ final class Algebra {
   /** Returns the element as a fraction, or null for a float that is no simple one. */
   static @Nullable Symbolic ratio(Element element) {
     return switch (element) {
+      case Element.Opaque _ -> null;
       case Symbolic symbolic -> symbolic;
       case Exact(Literal value) when !value.type().isFloat() ->
           new Symbolic(Poly.of(value.bits()), 1);
@@ -131,11 +141,51 @@ final class Algebra {
   }
 
   private static @Nullable Element fraction(DataType type, @Nullable Poly top, long bottom) {
-    if (top == null || top.weight() > MAXIMUM_WEIGHT) {
+    if (top == null || top.weight() > MAXIMUM_WEIGHT || isHuge(top)) {
       return null;
     }
     Poly whole = bottom == 1 ? top : top.exactQuotient(Poly.of(bottom));
     return whole != null ? Element.of(type, whole) : new Symbolic(top, bottom);
+  }
+
+  private static boolean isHuge(Poly size) {
+    for (Poly.Term term : size.terms()) {
+      long limit = term.atoms().isEmpty() ? LARGEST_CONSTANT : LARGEST_FACTOR;
+      if (term.coefficient() > limit || term.coefficient() < -limit) {
+        return !size.isConstant();
+      }
+    }
+    return false;
+  }
+
+  /** Returns whether some sizes that a tensor may have take the expression past 64 bits. */
+  static boolean mayOverflow(Poly size) {
+    return magnitude(size) >= 0x1p63;
+  }
+
+  private static double magnitude(Poly size) {
+    double sum = 0;
+    for (Poly.Term term : size.terms()) {
+      double product = Math.abs((double) term.coefficient());
+      for (Atom atom : term.atoms()) {
+        product *= atom instanceof Atom.Call call ? magnitude(call) : (double) Limits.MAX_ELEMENTS;
+      }
+      sum += product;
+    }
+    return sum;
+  }
+
+  private static double magnitude(Atom.Call call) {
+    double left = magnitude(call.left());
+    double right = magnitude(call.right());
+    return switch (call.kind()) {
+      case DIV -> left;
+      case MIN ->
+          call.left().isNonNegative() && call.right().isNonNegative()
+              ? Math.min(left, right)
+              : Math.max(left, right);
+      case MAX, BROADCAST -> Math.max(left, right);
+    };
   }
 
   /** Divides, rounding towards zero. */

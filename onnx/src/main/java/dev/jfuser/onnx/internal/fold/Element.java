@@ -2,6 +2,7 @@ package dev.jfuser.onnx.internal.fold;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.size.Poly;
 import org.jspecify.annotations.Nullable;
 
@@ -16,6 +17,9 @@ public sealed interface Element {
    * @param denominator positive, and 1 unless the type is a float
    */
   record Symbolic(Poly numerator, long denominator) implements Element {}
+
+  /** What only the call can tell: the element of a node at a row-major position. */
+  record Opaque(Node node, int position) implements Element {}
 
   /** Returns the whole number that a size expression stands for. */
   static Element of(DataType type, Poly size) {

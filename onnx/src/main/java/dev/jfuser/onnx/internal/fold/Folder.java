@@ -1,10 +1,9 @@
 package dev.jfuser.onnx.internal.fold;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.BinaryOp;
+import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
@@ -16,6 +15,8 @@ import dev.jfuser.ir.internal.tensor.Elements;
 import dev.jfuser.ir.internal.tensor.HostAccess;
 import dev.jfuser.ir.internal.tensor.Tensors;
 import dev.jfuser.onnx.internal.fold.Element.Exact;
+import dev.jfuser.onnx.internal.fold.Element.Opaque;
+import dev.jfuser.onnx.internal.fold.Element.Symbolic;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -27,6 +28,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -39,11 +41,13 @@ public final class Folder {
   private static final int MAXIMUM_ELEMENTS = 4 * Specializer.MAXIMUM_ELEMENTS;
 
   private static final long BUDGET = 1 << 21;
+  private static final int LONGEST_MIXED = 4 * Limits.MAX_RANK;
 
   /** A node maps to null once it is known not to fold. */
   private final Map<Node, @Nullable List<Element>> results = new HashMap<>();
 
   private final Set<Node> idealised = new HashSet<>();
+  private final Set<Node> partial = new HashSet<>();
   private long spent;
 
   /** Gives an input a value. */
@@ -51,8 +55,28 @@ public final class Folder {
     results.put(input, elements.stream().<Element>map(Exact::new).toList());
   }
 
-  /** Returns the node's elements in row-major order, or null if they are not known. */
-  public @Nullable List<Element> elements(Node root) {
+  /** Returns whether a node has a constant shape that is small enough to fold. */
+  public static boolean isShort(Node node) {
+    return count(node) <= MAXIMUM_ELEMENTS;
+  }
+
+  /** Returns the node's elements in row-major order, or null unless all are known. */
+  public @Nullable List<Element> elements(Node node) {
+    List<Element> elements = fold(node);
+    return partial.contains(node) ? null : elements;
+  }
+
+  /** Returns the elements of a node that {@link #isShort}, of which any may be opaque. */
+  public List<Element> partialElements(Node node) {
+    List<Element> elements = fold(node);
+    return elements != null
+        ? elements
+        : IntStream.range(0, (int) count(node))
+            .<Element>mapToObj(i -> new Opaque(node, i))
+            .toList();
+  }
+
+  private @Nullable List<Element> fold(Node root) {
     Deque<Node> pending = new ArrayDeque<>();
     pending.push(root);
     while (!pending.isEmpty()) {
@@ -62,44 +86,50 @@ public final class Folder {
       }
       long count = count(node);
       boolean possible = count <= MAXIMUM_ELEMENTS && spent + count <= BUDGET;
+      boolean mixes = mayMix(node, count);
       List<Node> missing = new ArrayList<>();
       for (Node operand : node.operands()) {
         if (!results.containsKey(operand)) {
           missing.add(operand);
-        } else if (results.get(operand) == null) {
-          possible = false;
+        } else if (results.get(operand) == null || partial.contains(operand)) {
+          possible &= mixes && isShort(operand);
         }
       }
       if (possible && !missing.isEmpty()) {
         pending.push(node);
-        missing.forEach(pending::push);
-      } else {
-        List<Element> elements = possible ? evaluate(node, (int) count) : null;
-        spent += elements == null ? 0 : count;
-        results.put(node, elements);
-        if (elements != null
-            && (holdsNarrowSize(node, elements)
-                || !Collections.disjoint(idealised, node.operands()))) {
-          idealised.add(node);
+        for (Node operand : missing) {
+          pending.push(operand);
         }
+      } else {
+        results.put(node, possible ? evaluate(node, (int) count, mixes) : null);
       }
     }
     return results.get(root);
   }
 
+  /** A shape may hold sizes that come from data beside others, which stay known. */
+  private static boolean mayMix(Node node, long count) {
+    return count <= LONGEST_MIXED
+        && !node.type().isFloat()
+        && (node.op() instanceof Op.View || node.op() instanceof Op.Elementwise);
+  }
+
   /**
-   * As {@link #elements}, but null if a size passed through a type other than i64 on the way. It is
-   * followed there as if nothing wrapped or rounded, which suits a shape but not a result.
+   * As {@link #elements}, but null if a size passed through a type other than i64 on the way, or
+   * through arithmetic that may overflow. It is followed there as if nothing wrapped or rounded,
+   * which suits a shape but not a result.
    */
   @Nullable List<Element> faithfulElements(Node node) {
     List<Element> elements = elements(node);
     return idealised.contains(node) ? null : elements;
   }
 
-  private static boolean holdsNarrowSize(Node node, List<Element> elements) {
-    return node.type() != DataType.I64
+  private static boolean isIdealised(Node node, Element element) {
+    return element instanceof Symbolic size
         && node.type() != DataType.BOOL
-        && !elements.stream().allMatch(Exact.class::isInstance);
+        && (node.type() != DataType.I64
+            || (!(node.op() instanceof Op.Source || node.op() instanceof Op.View)
+                && Algebra.mayOverflow(size.numerator())));
   }
 
   private static long count(Node node) {
@@ -118,19 +148,29 @@ public final class Folder {
     return count;
   }
 
-  private @Nullable List<Element> evaluate(Node node, int count) {
+  private @Nullable List<Element> evaluate(Node node, int count, boolean mixes) {
     Element[] elements = new Element[count];
-    try {
-      for (int position = 0; position < count; position++) {
-        Element element = element(node, position, elements);
-        if (element == null) {
-          return null;
-        }
-        elements[position] = element;
+    for (int position = 0; position < count; position++) {
+      Element element;
+      try {
+        element = element(node, position, elements);
+      } catch (ArithmeticException _) {
+        element = null;
       }
-    } catch (ArithmeticException _) {
-      return null;
+      if (element == null && !mixes) {
+        return null;
+      }
+      elements[position] = element != null ? element : new Opaque(node, position);
+      if (elements[position] instanceof Opaque) {
+        partial.add(node);
+      } else if (isIdealised(node, elements[position])) {
+        idealised.add(node);
+      }
     }
+    if (!Collections.disjoint(idealised, node.operands())) {
+      idealised.add(node);
+    }
+    spent += count;
     return Arrays.asList(elements);
   }
 
@@ -241,7 +281,8 @@ public final class Folder {
   }
 
   private Element at(Node operand, int position) {
-    return requireNonNull(results.get(operand)).get(position);
+    List<Element> elements = results.get(operand);
+    return elements != null ? elements.get(position) : new Opaque(operand, position);
   }
 
   /** Returns null for an index out of range, which is for the call to report. */

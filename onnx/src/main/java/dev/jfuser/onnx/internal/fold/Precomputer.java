@@ -27,17 +27,30 @@ final class Precomputer {
 
   private static final int PRODUCTS_PER_ELEMENT = 16;
 
-  /** Counts a shared operand once for each use, so the work is an upper bound. */
-  private record Cost(long work, boolean costly) {}
+  /** A quantised or half tensor of more bytes than this is a weight, which is never copied out. */
+  private static final long SMALL_BYTES = 1 << 12;
+
+  /** What the main graph and its bodies have spent together. */
+  static final class Budget {
+    private long spent;
+  }
+
+  /**
+   * Counts a shared operand once for each use, so the work is an upper bound.
+   *
+   * @param narrowBytes the size of the largest constant below that has under four bytes an element
+   */
+  private record Cost(long work, boolean costly, long narrowBytes) {}
 
   private final List<Node> nodes;
+  private final Budget budget;
   private final Map<Node, Cost> costs = new HashMap<>();
   private final List<Node> chosen = new ArrayList<>();
-  private long spent;
 
   /** The nodes are a graph's, in order. */
-  Precomputer(List<Node> nodes) {
+  Precomputer(List<Node> nodes, Budget budget) {
     this.nodes = nodes;
+    this.budget = budget;
     for (Node node : nodes) {
       Cost cost = cost(node);
       if (cost != null && cost.work <= BUDGET) {
@@ -47,29 +60,20 @@ final class Precomputer {
   }
 
   private @Nullable Cost cost(Node node) {
-    Op op = node.op();
-    // An index out of range is for the call to report.
-    boolean fixed =
-        !(op instanceof Op.Input || op instanceof Op.Random || op instanceof Op.SizeValue)
-            && !(op instanceof Op.Gather || op instanceof Op.Scatter)
-            && !(op instanceof Op.Slice slice && !slice.start().isConstant())
-            && !(op instanceof Op.Pad pad && !pad.before().isConstant());
-    long work = fixed ? Folder.count(node, BUDGET) : Long.MAX_VALUE;
-    if (work > BUDGET) {
+    long count = Folder.count(node, BUDGET);
+    if (count > BUDGET || !isFixed(node.op())) {
       return null;
     }
-    boolean costly =
-        (op instanceof Op.Unary unary && unary.op().isElementary())
-            || (op instanceof Op.Binary binary && binary.op() == BinaryOp.POW)
-            || op instanceof Op.Reduce
-            || op instanceof Op.Scan;
-    if (op instanceof Op.Matmul) {
-      costly = true;
+    long work = count;
+    if (node.op() instanceof Op.Matmul) {
       work +=
-          work
+          count
               * Math.min(BUDGET, node.operand(0).shape().getLast().constant())
               / PRODUCTS_PER_ELEMENT;
     }
+    boolean costly = isCostly(node.op());
+    int width = node.type().bytes();
+    long narrowBytes = node.op() instanceof Op.Constant && width < Float.BYTES ? count * width : 0;
     for (Node operand : node.operands()) {
       Cost cost = costs.get(operand);
       if (cost == null) {
@@ -77,8 +81,37 @@ final class Precomputer {
       }
       work += cost.work;
       costly |= cost.costly;
+      narrowBytes = Math.max(narrowBytes, cost.narrowBytes);
     }
-    return new Cost(work, costly);
+    return new Cost(work, costly, narrowBytes);
+  }
+
+  /** An index out of range is for the call to report, so gathers and scatters are left to it. */
+  private static boolean isFixed(Op op) {
+    return switch (op) {
+      case Op.Input _, Op.Random _, Op.SizeValue _, Op.Control _, Op.Gather _, Op.Scatter _ ->
+          false;
+      case Op.Slice slice -> slice.start().isConstant();
+      case Op.Pad pad -> pad.before().isConstant();
+      case Op.Source _,
+          Op.Elementwise _,
+          Op.View _,
+          Op.Reduce _,
+          Op.Scan _,
+          Op.Sort _,
+          Op.Matmul _ ->
+          true;
+    };
+  }
+
+  /** Joining weights counts, since a product can only pack a weight that is in one piece. */
+  private static boolean isCostly(Op op) {
+    return switch (op) {
+      case Op.Unary unary -> unary.op().isElementary();
+      case Op.Binary binary -> binary.op() == BinaryOp.POW;
+      case Op.Reduce _, Op.Scan _, Op.Sort _, Op.Matmul _, Op.Concat _ -> true;
+      case Op.Source _, Op.Elementwise _, Op.View _, Op.Scatter _, Op.Control _ -> false;
+    };
   }
 
   /** Returns whether {@link #compute} will give the node's value. */
@@ -86,11 +119,13 @@ final class Precomputer {
     Cost cost = costs.get(node);
     if (cost == null
         || !cost.costly
-        || node.op() instanceof Op.View
-        || spent + cost.work > BUDGET) {
+        || (node.op() instanceof Op.View && !(node.op() instanceof Op.Concat))
+        || budget.spent + cost.work > BUDGET
+        || (cost.narrowBytes > SMALL_BYTES
+            && 2 * Folder.count(node, BUDGET) * node.type().bytes() > cost.narrowBytes)) {
       return false;
     }
-    spent += cost.work;
+    budget.spent += cost.work;
     chosen.add(node);
     return true;
   }

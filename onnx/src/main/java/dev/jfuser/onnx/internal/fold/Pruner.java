@@ -2,67 +2,76 @@ package dev.jfuser.onnx.internal.fold;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.graph.Body;
+import dev.jfuser.ir.internal.graph.DataSizes;
 import dev.jfuser.ir.internal.graph.Graph;
-import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.graph.Labels;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.ir.internal.tensor.Elements;
-import dev.jfuser.ir.internal.tensor.Tensors;
-import dev.jfuser.onnx.internal.fold.Element.Exact;
-import dev.jfuser.onnx.internal.fold.Element.Symbolic;
-import java.lang.foreign.MemorySegment;
+import dev.jfuser.ir.internal.graph.Requirement;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.function.Consumer;
 
 /**
  * Copies what a draft's outputs need into a new graph. The arithmetic on shapes is left behind, and
  * a small tensor that is known becomes a literal, a size or a constant.
  */
 public final class Pruner {
-  private static final int SMALL = 64;
-
-  private final Graph graph = new Graph();
-
   private Pruner() {}
 
   /** Returns a graph with the draft's inputs, outputs and requirements. */
   public static Graph prune(Graph draft, Folder folder) {
+    return prune(draft, folder, new Precomputer.Budget());
+  }
+
+  private static Graph prune(Graph draft, Folder folder, Precomputer.Budget budget) {
     List<Node> nodes = draft.nodes();
-    Set<Node> needed = new HashSet<>();
-    needed.addAll(draft.inputs());
-    draft.outputs().forEach(output -> needed.add(output.node()));
+    DataSizes dataSizes = DataSizes.of(draft);
+    Set<Node> needed = new HashSet<>(draft.inputs());
+    for (Graph.Output output : draft.outputs()) {
+      needed.add(output.node());
+    }
+    for (Requirement requirement : draft.requirements()) {
+      needed.addAll(dataSizes.definers(requirement.names()));
+    }
     Map<Node, List<Element>> known = new HashMap<>();
-    Precomputer precomputer = new Precomputer(nodes);
+    Precomputer precomputer = new Precomputer(nodes, budget);
     for (Node node : nodes.reversed()) {
-      if (needed.contains(node)) {
-        List<Element> elements = isWorthFolding(node) ? folder.faithfulElements(node) : null;
-        if (elements != null && isWritable(node.type(), elements)) {
-          known.put(node, elements);
-        } else if (!precomputer.choose(node)) {
-          needed.addAll(node.operands());
+      if (!needed.contains(node)) {
+        continue;
+      }
+      List<Element> elements =
+          node.op() instanceof Op.Input ? null : Rematerializer.known(node, folder);
+      if (elements != null) {
+        known.put(node, elements);
+        for (Element element : elements) {
+          if (element instanceof Element.Symbolic size && !dataSizes.names().isEmpty()) {
+            needed.addAll(dataSizes.definers(size.numerator().symbols()));
+          }
         }
+      } else if (!precomputer.choose(node)) {
+        needed.addAll(node.operands());
+        needed.addAll(dataSizes.definers(node));
       }
     }
-
     Map<Node, Tensor> computed = precomputer.compute();
-    Pruner pruner = new Pruner();
-    Graph graph = pruner.graph;
-    draft.requirements().forEach(graph::require);
+    Graph graph = new Graph();
     Map<Node, Node> clones = new HashMap<>();
+    for (Requirement requirement : draft.requirements()) {
+      graph.require(requirement);
+    }
     for (Node node : nodes) {
-      List<Element> elements = known.get(node);
-      if (elements != null) {
-        clones.put(node, pruner.write(node, elements));
+      if (known.containsKey(node)) {
+        clones.put(node, Rematerializer.write(node, known.get(node), graph));
       } else if (computed.containsKey(node)) {
-        clones.put(node, graph.add(new Op.Constant(computed.get(node))));
+        add(node, new Op.Constant(computed.get(node)), List.of(), graph, clones);
+      } else if (needed.contains(node) && node.op() instanceof Op.Nested nested) {
+        copyPruned(node, nested, graph, clones, budget);
       } else if (needed.contains(node)) {
         copy(node, graph, clones);
       }
@@ -73,57 +82,33 @@ public final class Pruner {
     return graph;
   }
 
+  private static void copyPruned(
+      Node node, Op.Nested op, Graph graph, Map<Node, Node> clones, Precomputer.Budget budget) {
+    List<Graph> bodies = new ArrayList<>();
+    try {
+      op.bodies().forEach(body -> bodies.add(prune(body.graph(), new Folder(), budget)));
+      add(
+          node,
+          op.withBodies(bodies.stream().map(Body::new).toList()),
+          node.operands(),
+          graph,
+          clones);
+    } finally {
+      bodies.forEach(Graph::close);
+    }
+  }
+
   /** Adds a node to another graph, which has the clones of its operands. */
   static void copy(Node node, Graph graph, Map<Node, Node> clones) {
-    List<Node> operands = new ArrayList<>();
-    for (Node operand : node.operands()) {
-      operands.add(requireNonNull(clones.get(operand)));
+    add(node, node.op(), node.operands(), graph, clones);
+  }
+
+  private static void add(
+      Node old, Op op, List<Node> operands, Graph graph, Map<Node, Node> clones) {
+    List<Node> mapped = new ArrayList<>();
+    for (Node operand : operands) {
+      mapped.add(requireNonNull(clones.get(operand)));
     }
-    clones.put(node, graph.add(node.op(), operands));
-  }
-
-  /** A view of a weight costs nothing, and folding it would hold the weight twice. */
-  private static boolean isWorthFolding(Node node) {
-    long count = Folder.count(node, SMALL);
-    return count > 0
-        && count <= SMALL
-        && !(node.op() instanceof Op.Input)
-        && !(count > 1 && (node.op() instanceof Op.Constant || node.op() instanceof Op.Expand));
-  }
-
-  /** A size is written as an i64. */
-  private static boolean isWritable(DataType type, List<Element> elements) {
-    return type == DataType.I64 || elements.stream().allMatch(Exact.class::isInstance);
-  }
-
-  private Node write(Node node, List<Element> elements) {
-    if (elements.size() == 1) {
-      return reshape(scalar(elements.getFirst()), node.shape());
-    }
-    if (elements.stream().allMatch(Exact.class::isInstance)) {
-      int width = node.type().bytes();
-      long[] shape = node.shape().stream().mapToLong(Poly::constant).toArray();
-      Consumer<MemorySegment> filler =
-          memory -> {
-            for (int i = 0; i < elements.size(); i++) {
-              Elements.set(memory, (long) i * width, ((Exact) elements.get(i)).value());
-            }
-          };
-      return graph.add(new Op.Constant(Tensors.create(node.type(), shape, filler)));
-    }
-    List<Node> parts = elements.stream().map(e -> reshape(scalar(e), List.of(Poly.ONE))).toList();
-    return reshape(graph.add(new Op.Concat(0), parts), node.shape());
-  }
-
-  private Node scalar(Element element) {
-    return graph.add(
-        switch (element) {
-          case Exact(Literal value) -> new Op.Scalar(value);
-          case Symbolic size -> new Op.SizeValue(size.numerator());
-        });
-  }
-
-  private Node reshape(Node node, List<Poly> shape) {
-    return node.shape().equals(shape) ? node : graph.add(new Op.Reshape(shape), node);
+    clones.put(old, Labels.with(old.label(), () -> graph.add(op, mapped)));
   }
 }

@@ -67,7 +67,8 @@ public final class ModelReader {
   }
 
   private ModelFile model() throws IOException {
-    ModelFile graph = null;
+    ModelFile.Block graph = null;
+    Map<String, ModelFile.LocalFunction> functions = new HashMap<>();
     long opset = -1;
     while (wire.next()) {
       switch (wire.field()) {
@@ -78,14 +79,50 @@ public final class ModelReader {
           graph = graph();
         }
         case 8 -> opset = Math.max(opset, defaultOpset());
+        case 25 -> function(functions);
         default -> wire.skip();
       }
     }
     if (graph == null) {
       throw new IllegalArgumentException("truncated or not an ONNX model: it has no graph");
     }
-    return new ModelFile(
-        opset, graph.inputs(), graph.outputs(), graph.initializers(), graph.nodes());
+    return new ModelFile(opset, graph, functions);
+  }
+
+  private void function(Map<String, ModelFile.LocalFunction> functions) throws IOException {
+    List<String> inputs = new ArrayList<>();
+    List<String> outputs = new ArrayList<>();
+    Map<String, ModelFile.Attribute> defaults = new HashMap<>();
+    List<ModelFile.Step> nodes = new ArrayList<>();
+    String name = "";
+    String domain = "";
+    String overload = "";
+    long opset = -1;
+    wire.enter();
+    while (wire.next()) {
+      switch (wire.field()) {
+        case 1 -> name = wire.string();
+        case 4 -> inputs.add(wire.string());
+        case 5 -> outputs.add(wire.string());
+        case 7 -> nodes.add(node());
+        case 9 -> opset = Math.max(opset, defaultOpset());
+        case 10 -> domain = wire.string();
+        case 11 -> attribute(defaults);
+        case 13 -> overload = wire.string();
+        default -> wire.skip();
+      }
+    }
+    String qualified = qualified(domain, name, overload);
+    if (functions.put(
+            qualified, new ModelFile.LocalFunction(opset, inputs, outputs, defaults, nodes))
+        != null) {
+      throw wire.damaged("a second function '" + qualified + "'");
+    }
+  }
+
+  private static String qualified(String domain, String name, String overload) {
+    String operator = isDefault(domain) ? name : domain + "." + name;
+    return overload.isEmpty() ? operator : operator + ":" + overload;
   }
 
   /** Returns the version in an {@code OperatorSetIdProto}, or -1 if it is another domain's. */
@@ -107,10 +144,10 @@ public final class ModelReader {
     return domain.isEmpty() || domain.equals("ai.onnx");
   }
 
-  private ModelFile graph() throws IOException {
-    ModelFile graph =
-        new ModelFile(
-            -1, new ArrayList<>(), new ArrayList<>(), new ArrayList<>(), new ArrayList<>());
+  private ModelFile.Block graph() throws IOException {
+    ModelFile.Block graph =
+        new ModelFile.Block(
+            new ArrayList<>(), new ArrayList<>(), new ArrayList<>(), new ArrayList<>());
     wire.enter();
     while (wire.next()) {
       switch (wire.field()) {
@@ -132,6 +169,7 @@ public final class ModelReader {
     String name = "";
     String operator = "";
     String domain = "";
+    String overload = "";
     wire.enter();
     while (wire.next()) {
       switch (wire.field()) {
@@ -141,11 +179,12 @@ public final class ModelReader {
         case 4 -> operator = wire.string();
         case 5 -> attribute(attributes);
         case 7 -> domain = wire.string();
+        case 8 -> overload = wire.string();
         default -> wire.skip();
       }
     }
-    String qualified = isDefault(domain) ? operator : domain + "." + operator;
-    return new ModelFile.Step(name, qualified, inputs, outputs, attributes);
+    return new ModelFile.Step(
+        name, qualified(domain, operator, overload), inputs, outputs, attributes, -1);
   }
 
   private void attribute(Map<String, ModelFile.Attribute> attributes) throws IOException {
@@ -155,7 +194,7 @@ public final class ModelReader {
     List<Long> integers = new ArrayList<>();
     List<Long> floatBits = new ArrayList<>();
     List<String> texts = new ArrayList<>();
-    List<ModelFile.Step> nested = new ArrayList<>();
+    String reference = "";
     wire.enter();
     while (wire.next()) {
       switch (wire.field()) {
@@ -164,16 +203,19 @@ public final class ModelReader {
         case 3 -> value = new ModelFile.Int(wire.integer());
         case 4 -> value = new ModelFile.Text(wire.string());
         case 5 -> value = new ModelFile.Data(tensor(wire.enter()));
-        case 6, 11 -> nested.addAll(graph().nodes());
+        case 6 -> value = graph();
         case 7 -> wire.collect(WireFormat.WIRETYPE_FIXED32, floatBits);
         case 8 -> wire.collect(VARINT, integers);
         case 9 -> texts.add(wire.string());
         case 20 -> kind = wire.integer();
+        case 21 -> reference = wire.string();
         case 22 -> value = new ModelFile.Data(sparseTensor());
         default -> wire.skip();
       }
     }
-    if (kind == 7 || !integers.isEmpty()) {
+    if (!reference.isEmpty()) {
+      value = new ModelFile.Reference(reference);
+    } else if (kind == 7 || !integers.isEmpty()) {
       value = new ModelFile.Ints(integers);
     } else if (kind == 6 || !floatBits.isEmpty()) {
       value =
@@ -181,8 +223,7 @@ public final class ModelReader {
               floatBits.stream().map(b -> Float.intBitsToFloat(b.intValue())).toList());
     } else if (kind == 8 || !texts.isEmpty()) {
       value = new ModelFile.Texts(texts);
-    } else if (!nested.isEmpty()) {
-      value = new ModelFile.Subgraph(nested);
+
     } else if (value == null) {
       value = omittedValue(kind);
     }

@@ -6,11 +6,10 @@ import static java.nio.file.StandardOpenOption.READ;
 import static java.nio.file.StandardOpenOption.WRITE;
 
 import dev.jfuser.memory.internal.NativeMemory;
+import dev.jfuser.memory.internal.Storage;
 import java.io.Closeable;
 import java.io.EOFException;
 import java.io.IOException;
-import java.lang.foreign.Arena;
-import java.lang.foreign.MemorySegment;
 import java.nio.channels.FileChannel;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
@@ -36,11 +35,11 @@ final class Spool implements Closeable {
 
   private static final long SPARE_BYTES = 1L << 30;
 
-  /** The size of each spool that is still mapped. Guarded by itself. */
-  private static final Map<MemorySegment.Scope, Long> LIVE = new WeakHashMap<>();
+  /** The size of each copy that may still be mapped. Guarded by itself. */
+  private static final Map<Storage, Long> LIVE = new WeakHashMap<>();
 
   private final Path folder;
-  private final Arena arena = Arena.ofAuto();
+
   private @Nullable FileChannel file;
   private long end;
   private boolean failed;
@@ -50,11 +49,11 @@ final class Spool implements Closeable {
   }
 
   /**
-   * Returns a read-only mapping of a copy of the bytes. Returns null if they are better read into
-   * memory: they are few, or the folder lacks room or cannot be written.
+   * Returns a read-only mapping of a copy of the bytes, which the caller holds. Returns null if
+   * they are better read into memory: they are few, or the folder lacks room or cannot be written.
    */
-  @Nullable MemorySegment copy(FileChannel source, Wire.Span span) {
-    if (failed || span.length() < SMALLEST_BYTES || !reserve(span.length())) {
+  @Nullable Storage copy(FileChannel source, Wire.Span span) {
+    if (failed || span.length() < SMALLEST_BYTES || !hasRoom(span.length())) {
       return null;
     }
     try {
@@ -70,7 +69,11 @@ final class Spool implements Closeable {
         }
         done += count;
       }
-      return target.map(FileChannel.MapMode.READ_ONLY, start, span.length(), arena);
+      Storage mapping = Storage.map(target, start, span.length());
+      synchronized (LIVE) {
+        LIVE.put(mapping, span.length());
+      }
+      return mapping;
     } catch (IOException | UnsupportedOperationException _) {
       // If the fault is the source's, reading it into memory reports that.
       failed = true;
@@ -78,20 +81,15 @@ final class Spool implements Closeable {
     }
   }
 
-  private boolean reserve(long bytes) {
-    if (folder.toFile().getUsableSpace() < bytes + SPARE_BYTES) {
-      return false;
-    }
+  /** Loads that run at once may each pass the limit by one tensor. */
+  private boolean hasRoom(long bytes) {
+    long total = bytes;
     synchronized (LIVE) {
-      long total = bytes;
-      for (long held : LIVE.values()) {
-        total += held;
+      for (Map.Entry<Storage, Long> copy : LIVE.entrySet()) {
+        total += copy.getKey().isClosed() ? 0 : copy.getValue();
       }
-      if (total <= MAXIMUM_BYTES) {
-        LIVE.put(arena.scope(), end + bytes);
-      }
-      return total <= MAXIMUM_BYTES;
     }
+    return total <= MAXIMUM_BYTES && folder.toFile().getUsableSpace() >= bytes + SPARE_BYTES;
   }
 
   /** The name is gone as soon as the file is open, so nothing is left however the process ends. */
@@ -102,7 +100,7 @@ final class Spool implements Closeable {
         PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rw-------")));
   }
 
-  /** The mappings stay until they are collected. */
+  /** The mappings stay until their last holders let go. */
   @Override
   public void close() throws IOException {
     if (file != null) {

@@ -5,6 +5,11 @@ import java.util.Map;
 
 /** A tensor as a file describes it. {@link Weights} reads its elements. */
 public record StoredTensor(String name, ElementType type, List<Long> shape, Storage storage) {
+  /** Returns this tensor under another name. */
+  public StoredTensor named(String other) {
+    return other.equals(name) ? this : new StoredTensor(other, type, shape, storage);
+  }
+
   /** Where the elements are. */
   public sealed interface Storage {}
 

@@ -7,12 +7,16 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.tensor.Elements;
 import dev.jfuser.ir.internal.tensor.HostAccess;
+import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.memory.internal.Storage;
 import java.io.Closeable;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -29,12 +33,13 @@ public final class Weights implements Closeable {
   private final Source source;
   private final ExternalData external;
   private final Spool spool = new Spool(Path.of(System.getProperty("java.io.tmpdir")));
+  private final List<Storage> spooled = new ArrayList<>();
   private long sparseBytes;
 
-  /** The folder holds the model's external data, and is null if it did not come from a file. */
-  public Weights(Source source, @Nullable Path folder) {
+  /** The path leads to external data, and is null for a model that did not come from a file. */
+  public Weights(Source source, @Nullable Path file) {
     this.source = source;
-    this.external = new ExternalData(folder);
+    this.external = new ExternalData(file);
   }
 
   /** Returns the tensor, which needs the source no longer. Four-bit elements come as u8 pairs. */
@@ -65,11 +70,13 @@ public final class Weights implements Closeable {
           throw new IllegalArgumentException(
               "its shape " + stored.shape() + " needs " + bytes + " bytes, not " + span.length());
         }
-        MemorySegment mapped =
+        Storage mapped =
             source instanceof Source.OfFile file ? spool.copy(file.channel(), span) : null;
-        yield mapped != null
-            ? Tensor.wrap(mapped, type, shape)
-            : filled(type, shape, memory -> source.read(span.offset(), memory));
+        if (mapped == null) {
+          yield filled(type, shape, memory -> source.read(span.offset(), memory));
+        }
+        spooled.add(mapped);
+        yield within(mapped, 0, type, shape);
       }
       case StoredTensor.Fields(Wire.Span message) -> {
         if (bytes / type.bytes() > message.length()) {
@@ -90,10 +97,24 @@ public final class Weights implements Closeable {
     };
   }
 
-  /** Ends the reading. The tensors stay usable. */
+  /** Returns the mapped files under the tensors, in each of which this has a share. */
+  public List<Storage> mappings() {
+    List<Storage> mappings = new ArrayList<>(spooled);
+    mappings.addAll(external.mappings());
+    return mappings;
+  }
+
+  /** Ends the reading. A mapped tensor stays usable only if something else holds its mapping. */
   @Override
   public void close() throws IOException {
+    for (Storage mapping : mappings()) {
+      mapping.letGo();
+    }
     spool.close();
+  }
+
+  static Tensor within(Storage mapping, long offset, DataType type, long[] shape) {
+    return Tensors.of(View.within(mapping, offset, Layout.dense(type, shape)));
   }
 
   /** Writes all of a new tensor's bytes. */

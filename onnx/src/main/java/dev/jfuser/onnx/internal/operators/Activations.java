@@ -1,5 +1,6 @@
 package dev.jfuser.onnx.internal.operators;
 
+import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Value;
@@ -22,7 +23,7 @@ final class Activations {
       case "Relu" -> Operator.of(6, c -> c.input(0, OperandTypes.NUMBER).relu());
       case "Sigmoid" -> activation(6, (_, x) -> x.sigmoid());
       case "Softplus" -> activation(1, (_, x) -> x.softplus());
-      case "Softsign" -> activation(1, (_, x) -> x.div(x.abs().add(1)));
+      case "Softsign" -> activation(1, (_, x) -> softsign(x));
       case "LeakyRelu" -> activation(6, (c, x) -> x.leakyRelu(c.real("alpha", 0.01f)));
       case "ThresholdedRelu" -> activation(10, (c, x) -> x.gt(c.real("alpha", 1)).where(x, 0));
       case "Elu" -> activation(6, (c, x) -> elu(x, x, c.real("alpha", 1)));
@@ -35,6 +36,11 @@ final class Activations {
           activation(
               6, (c, x) -> x.mul(c.real("alpha", 0.2f)).add(c.real("beta", 0.5f)).clamp(0, 1));
       case "HardSwish" -> activation(14, (_, x) -> x.mul(x.mul(1.0 / 6).add(0.5).clamp(0, 1)));
+      case "Mish" -> activation(18, (_, x) -> x.mul(x.softplus().tanh()));
+      case "Swish" -> activation(24, (c, x) -> x.mul(x.mul(c.real("alpha", 1)).sigmoid()));
+      case "Shrink" ->
+          Operator.of(9, c -> Values.inFloat(c.input(0, OperandTypes.NUMBER), x -> shrink(c, x)));
+      case "Hardmax" -> Operator.of(1, c -> alongAxis(c, Activations::hardmax));
       case "Gelu" -> activation(20, Activations::gelu);
       case "PRelu" -> Operator.of(7, Activations::prelu);
       case "Softmax" -> Operator.of(1, c -> alongAxis(c, Value::softmax));
@@ -44,12 +50,16 @@ final class Activations {
     };
   }
 
-  private static Operator activation(int since, BiFunction<NodeCall, Value, Value> function) {
+  static Operator activation(int since, BiFunction<NodeCall, Value, Value> function) {
     return Operator.of(
         since, c -> Values.inFloat(c.input(0, OperandTypes.FLOAT), x -> function.apply(c, x)));
   }
 
-  private static Value elu(Value x, Value exponent, double alpha) {
+  static Value softsign(Value x) {
+    return x.div(x.abs().add(1));
+  }
+
+  static Value elu(Value x, Value exponent, double alpha) {
     return x.lt(0).where(exponent.expm1().mul(alpha), x);
   }
 
@@ -61,6 +71,17 @@ final class Activations {
       default ->
           throw new IllegalArgumentException("unknown approximation '" + approximation + "'");
     };
+  }
+
+  private static Value shrink(NodeCall call, Value x) {
+    double bound = call.real("lambd", 0.5f);
+    double bias = call.real("bias", 0);
+    return x.lt(-bound).where(x.add(bias), x.gt(bound).where(x.sub(bias), 0));
+  }
+
+  private static Value hardmax(Value x, int axis) {
+    Value positions = Values.along(x.fusion().iota(x.size(axis)), axis, x.rank());
+    return positions.eq(x.argmax(Axes.keep(axis))).cast(x.type());
   }
 
   private static Value prelu(NodeCall call) {

@@ -28,6 +28,11 @@ final class ElementwiseOperators {
       case "And" -> binary(7, OperandTypes.BOOL, Value::and);
       case "Or" -> binary(7, OperandTypes.BOOL, Value::or);
       case "Xor" -> binary(7, OperandTypes.BOOL, Value::xor);
+      case "BitwiseAnd" -> binary(18, OperandTypes.INTEGER, Value::and);
+      case "BitwiseOr" -> binary(18, OperandTypes.INTEGER, Value::or);
+      case "BitwiseXor" -> binary(18, OperandTypes.INTEGER, Value::xor);
+      case "BitwiseNot" -> Operator.of(18, c -> c.input(0, OperandTypes.INTEGER).not());
+      case "BitCast" -> Operator.of(26, ElementwiseOperators::bitCast);
       case "Mod" ->
           Operator.of(
               10,
@@ -54,7 +59,7 @@ final class ElementwiseOperators {
 
   private static @Nullable Operator function(String name) {
     return switch (name) {
-      case "Identity" -> Operator.of(1, c -> c.input(0));
+      case "Identity" -> Operator.withItems(1, c -> List.of(c.item(0)));
       case "Not" -> Operator.of(1, c -> c.input(0, OperandTypes.BOOL).not());
       case "Abs" -> Operator.of(6, c -> c.input(0, OperandTypes.NUMBER).abs());
       case "Neg" -> Operator.of(6, c -> c.input(0, OperandTypes.NUMBER).neg());
@@ -168,6 +173,16 @@ final class ElementwiseOperators {
       return positive ? x.isInf() : call.fusion().full(DataType.BOOL, 0, x.shape());
     }
     return x.eq(positive ? Double.POSITIVE_INFINITY : Double.NEGATIVE_INFINITY);
+  }
+
+  /** A bool is a byte of 0 or 1, and any byte but 0 is true. */
+  private static Value bitCast(NodeCall call) {
+    Value x = call.input(0);
+    DataType type = new ElementType(call.integer("to")).dataType();
+    if (type.bytes() != x.type().bytes()) {
+      throw new IllegalArgumentException(x.type() + " and " + type + " differ in width");
+    }
+    return type.bytes() == 1 ? x.cast(type) : x.bitCast(type);
   }
 
   private static Value cast(NodeCall call, DataType type) {

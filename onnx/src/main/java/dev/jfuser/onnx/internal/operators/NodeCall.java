@@ -1,5 +1,6 @@
 package dev.jfuser.onnx.internal.operators;
 
+import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
@@ -11,64 +12,72 @@ import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.onnx.internal.fold.Element;
 import dev.jfuser.onnx.internal.fold.Folder;
+import dev.jfuser.onnx.internal.format.ElementType;
 import dev.jfuser.onnx.internal.format.ModelFile;
 import dev.jfuser.onnx.internal.format.StoredTensor;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
-import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
  * One node, as an operator's body sees it. It notes which operands and attributes the body asks
  * for, and refuses any others, since they belong to another version and would change the result.
  */
-public final class NodeCall {
-  /** What all the nodes of one import share. */
-  public record Scope(
-      Fusion fusion,
-      long opset,
-      Folder folder,
-      Function<StoredTensor, Value> constants,
-      Set<Value> fourBit,
-      boolean namesAreNotOne) {}
-
-  private final Scope scope;
+final class NodeCall {
+  private final Namespace scope;
   private final ModelFile.Step step;
-  private final List<@Nullable Value> operands;
   private final Set<String> askedAttributes = new HashSet<>();
   private int askedOperands;
 
-  /** An operand that the node leaves out is null. */
-  public NodeCall(Scope scope, ModelFile.Step step, List<@Nullable Value> operands) {
+  NodeCall(Namespace scope, ModelFile.Step step) {
     this.scope = scope;
     this.step = step;
-    this.operands = operands;
   }
 
   /** Returns the node's results, at least as many as it names. */
-  public List<Value> apply(Operator operator) {
-    List<Value> results = operator.body().apply(this);
-    for (String name : step.attributes().keySet()) {
-      if (!askedAttributes.contains(name)) {
-        throw notInThisVersion("attribute '" + name + "'");
-      }
-    }
-    for (int i = askedOperands; i < operands.size(); i++) {
-      if (operands.get(i) != null) {
-        throw notInThisVersion("input " + i);
-      }
-    }
+  List<Item> apply(Operator operator) {
+    List<Item> results = operator.apply(this);
+    refuseTheRest();
     if (outputCount() > results.size()) {
       throw notInThisVersion("output " + results.size());
     }
     return results;
   }
 
+  /** Throws if the node has an attribute or an operand that nothing has asked for. */
+  void refuseTheRest() {
+    for (String name : step.attributes().keySet()) {
+      if (!askedAttributes.contains(name)) {
+        throw notInThisVersion("attribute '" + name + "'");
+      }
+    }
+    for (int i = askedOperands; i < step.inputs().size(); i++) {
+      if (has(i)) {
+        throw notInThisVersion("input " + i);
+      }
+    }
+  }
+
+  Namespace scope() {
+    return scope;
+  }
+
+  /** Returns whether the graph need only serve the usual calls, as {@link Assumptions} says. */
+  boolean servesUsualCalls() {
+    return scope.translation().assumptions().usual();
+  }
+
+  /** Returns whether anything reads an output. */
+  boolean wants(int output) {
+    return output < step.outputs().size()
+        && scope.translation().isNeeded(step.outputs().get(output));
+  }
+
   IllegalArgumentException notInThisVersion(String what) {
     return new IllegalArgumentException(
-        step.operator() + " has no " + what + " in opset " + scope.opset());
+        step.operator() + " has no " + what + " in opset " + step.opset());
   }
 
   /** Returns how a message names the node. */
@@ -82,7 +91,7 @@ public final class NodeCall {
 
   /** Returns whether the model's opset is that one or a later one. */
   boolean since(int opset) {
-    return scope.opset() >= opset;
+    return step.opset() >= opset;
   }
 
   /** Returns how many outputs there are, up to the last that has a name. */
@@ -104,7 +113,7 @@ public final class NodeCall {
     if (Poly.of(2).isAtMost(size)) {
       return true;
     }
-    return scope.namesAreNotOne()
+    return scope.translation().assumptions().namesAreNotOne()
         && size.terms().size() == 1
         && size.terms().getFirst().atoms().stream().anyMatch(this::isNeverOne);
   }
@@ -119,18 +128,28 @@ public final class NodeCall {
 
   /** Has dispatch check a condition on sizes, unless algebra settles it now. */
   void require(Size left, Requirement.Kind kind, Size right, String reason) {
-    Internals.graph(fusion())
-        .require(
-            new Requirement(
-                kind,
-                Internals.poly(left),
-                Internals.poly(right),
-                step.describe() + ": " + reason));
+    scope.require(left, kind, right, reason);
+  }
+
+  private boolean has(int index) {
+    askedOperands = Math.max(askedOperands, index + 1);
+    return index < step.inputs().size() && !step.inputs().get(index).isEmpty();
   }
 
   @Nullable Value optional(int index) {
-    askedOperands = Math.max(askedOperands, index + 1);
-    return index < operands.size() ? operands.get(index) : null;
+    return has(index) ? scope.tensor(step.inputs().get(index)) : null;
+  }
+
+  /** Returns an input that may be a tensor or a sequence. */
+  Item item(int index) {
+    return has(index) ? scope.item(step.inputs().get(index)) : new Item.Single(input(index));
+  }
+
+  Sequence sequence(int index) {
+    if (item(index) instanceof Sequence sequence) {
+      return sequence;
+    }
+    throw new IllegalArgumentException("input " + index + " must be a sequence");
   }
 
   Value input(int index) {
@@ -160,13 +179,13 @@ public final class NodeCall {
 
   /** Returns whether an input is int4 or uint4 in the file. Its value is then i8 or u8. */
   boolean isFourBit(int index) {
-    return scope.fourBit().contains(input(index));
+    return scope.translation().fourBit().contains(input(index));
   }
 
   /** Returns all the inputs, which are one or more of one type. */
   List<Value> inputs(OperandTypes kind) {
     List<Value> values = new ArrayList<>(List.of(input(0, kind)));
-    for (int i = 1; i < operands.size(); i++) {
+    for (int i = 1; i < step.inputs().size(); i++) {
       values.add(inputLike(i, values.getFirst()));
     }
     return values;
@@ -182,39 +201,63 @@ public final class NodeCall {
   @Nullable Literal literal(Value value) {
     Node node = Internals.node(value);
     List<Element> elements =
-        Poly.product(node.shape()).is(1) ? scope.folder().elements(node) : null;
+        Poly.product(node.shape()).is(1) ? scope.translation().folder().elements(node) : null;
     return elements != null && elements.getFirst() instanceof Element.Exact(Literal only)
         ? only
         : null;
   }
 
-  /** Returns the elements of a deciding input. */
+  /** As {@link #sizes(Value)}, for an input. */
   List<Size> sizes(int index) {
-    List<Element> elements = scope.folder().elements(Internals.node(input(index)));
-    if (elements == null) {
-      throw undecided(index, "numbers or size expressions");
-    }
+    return sizes(input(index));
+  }
+
+  /**
+   * Returns the elements of a short list of integers. Those that depend on data are read back in
+   * each call, which fails if they are negative.
+   */
+  List<Size> sizes(Value list) {
     List<Size> sizes = new ArrayList<>();
-    for (Element element : elements) {
-      Poly size = element.whole();
-      if (size == null) {
-        throw undecided(index, "whole numbers");
-      }
-      sizes.add(Internals.size(size));
+    for (Size known : knownSizes(list)) {
+      sizes.add(known != null ? known : scope.size(element(list, sizes.size()), "size"));
     }
     return sizes;
   }
 
+  /** Returns the elements of a short list of integers, with null for those that depend on data. */
+  List<@Nullable Size> knownSizes(Value list) {
+    if (!Folder.isShort(Internals.node(list))) {
+      throw new Undecided(
+          list + " gives a size for each axis or part, but its own length is not a small number");
+    }
+    List<@Nullable Size> sizes = new ArrayList<>();
+    for (Element element : scope.elements(list)) {
+      Poly size = element.whole();
+      sizes.add(size == null ? null : Internals.size(size));
+    }
+    return sizes;
+  }
+
+  /** Returns one element of a list of numbers, as an i64 of rank 0. */
+  static Value element(Value list, int position) {
+    return list.reshape(-1).select(0, position).cast(DataType.I64);
+  }
+
   /** Returns the elements of a deciding input that no named size may affect, such as axes. */
   List<Long> numbers(int index) {
-    return sizes(index).stream()
-        .map(size -> size.fixed().orElseThrow(() -> undecided(index, "numbers")))
-        .toList();
+    List<Long> numbers = new ArrayList<>();
+    for (Size size : knownSizes(input(index))) {
+      if (size == null || size.fixed().isEmpty()) {
+        throw undecided(index, "whole numbers");
+      }
+      numbers.add(size.fixed().getAsLong());
+    }
+    return numbers;
   }
 
   /** Returns the elements of a deciding input that may have fractions, such as scales. */
   List<Double> doubles(int index) {
-    List<Element> elements = scope.folder().elements(Internals.node(input(index)));
+    List<Element> elements = scope.translation().folder().elements(Internals.node(input(index)));
     if (elements == null || !elements.stream().allMatch(Element.Exact.class::isInstance)) {
       throw undecided(index, "numbers");
     }
@@ -224,7 +267,8 @@ public final class NodeCall {
   Undecided undecided(int index, String wanted) {
     return new Undecided(
         "input '%s' decides a shape or an axis, but its elements do not reduce to %s"
-            .formatted(step.inputs().get(index), wanted));
+            .formatted(step.inputs().get(index), wanted),
+        step.inputs().get(index));
   }
 
   /**
@@ -314,7 +358,18 @@ public final class NodeCall {
 
   @Nullable Value tensor(String name) {
     return attribute(name, ModelFile.Data.class) instanceof ModelFile.Data(StoredTensor stored)
-        ? scope.constants().apply(stored)
+        ? scope.translation().constant(fusion(), stored)
         : null;
+  }
+
+  ModelFile.Block block(String name) {
+    return needed(attribute(name, ModelFile.Block.class), name);
+  }
+
+  /** Returns the type that an attribute gives by its number. */
+  DataType type(String name, DataType absent) {
+    return attribute(name, ModelFile.Int.class) instanceof ModelFile.Int(long code)
+        ? new ElementType(code).dataType()
+        : absent;
   }
 }

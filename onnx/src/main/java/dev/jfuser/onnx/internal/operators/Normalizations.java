@@ -1,5 +1,6 @@
 package dev.jfuser.onnx.internal.operators;
 
+import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.NeuralOps;
 import dev.jfuser.ir.Value;
@@ -11,7 +12,10 @@ import java.util.Objects;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
-/** The norms. They compute in f32 at least, whatever narrower stash type a node allows. */
+/**
+ * The norms. They compute in f32 at least, whatever narrower stash type a node allows. ONNX
+ * Runtime's optimiser writes both layer norms in the default domain, at any opset.
+ */
 final class Normalizations {
   private static final float EPSILON = 1e-5f;
 
@@ -34,8 +38,12 @@ final class Normalizations {
 
   static @Nullable Operator find(String name) {
     return switch (name) {
-      case "LayerNormalization" -> Operator.withOutputs(17, Normalizations::layer);
-      case "RMSNormalization" -> Operator.of(23, Normalizations::rootMeanSquare);
+      case "LayerNormalization" -> Operator.withOutputs(1, Normalizations::layer);
+      case "RMSNormalization" -> Operator.of(23, c -> rootMeanSquare(c).getFirst());
+      case "SimplifiedLayerNormalization" ->
+          Operator.withOutputs(1, Normalizations::rootMeanSquare);
+      case "GroupNormalization" -> Operator.of(18, Normalizations::group);
+      case "LpNormalization" -> Activations.activation(1, Normalizations::unitLength);
       case "InstanceNormalization" -> Operator.of(6, Normalizations::instance);
       case "BatchNormalization" -> Operator.withOutputs(7, Normalizations::batch);
       case "MeanVarianceNormalization" -> Operator.of(9, Normalizations::meanVariance);
@@ -57,13 +65,45 @@ final class Normalizations {
   }
 
   /** The result has the scale's type. */
-  private static Value rootMeanSquare(NodeCall call) {
+  private static List<Value> rootMeanSquare(NodeCall call) {
     Value x = Values.widen(call.input(0, OperandTypes.FLOAT));
     Value scale = call.input(1, OperandTypes.FLOAT);
     call.ignore("stash_type");
     int[] axes = Values.range(Values.axis(call.integer("axis", -1), x.rank()), x.rank());
     Value inverse = Reducers.mean(x.square(), axes).add(call.real("epsilon", EPSILON)).rsqrt();
-    return x.mul(inverse).mul(scale.expand(x.shape())).cast(scale.type());
+    return List.of(x.mul(inverse).mul(scale.expand(x.shape())).cast(scale.type()), inverse);
+  }
+
+  /** Before opset 21 the scale and the bias have an element for each group, not each channel. */
+  private static Value group(NodeCall call) {
+    Value input = call.input(0, OperandTypes.FLOAT);
+    long groups = call.integer("num_groups");
+    if (groups < 1) {
+      throw new IllegalArgumentException("it needs at least one group");
+    }
+    call.ignore("stash_type");
+    Value x =
+        Values.widen(input)
+            .reshape(
+                input.size(0),
+                groups,
+                input.size(1).div(groups),
+                input.shape().subList(2, input.rank()));
+    int span = call.since(21) ? 2 : 1;
+    Value standard =
+        Moments.of(x, Values.range(2, x.rank())).standardize(x, call.real("epsilon", EPSILON));
+    return like(standard.mul(parameter(call, 1, x, span)).add(parameter(call, 2, x, span)), input);
+  }
+
+  /** A vector of zeros stays so. */
+  private static Value unitLength(NodeCall call, Value x) {
+    Axes axis = Axes.keep(Values.axis(call.integer("axis", -1), x.rank()));
+    long order = call.integer("p", 2);
+    if (order != 1 && order != 2) {
+      throw new IllegalArgumentException("p must be 1 or 2, not " + order);
+    }
+    Value length = order == 1 ? x.abs().sum(axis) : x.square().sum(axis).sqrt();
+    return length.eq(0).where(0, x.div(length));
   }
 
   private static Value instance(NodeCall call) {

@@ -23,7 +23,16 @@ public final class Operators {
     found = found != null ? found : Activations.find(name);
     found = found != null ? found : QuantizedOperators.find(name);
     found = found != null ? found : SpatialOperators.find(name);
-    return found != null ? found : Normalizations.find(name);
+    found = found != null ? found : Normalizations.find(name);
+    found = found != null ? found : Scatters.find(name);
+    found = found != null ? found : Filters.find(name);
+    found = found != null ? found : Loops.find(name);
+    found = found != null ? found : SequenceOperators.find(name);
+    found = found != null ? found : Recurrent.find(name);
+    found = found != null ? found : AttentionOperators.find(name);
+    found = found != null ? found : FusedAttention.find(name);
+    found = found != null ? found : FusedLayers.find(name);
+    return found != null ? found : Losses.find(name);
   }
 
   /** Returns whether the operator's result depends on the operand's elements. */

@@ -39,7 +39,7 @@ final class ProductOperators {
     return Values.widen(transposed ? matrix.transpose(0, 1) : matrix);
   }
 
-  private static Value scaled(Value x, double factor) {
+  static Value scaled(Value x, double factor) {
     return factor == 1 ? x : (x.type().isFloat() ? x : x.cast(DataType.F64)).mul(factor);
   }
 }

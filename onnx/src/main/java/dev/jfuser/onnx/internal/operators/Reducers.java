@@ -4,13 +4,14 @@ import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Objects;
 import java.util.function.BiFunction;
 import org.jspecify.annotations.Nullable;
 
-/** Reductions, global pools and running sums. */
+/** Reductions, global pools and running sums and products. */
 final class Reducers {
   /** Reduces with the axes kept. Unlike the language's, it takes no axes to mean none. */
   private interface Reduction {
@@ -37,7 +38,8 @@ final class Reducers {
       case "GlobalMaxPool" -> Operator.of(1, c -> pool(c, Reducers::max));
       case "ArgMax" -> Operator.of(1, c -> position(c, Value::argmax));
       case "ArgMin" -> Operator.of(1, c -> position(c, Value::argmin));
-      case "CumSum" -> Operator.of(11, Reducers::cumSum, 1);
+      case "CumSum" -> Operator.of(11, c -> running(c, ReduceOp.SUM), 1);
+      case "CumProd" -> Operator.of(26, c -> running(c, ReduceOp.PROD), 1);
       default -> null;
     };
   }
@@ -101,7 +103,7 @@ final class Reducers {
         : first.apply(x, axes);
   }
 
-  private static Value cumSum(NodeCall call) {
+  private static Value running(NodeCall call, ReduceOp op) {
     Value x = call.input(0, OperandTypes.NUMBER);
     List<Long> axes = call.numbers(1);
     if (axes.size() != 1) {
@@ -111,9 +113,9 @@ final class Reducers {
     boolean reverse = call.flag("reverse", false);
     Value terms = reverse ? x.flip(axis) : x;
     if (call.flag("exclusive", false)) {
-      terms = terms.pad(axis, 1, 0, 0).narrow(axis, 0, x.size(axis));
+      terms = terms.pad(axis, 1, 0, op == ReduceOp.SUM ? 0 : 1).narrow(axis, 0, x.size(axis));
     }
-    Value sums = terms.cumsum(axis).cast(x.type());
+    Value sums = (op == ReduceOp.SUM ? terms.cumsum(axis) : terms.cumprod(axis)).cast(x.type());
     return reverse ? sums.flip(axis) : sums;
   }
 }

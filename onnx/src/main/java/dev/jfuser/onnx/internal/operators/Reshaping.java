@@ -17,14 +17,14 @@ final class Reshaping {
 
   static @Nullable Operator find(String name) {
     return switch (name) {
-      case "Reshape" -> Operator.of(5, Reshaping::reshape, 1);
+      case "Reshape" -> Operator.of(5, ReshapeTarget::apply);
       case "Flatten" -> Operator.of(1, Reshaping::flatten);
       case "Squeeze" -> Operator.of(1, Reshaping::squeeze, 1);
       case "Unsqueeze" -> Operator.of(1, Reshaping::unsqueeze, 1);
       case "Transpose" -> Operator.of(1, Reshaping::transpose);
       case "Expand" ->
-          Operator.of(8, c -> expand(Values.unclamped(c, c.input(0), c.sizes(1)), c.sizes(1)), 1);
-      case "Tile" -> Operator.of(6, Reshaping::tile, 1);
+          Operator.of(8, c -> expand(Values.unclamped(c, c.input(0), c.sizes(1)), c.sizes(1)));
+      case "Tile" -> Operator.of(6, Reshaping::tile);
       case "Concat" ->
           Operator.of(
               4,
@@ -34,19 +34,6 @@ final class Reshaping {
                       Values.axis(c.integer("axis"), c.input(0).rank())));
       default -> null;
     };
-  }
-
-  private static Value reshape(NodeCall call) {
-    Value x = call.input(0);
-    boolean literalZero = call.since(14) && call.flag("allowzero", false);
-    List<Size> shape = new ArrayList<>(call.sizes(1));
-    Limits.checkRank(shape.size());
-    for (int axis = 0; axis < shape.size(); axis++) {
-      if (!literalZero && shape.get(axis).equals(Size.of(0))) {
-        shape.set(axis, x.size(axis));
-      }
-    }
-    return x.reshape(shape);
   }
 
   private static Value flatten(NodeCall call) {

@@ -20,11 +20,11 @@ final class Selection {
 
   static @Nullable Operator find(String name) {
     return switch (name) {
-      case "Slice" -> Operator.of(1, Selection::slice, 1, 2, 3, 4);
-      case "Split" -> Operator.withOutputs(2, Selection::split, 1);
+      case "Slice" -> Operator.of(1, Selection::slice, 3, 4);
+      case "Split" -> Operator.withOutputs(2, Selection::split);
       case "Gather" -> Operator.of(1, Selection::gather);
       case "GatherElements" -> Operator.of(11, Selection::gatherElements);
-      case "Pad" -> Operator.of(2, Selection::pad, 1, 3);
+      case "Pad" -> Operator.of(2, Selection::pad, 3);
       case "Trilu" -> Operator.of(14, Selection::trilu);
       default -> null;
     };
@@ -32,8 +32,8 @@ final class Selection {
 
   private static Value slice(NodeCall call) {
     Value x = call.input(0);
-    List<Size> starts = NodeCall.needed(call.movedSizes("starts", 10, 1), "starts");
-    List<Size> ends = NodeCall.needed(call.movedSizes("ends", 10, 2), "ends");
+    List<@Nullable Size> starts = bounds(call, "starts", 1);
+    List<@Nullable Size> ends = bounds(call, "ends", 2);
     List<Long> named = call.moved("axes", 10, 3);
     int[] axes = named == null ? Values.range(0, starts.size()) : Values.axes(named, x.rank());
     List<Long> steps =
@@ -44,14 +44,49 @@ final class Selection {
       throw new IllegalArgumentException("starts, ends, axes and steps differ in length");
     }
     for (int i = 0; i < axes.length; i++) {
-      Size size = x.size(axes[i]);
-      Size start = position(starts.get(i), size);
-      Size end = position(ends.get(i), size);
-      // The language would count a negative number from the end a second time.
-      Object stop = end.fixed().orElse(0) < 0 ? Long.MIN_VALUE : end;
-      x = x.slice(axes[i], start.max(0), stop, steps.get(i));
+      Size start = starts.get(i);
+      Size end = ends.get(i);
+      if (start == null || end == null) {
+        x = sliceAtData(call, x, axes[i], i, steps.get(i));
+      } else {
+        Size size = x.size(axes[i]);
+        Size to = position(end, size);
+        // The language would count a negative number from the end a second time.
+        Object stop = to.fixed().orElse(0) < 0 ? Long.MIN_VALUE : to;
+        x = x.slice(axes[i], position(start, size).max(0), stop, steps.get(i));
+      }
     }
     return x;
+  }
+
+  private static List<@Nullable Size> bounds(NodeCall call, String name, int index) {
+    return call.since(10)
+        ? call.knownSizes(call.input(index))
+        : new ArrayList<>(NodeCall.needed(call.movedSizes(name, 10, index), name));
+  }
+
+  /** The call clamps both ends, and reads back the start and the length. */
+  private static Value sliceAtData(NodeCall call, Value x, int axis, int position, long step) {
+    if (step == 0) {
+      throw new IllegalArgumentException("the step must not be 0");
+    }
+    long stride = Math.clamp(step, -Limits.MAX_ELEMENTS, Limits.MAX_ELEMENTS);
+    Value size = call.fusion().valueOf(x.size(axis));
+    Value highest = step > 0 ? size : size.sub(1);
+    Value start =
+        fromFront(NodeCall.element(call.input(1), position), size).maximum(0).minimum(highest);
+    Value end =
+        fromFront(NodeCall.element(call.input(2), position), size)
+            .maximum(step > 0 ? 0 : -1)
+            .minimum(highest);
+    Value span = (step > 0 ? end.sub(start) : start.sub(end)).maximum(0);
+    Size count =
+        call.scope().size(span.add(Math.abs(stride) - 1).truncDiv(Math.abs(stride)), "length");
+    return Values.take(x, axis, call.scope().size(start.maximum(0), "start"), stride, count);
+  }
+
+  private static Value fromFront(Value index, Value size) {
+    return index.lt(0).where(index.add(size), index);
   }
 
   /** Counts a negative index from the end. The result may still be outside the axis. */
@@ -79,13 +114,18 @@ final class Selection {
       throw new IllegalArgumentException(
           "the number of parts is not that of its outputs, " + count);
     }
+    return parts(call, x, axis, lengths);
+  }
+
+  /** Cuts an axis into consecutive parts, which must fill it. */
+  static List<Value> parts(NodeCall call, Value x, int axis, List<Size> lengths) {
     List<Value> parts = new ArrayList<>();
     Size start = Size.of(0);
     for (Size length : lengths) {
       parts.add(x.narrow(axis, start, length));
       start = start.plus(length);
     }
-    call.require(start, Requirement.Kind.EQUAL, total, "the parts must fill the axis");
+    call.require(start, Requirement.Kind.EQUAL, x.size(axis), "the parts must fill the axis");
     return parts;
   }
 
@@ -122,7 +162,10 @@ final class Selection {
 
   private static Value pad(NodeCall call) {
     Value x = call.input(0);
-    List<Size> pads = NodeCall.needed(call.movedSizes("pads", 11, 1), "pads");
+    List<Size> pads =
+        call.since(11)
+            ? signedSizes(call, call.input(1))
+            : NodeCall.needed(call.movedSizes("pads", 11, 1), "pads");
     int[] axes =
         call.since(18) && call.optional(3) != null
             ? Values.axes(call.numbers(3), x.rank())
@@ -144,17 +187,37 @@ final class Selection {
       Size before = pads.get(i).max(0);
       Size after = pads.get(axes.length + i).max(0);
       Size cut = before.minus(pads.get(i));
-      x =
-          x.narrow(
-              axis, cut, x.size(axis).minus(cut).minus(after.minus(pads.get(axes.length + i))));
-      if (!before.plus(after).equals(Size.of(0))) {
+      Size removed = cut.plus(after.minus(pads.get(axes.length + i)));
+      if (mode.equals("constant")) {
+        // A cut may reach past the data, into what the other end adds.
+        x = before.plus(after).equals(Size.of(0)) ? x : padWith(call, x, axis, before, after, fill);
+        x = x.narrow(axis, cut, x.size(axis).minus(removed));
+      } else {
+        x = x.narrow(axis, cut, x.size(axis).minus(removed));
         x =
-            mode.equals("constant")
-                ? padWith(call, x, axis, before, after, fill)
+            before.plus(after).equals(Size.of(0))
+                ? x
                 : x.gather(axis, source(mode, x, axis, before, after));
       }
     }
     return x;
+  }
+
+  /** Only a size that is not negative can be read back, so each sign is read by itself. */
+  private static List<Size> signedSizes(NodeCall call, Value list) {
+    List<Size> sizes = new ArrayList<>();
+    for (Size known : call.knownSizes(list)) {
+      if (known == null) {
+        Value size = NodeCall.element(list, sizes.size());
+        sizes.add(
+            call.scope()
+                .size(size.maximum(0), "added")
+                .minus(call.scope().size(size.neg().maximum(0), "removed")));
+      } else {
+        sizes.add(known);
+      }
+    }
+    return sizes;
   }
 
   private static Value padWith(

@@ -1,15 +1,19 @@
 package dev.jfuser.onnx.internal.operators;
 
 import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.compose.Promotion;
+import dev.jfuser.ir.internal.compose.Reshaper;
 import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
+import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
@@ -69,6 +73,9 @@ final class Values {
    * broadcasts against {@code n} only if there are enough, so say that, and keep the shape simple.
    */
   static Value unclamped(NodeCall call, Value value, List<Size> other) {
+    if (!call.servesUsualCalls()) {
+      return value;
+    }
     Value result = value;
     for (int axis = -1; axis >= -Math.min(value.rank(), other.size()); axis--) {
       Size length = other.get(other.size() + axis);
@@ -89,5 +96,45 @@ final class Values {
 
   static Number number(Literal literal) {
     return literal.type().isFloat() ? (Number) literal.asDouble() : (Number) literal.bits();
+  }
+
+  /** Returns a value with one axis moved to another place, and the rest in their order. */
+  static Value moveAxis(Value x, int from, int to) {
+    List<Integer> order = new ArrayList<>(IntStream.range(0, x.rank()).boxed().toList());
+    order.add(to, order.remove(/* index */ from));
+    return x.permute(order.stream().mapToInt(Integer::intValue).toArray());
+  }
+
+  /** Returns sizes as an i64 vector. */
+  static Value vector(Fusion fusion, List<Size> sizes) {
+    List<Value> parts = new ArrayList<>();
+    for (Size size : sizes) {
+      parts.add(fusion.valueOf(size).reshape(1));
+    }
+    return parts.isEmpty() ? fusion.iota(0) : Reshaping.concat(parts, 0);
+  }
+
+  /** Lays a vector along one axis of a tensor of the rank. */
+  static Value along(Value vector, int axis, int rank) {
+    return vector.reshape(
+        Collections.nCopies(axis, 1),
+        product(vector.shape()),
+        Collections.nCopies(rank - 1 - axis, 1));
+  }
+
+  /** Returns elements {@code start + i * step} of an axis, which must all exist. */
+  static Value take(Value x, int axis, Size start, long step, Size count) {
+    Reshaper views = new Reshaper(Internals.graph(x.fusion()));
+    return Internals.value(
+        x.fusion(),
+        views.take(Internals.node(x), axis, Internals.poly(start), step, Internals.poly(count)));
+  }
+
+  /** Gives a value a shape that must equal its own in each call, but may be written otherwise. */
+  static Value conform(Value x, List<Size> shape, String subject) {
+    Reshaper views = new Reshaper(Internals.graph(x.fusion()));
+    return Internals.value(
+        x.fusion(),
+        views.conform(Internals.node(x), shape.stream().map(Internals::poly).toList(), subject));
   }
 }

@@ -3,9 +3,10 @@ package dev.jfuser.onnx.internal.format;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
+import dev.jfuser.ir.DataType;
+import dev.jfuser.memory.internal.Storage;
+import dev.jfuser.testkit.onnx.Sketch;
 import java.io.IOException;
-import java.lang.foreign.MemorySegment;
-import java.lang.foreign.ValueLayout;
 import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -34,7 +35,7 @@ class SpoolTest {
   @Test
   void copiesAreAlignedNamelessAndOutliveTheirSource() throws IOException {
     assumeTrue(folder.toFile().getUsableSpace() > 2L << 30, "the temporary folder is nearly full");
-    List<MemorySegment> copies = new ArrayList<>();
+    List<Storage> copies = new ArrayList<>();
     try (Spool spool = new Spool(folder);
         FileChannel source = FileChannel.open(model)) {
       for (int offset = 0; offset < 4; offset++) {
@@ -45,8 +46,10 @@ class SpoolTest {
     Files.write(model, new byte[0]);
     for (int offset = 0; offset < 4; offset++) {
       assertThat(copies.get(offset).address() % 64).isZero();
-      assertThat(copies.get(offset).toArray(ValueLayout.JAVA_BYTE))
-          .isEqualTo(Arrays.copyOfRange(bytes, offset, offset + BYTES));
+      byte[] copied =
+          Sketch.bytes(Weights.within(copies.get(offset), 0, DataType.I8, new long[] {BYTES}));
+      assertThat(copied).isEqualTo(Arrays.copyOfRange(bytes, offset, offset + BYTES));
+      copies.get(offset).letGo();
     }
   }
 

@@ -1,0 +1,133 @@
+package dev.jfuser.onnx.internal.operators;
+
+import dev.jfuser.ir.Axes;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Size;
+import dev.jfuser.ir.Value;
+import dev.jfuser.ir.internal.graph.Requirement;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Attention and RotaryEmbedding, as the default operator set defines them. */
+final class AttentionOperators {
+  private AttentionOperators() {}
+
+  static @Nullable Operator find(String name) {
+    return switch (name) {
+      case "Attention" -> Operator.withOutputs(23, AttentionOperators::attention);
+      case "RotaryEmbedding" -> Operator.of(23, AttentionOperators::rotary);
+      default -> null;
+    };
+  }
+
+  private static List<Value> attention(NodeCall call) {
+    Value input = call.input(0, OperandTypes.FLOAT);
+    Value queries = heads(call, input, "q_num_heads");
+    Value keys =
+        Heads.appended(call.optional(4), heads(call, call.inputLike(1, input), "kv_num_heads"));
+    Value values =
+        Heads.appended(
+            call.optional(5), heads(call, call.input(2, OperandTypes.FLOAT), "kv_num_heads"));
+    call.ignore("softmax_precision");
+    Value products = Heads.scores(queries, keys, call.real("scale", 0));
+    Value capped = Heads.capped(products, call.real("softcap", 0));
+    Value mask = mask(call, keys.size(2));
+    Value visible = visible(call, capped, mask);
+    Value scores = Heads.biased(capped, mask == null || mask.type() == DataType.BOOL ? null : mask);
+    scores =
+        visible == null
+            ? scores
+            : visible.expand(scores.shape()).where(scores, Double.NEGATIVE_INFINITY);
+    Value probabilities = scores.softmax(3);
+    Value output = Heads.mix(probabilities, values);
+    Value open =
+        mask == null || mask.type() == DataType.BOOL
+            ? visible
+            : both(visible, mask.ne(Double.NEGATIVE_INFINITY));
+    if (open != null && (mask != null || call.optional(6) != null)) {
+      // A query that sees no key gives zeros, as in PyTorch. NaN would spread to every other row.
+      Value sees = open.any(Axes.keep(-1));
+      output = sees.where(output, 0);
+      probabilities = sees.where(probabilities, 0);
+    }
+    List<Value> stages = List.of(products, capped, scores, probabilities);
+    long stage = call.integer("qk_matmul_output_mode", 0);
+    if (stage < 0 || stage >= stages.size()) {
+      throw new IllegalArgumentException("unknown qk_matmul_output_mode " + stage);
+    }
+    return List.of(
+        (input.rank() == 3 ? Heads.merge(output) : output).cast(input.type()),
+        keys,
+        values,
+        stages.get((int) stage).cast(input.type()));
+  }
+
+  private static Value heads(NodeCall call, Value x, String count) {
+    call.ignore(count);
+    return x.rank() == 4 ? x : Heads.split(x, call.integer(count));
+  }
+
+  /** A mask that is shorter than the keys hides the rest of them. */
+  private static @Nullable Value mask(NodeCall call, Size keys) {
+    Value mask = call.optional(3);
+    if (mask == null) {
+      return null;
+    }
+    Value typed = mask.type().isInteger() ? mask.cast(DataType.F32) : mask;
+    Size own = typed.size(-1);
+    if (!call.since(24) || own.equals(Size.of(1))) {
+      return typed;
+    }
+    if (call.servesUsualCalls() && keys.minus(own).fixed().isEmpty() && call.optional(6) == null) {
+      call.require(own, Requirement.Kind.EQUAL, keys, "the mask must cover the keys");
+      return typed;
+    }
+    return typed.pad(
+        -1, 0, keys.minus(own), typed.type() == DataType.BOOL ? 0 : Double.NEGATIVE_INFINITY);
+  }
+
+  /** The causal diagonal starts at the first new key, whatever the number of queries. */
+  private static @Nullable Value visible(NodeCall call, Value scores, @Nullable Value mask) {
+    Fusion fusion = call.fusion();
+    Value visible = mask != null && mask.type() == DataType.BOOL ? mask : null;
+    if (call.flag("is_causal", false)) {
+      visible =
+          both(
+              visible,
+              Heads.causal(
+                  scores, fusion.valueOf(call.optional(4) == null ? 0 : call.input(4).size(2))));
+    }
+    if (call.since(24) && call.optional(6) != null) {
+      visible =
+          both(
+              visible,
+              fusion
+                  .iota(scores.size(3))
+                  .lt(Values.along(call.input(6, OperandTypes.INTEGER), 0, 4)));
+    }
+    return visible;
+  }
+
+  private static Value both(@Nullable Value first, Value second) {
+    return first == null ? second : first.and(second);
+  }
+
+  private static Value rotary(NodeCall call) {
+    Value x = call.input(0, OperandTypes.FLOAT);
+    Value heads = heads(call, x, "num_heads");
+    long turning = call.integer("rotary_embedding_dim", 0);
+    Size pairs = (turning == 0 ? heads.size(3) : Size.of(turning)).div(2);
+    Value positions = call.optional(3);
+    List<Value> tables = new ArrayList<>();
+    for (int index = 1; index <= 2; index++) {
+      Value table = call.inputLike(index, x);
+      Value rows = positions == null ? table : table.gather(0, positions);
+      tables.add(Values.conform(rows, List.of(rows.size(0), rows.size(1), pairs), "the angles"));
+    }
+    Value turned =
+        Heads.rotate(heads, tables.getFirst(), tables.getLast(), call.flag("interleaved", false));
+    return x.rank() == 3 ? Heads.merge(turned) : turned;
+  }
+}

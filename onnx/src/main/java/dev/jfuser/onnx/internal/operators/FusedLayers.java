@@ -1,0 +1,102 @@
+package dev.jfuser.onnx.internal.operators;
+
+import dev.jfuser.ir.Axes;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.NeuralOps;
+import dev.jfuser.ir.Value;
+import java.util.List;
+import java.util.Objects;
+import java.util.function.UnaryOperator;
+import org.jspecify.annotations.Nullable;
+
+/** The norms, activations and products that ONNX Runtime's optimiser makes of several nodes. */
+final class FusedLayers {
+  private static final float EPSILON = 1e-12f;
+
+  private FusedLayers() {}
+
+  static @Nullable Operator find(String name) {
+    return switch (name) {
+      case "com.microsoft.Gelu", "com.microsoft.BiasGelu" -> activation(Value::gelu);
+      case "com.microsoft.FastGelu" -> activation(Value::geluTanh);
+      case "com.microsoft.QuickGelu" ->
+          Activations.activation(1, (c, x) -> x.mul(x.mul(c.real("alpha", 1.702f)).sigmoid()));
+      case "com.microsoft.FusedMatMul" -> Operator.of(1, FusedLayers::product);
+      case "com.microsoft.SkipLayerNormalization" -> Operator.withOutputs(1, FusedLayers::skip);
+      case "com.microsoft.SkipSimplifiedLayerNormalization" ->
+          Operator.withOutputs(1, FusedLayers::skipSimplified);
+      case "com.microsoft.EmbedLayerNormalization" -> Operator.withOutputs(1, FusedLayers::embed);
+      default -> null;
+    };
+  }
+
+  private static Operator activation(UnaryOperator<Value> function) {
+    return Activations.activation(1, (call, x) -> function.apply(plus(x, call.optional(1))));
+  }
+
+  private static Value plus(Value x, @Nullable Value term) {
+    return term == null ? x : x.add(term.cast(x.type()).expand(x.shape()));
+  }
+
+  private static Value product(NodeCall call) {
+    Value a = call.input(0, OperandTypes.FLOAT);
+    Value product = operand(call, a, "A").matmul(operand(call, call.inputLike(1, a), "B"));
+    return ProductOperators.scaled(product, call.real("alpha", 1)).cast(a.type());
+  }
+
+  /** With its batch transposed, an operand has its rows on the first axis. */
+  private static Value operand(NodeCall call, Value x, String name) {
+    Value batched =
+        call.flag("transBatch" + name, false) && x.rank() > 2
+            ? Values.moveAxis(x, 0, x.rank() - 2)
+            : x;
+    return Values.widen(
+        call.flag("trans" + name, false) && x.rank() > 1 ? batched.transpose(-2, -1) : batched);
+  }
+
+  private static Value residual(NodeCall call, int bias) {
+    Value x = call.input(0, OperandTypes.FLOAT);
+    return plus(plus(Values.widen(x), call.inputLike(1, x)), call.optional(bias));
+  }
+
+  private static List<Value> skip(NodeCall call) {
+    Value sum = residual(call, 4);
+    DataType type = call.input(0).type();
+    NeuralOps.Normalized result =
+        sum.layerNormWithStats(1, call.input(2), call.optional(3), call.real("epsilon", EPSILON));
+    return List.of(result.output().cast(type), result.mean(), result.rstd(), sum.cast(type));
+  }
+
+  private static List<Value> skipSimplified(NodeCall call) {
+    Value sum = residual(call, 3);
+    DataType type = call.input(0).type();
+    Value inverse = sum.square().mean(Axes.keep(-1)).add(call.real("epsilon", EPSILON)).rsqrt();
+    Value output = sum.mul(inverse).mul(call.input(2).expand(sum.shape()));
+    return List.of(
+        output.cast(type),
+        call.fusion().full(inverse.type(), 0, inverse.shape()),
+        inverse,
+        sum.cast(type));
+  }
+
+  /** The second output counts the tokens of each row that are not padding. */
+  private static List<Value> embed(NodeCall call) {
+    Value ids = call.input(0, OperandTypes.INTEGER);
+    Value words = call.input(2, OperandTypes.FLOAT);
+    Value positions =
+        Objects.requireNonNullElseGet(call.optional(8), () -> call.fusion().iota(ids.size(1)));
+    Value sum =
+        plus(Values.widen(words.gather(0, ids)), call.inputLike(3, words).gather(0, positions));
+    if (call.optional(1) != null) {
+      sum = plus(sum, call.inputLike(4, words).gather(0, call.input(1)));
+    }
+    call.ignore("mask_index_type");
+    Value mask = call.optional(7);
+    Value counts =
+        mask == null
+            ? call.fusion().full(DataType.I32, 0, ids.size(0))
+            : mask.eq(1).sum(1).cast(DataType.I32);
+    Value output = sum.layerNorm(call.input(5), call.input(6), call.real("epsilon", EPSILON));
+    return List.of(output.cast(words.type()), counts, sum.cast(words.type()));
+  }
+}
