@@ -42,6 +42,8 @@
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <maven.compiler.release>25</maven.compiler.release>
     <javacpp.platform>linux-x86_64</javacpp.platform>
+    <!-- libtorch has no build for Linux on Arm, where the tests that need it are skipped. -->
+    <libtorch.platform>linux-x86_64</libtorch.platform>
     <javacpp.version>1.5.12</javacpp.version>
     <llvm.version>20.1.7-1.5.12</llvm.version>
     <cuda.version>12.9-9.10-1.5.12</cuda.version>
@@ -301,7 +303,7 @@
             <id>default-compile</id>
             <configuration>
               <compilerArgs>
-                <arg>-Xlint:all,-restricted,-processing,-serial,-try,-classfile,-path</arg>
+                <arg>-Xlint:all,-restricted,-processing,-serial,-try,-classfile,-path,-module,-exports,-requires-automatic,-requires-transitive-automatic</arg>
                 <arg>-Werror</arg>
                 <!-- Linking each invokedynamic concatenation costs a cold JVM milliseconds. -->
                 <arg>-XDstringConcat=inline</arg>
@@ -338,6 +340,7 @@
           <execution>
             <id>default-testCompile</id>
             <configuration>
+              <useModulePath>false</useModulePath>
               <compilerArgs>
                 <arg>-J-XX:TieredStopAtLevel=1</arg>
                 <arg>-J-XX:+UseSerialGC</arg>
@@ -359,6 +362,10 @@
         <version>3.5.4</version>
         <configuration>
           <argLine>--enable-native-access=ALL-UNNAMED ${test.jvmArgs}</argLine>
+          <useModulePath>false</useModulePath>
+          <properties>
+            <configurationParameters>junit.jupiter.extensions.autodetection.enabled=true</configurationParameters>
+          </properties>
           <!-- ONNX Runtime, which tests compare with, otherwise reports its use. -->
           <environmentVariables>
             <ORT_DISABLE_TELEMETRY>1</ORT_DISABLE_TELEMETRY>
@@ -484,6 +491,23 @@
         </plugins>
       </build>
     </profile>
+    <!-- Runs the tests as AArch64 code, under qemu. -->
+    <profile>
+      <id>qemu-arm</id>
+      <properties>
+        <javacpp.platform>linux-arm64</javacpp.platform>
+      </properties>
+      <build>
+        <plugins>
+          <plugin>
+            <artifactId>maven-surefire-plugin</artifactId>
+            <configuration>
+              <jvm>${maven.multiModuleProjectDirectory}/.ci/arm/bin/java</jvm>
+            </configuration>
+          </plugin>
+        </plugins>
+      </build>
+    </profile>
     <profile>
       <id>linux-arm64</id>
       <activation>
@@ -500,6 +524,7 @@
       </activation>
       <properties>
         <javacpp.platform>macosx-arm64</javacpp.platform>
+        <libtorch.platform>macosx-arm64</libtorch.platform>
       </properties>
     </profile>
   </profiles>

@@ -77,7 +77,7 @@
       <groupId>org.bytedeco</groupId>
       <artifactId>pytorch</artifactId>
       <version>${pytorch.version}</version>
-      <classifier>${javacpp.platform}</classifier>
+      <classifier>${libtorch.platform}</classifier>
       <scope>test</scope>
     </dependency>
     <dependency>

@@ -18,5 +18,10 @@
       <groupId>dev.jfuser</groupId>
       <artifactId>jfuser-ir</artifactId>
     </dependency>
+    <dependency>
+      <groupId>org.junit.jupiter</groupId>
+      <artifactId>junit-jupiter</artifactId>
+      <scope>provided</scope>
+    </dependency>
   </dependencies>
 </project>

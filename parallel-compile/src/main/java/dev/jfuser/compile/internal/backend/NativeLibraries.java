@@ -1,12 +1,47 @@
 package dev.jfuser.compile.internal.backend;
 
+import java.io.File;
+import java.io.IOException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.SymbolLookup;
+import java.lang.module.ModuleFinder;
+import java.lang.module.ModuleReader;
+import java.lang.module.ModuleReference;
+import java.net.URI;
+import java.net.URL;
 import java.nio.file.Path;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
-/** Loads the native compilers, and says what the system lacks when that fails. */
+/** Finds and loads the native compilers, and says what the system lacks when that fails. */
 public final class NativeLibraries {
   private NativeLibraries() {}
+
+  /**
+   * Returns a file inside a jar on the class path or the module path, or null. No module requires a
+   * jar of native code, so on the module path it is not resolved, and no class loader sees it.
+   */
+  public static @Nullable URL find(String resource) {
+    URL url = NativeLibraries.class.getClassLoader().getResource(resource);
+    String modulePath = System.getProperty("jdk.module.path");
+    if (url != null || modulePath == null) {
+      return url;
+    }
+    Path[] entries =
+        Stream.of(modulePath.split(File.pathSeparator, -1)).map(Path::of).toArray(Path[]::new);
+    for (ModuleReference module : ModuleFinder.of(entries).findAll()) {
+      try (ModuleReader reader = module.open()) {
+        Optional<URI> found = reader.find(resource);
+        if (found.isPresent()) {
+          return found.get().toURL();
+        }
+      } catch (IOException e) {
+        throw new MissingPrerequisiteException("cannot read " + module.descriptor().name(), e);
+      }
+    }
+    return null;
+  }
 
   /**
    * Loads a library for good.

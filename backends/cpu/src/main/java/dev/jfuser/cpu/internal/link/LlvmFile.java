@@ -1,6 +1,7 @@
 package dev.jfuser.cpu.internal.link;
 
 import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
+import dev.jfuser.compile.internal.backend.NativeLibraries;
 import dev.jfuser.cpu.internal.machine.Platform;
 import java.io.File;
 import java.io.IOException;
@@ -88,8 +89,9 @@ final class LlvmFile {
    */
   static Path unpack(Path folder) {
     Platform platform = Platform.current();
-    String resource = "/org/bytedeco/llvm/" + platform.classifier() + "/" + platform.library();
-    URL url = LlvmFile.class.getResource(resource);
+    URL url =
+        NativeLibraries.find(
+            "org/bytedeco/llvm/" + platform.classifier() + "/" + platform.library());
     if (url == null) {
       throw new MissingPrerequisiteException(
           "LLVM is not on the class path: add the dependency org.bytedeco:llvm with the classifier "
