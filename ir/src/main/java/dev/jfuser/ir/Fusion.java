@@ -117,10 +117,10 @@ public final class Fusion implements AutoCloseable {
 
   /** Adds the next argument of a call. It may have any strides. */
   public synchronized Value input(String name, DataType type, Object... shape) {
-    checkOutsideBodies("an input");
-    return add(
+    Op op =
         new Op.Input(
-            requireNonNull(name, "name"), requireNonNull(type, "type"), Size.shapeOf(shape)));
+            requireNonNull(name, "name"), requireNonNull(type, "type"), Size.shapeOf(shape));
+    return edit(() -> new Value(this, graph.add(op)));
   }
 
   /** Adds an argument of rank 0. Unlike a constant, a new value compiles nothing. */
@@ -273,7 +273,9 @@ public final class Fusion implements AutoCloseable {
 
   /** Makes the value the next result of a call, under a name that no other output has. */
   public synchronized void output(String name, Value value) {
-    checkOutsideBodies("an output");
+    if (!scope.equals(graph)) {
+      throw new IllegalStateException("cannot add an output inside a branch or a loop");
+    }
     if (graph.specializer() != null) {
       throw new IllegalArgumentException(
           "cannot add an output to " + this + ": the values of its inputs decide its shapes");
@@ -394,12 +396,6 @@ public final class Fusion implements AutoCloseable {
     editing = inEdit;
     nextOrdinal = UNKNOWN;
     sizeAfterEdit = UNKNOWN;
-  }
-
-  private void checkOutsideBodies(String what) {
-    if (!scope.equals(graph)) {
-      throw new IllegalStateException("cannot add " + what + " inside a branch or a loop");
-    }
   }
 
   private List<Node> nodesOf(List<Value> values) {

@@ -23,7 +23,7 @@ final class ControlSteps {
   private final SplittableRandom random;
   private final Fusion fusion;
 
-  /** Inputs, which no body can add: a bool, and an i64 from 0 to 3. */
+  /** What decides: a bool, and an i64 from 0 to 3. */
   private final Value flag;
 
   private final Value count;

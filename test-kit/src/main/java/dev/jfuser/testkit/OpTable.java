@@ -25,7 +25,8 @@ public final class OpTable {
 
   /** As {@link #checks()}, for sorts, scans, scatters, windows and control flow. */
   public static List<Check> newerChecks() {
-    return checks(Stream.concat(SelectionRows.all().stream(), ControlRows.all().stream()));
+    return checks(
+        Stream.of(SelectionRows.all(), SpatialRows.all(), ControlRows.all()).flatMap(List::stream));
   }
 
   private static List<Check> checks(Stream<Row> rows) {

@@ -84,7 +84,10 @@ class OracleTest {
   @Test
   void aCalledFusionGivesWhatItGivesAlone() {
     for (long seed = 0; seed < 400; seed++) {
-      try (Example example = RandomGraphs.generate(seed, 12, 200);
+      try (Example example =
+              seed % 4 == 0
+                  ? RandomGraphs.generate(Motif.CONTROL_FLOW, seed, 4, 100)
+                  : RandomGraphs.generate(seed, 12, 200);
           Fusion caller = Fusion.create()) {
         SplittableRandom random = new SplittableRandom(seed);
         List<Value> arguments = new ArrayList<>();

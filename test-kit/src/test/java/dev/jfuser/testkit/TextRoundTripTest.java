@@ -66,20 +66,36 @@ class TextRoundTripTest {
   @Test
   void printedGraphsParseBackExactly() {
     for (long seed = 0; seed < GRAPHS; seed++) {
-      try (Example example = RandomGraphs.generate(seed, 12, 200);
+      try (Example example = example(seed, 12, 200);
           Fusion parsed = Fusion.parse(example.fusion().print())) {
         assertThat(parsed.print()).as(example.name()).isEqualTo(example.fusion().print());
-        assertThat(structure(parsed)).as(example.name()).isEqualTo(structure(example.fusion()));
+        assertThat(structure(Internals.graph(parsed)))
+            .as(example.name())
+            .isEqualTo(structure(Internals.graph(example.fusion())));
       }
     }
   }
 
-  private static List<Object> structure(Fusion fusion) {
-    Graph graph = Internals.graph(fusion);
+  private static Example example(long seed, int mostOps, int mostElements) {
+    return seed % 3 == 0
+        ? RandomGraphs.generate(
+            Motif.values()[(int) seed % Motif.values().length], seed, mostOps / 2, mostElements)
+        : RandomGraphs.generate(seed, mostOps, mostElements);
+  }
+
+  private static Object structure(Op op) {
+    if (op instanceof Op.Nested nested) {
+      List<List<Object>> bodies =
+          nested.bodies().stream().map(body -> structure(body.graph())).toList();
+      return List.of(nested.decidingSize(), nested.sizes(), nested.resultCount(), bodies);
+    }
+    return op instanceof Op.Constant(Tensor tensor) ? elements(Dense.of(tensor)) : op;
+  }
+
+  private static List<Object> structure(Graph graph) {
     List<Object> parts = new ArrayList<>();
     for (Node node : graph.nodes()) {
-      parts.add(
-          node.op() instanceof Op.Constant(Tensor tensor) ? elements(Dense.of(tensor)) : node.op());
+      parts.add(structure(node.op()));
       parts.add(List.of(node.describe(), node.operands().stream().map(Node::position).toList()));
     }
     graph.outputs().forEach(output -> parts.add(List.of(output.name(), output.node().position())));
@@ -99,7 +115,7 @@ class TextRoundTripTest {
     int refused = 0;
     for (long seed = 0; seed < GRAPHS / 2; seed++) {
       SplittableRandom random = new SplittableRandom(seed);
-      try (Example example = RandomGraphs.generate(seed, 4, 60)) {
+      try (Example example = example(seed, 4, 60)) {
         String text = example.fusion().print();
         for (int mutant = 0; mutant < 16; mutant++) {
           refused += isRefused(mutate(text, random)) ? 1 : 0;

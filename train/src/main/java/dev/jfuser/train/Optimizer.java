@@ -1,8 +1,11 @@
 package dev.jfuser.train;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.jfuser.train.internal.Adam;
+import dev.jfuser.train.internal.Recipe;
 import dev.jfuser.train.internal.Sgd;
-import dev.jfuser.train.internal.UpdateRule;
+import java.util.function.Predicate;
 
 /**
  * How a {@link Trainer} changes parameters, by PyTorch's formulas. It is immutable: the running
@@ -10,16 +13,16 @@ import dev.jfuser.train.internal.UpdateRule;
  */
 public final class Optimizer {
   private final double learningRate;
-  private final UpdateRule rule;
+  private final Recipe recipe;
 
-  private Optimizer(double learningRate, UpdateRule rule) {
+  private Optimizer(double learningRate, Recipe recipe) {
     this.learningRate = checkedRate(learningRate);
-    this.rule = rule;
+    this.recipe = recipe;
   }
 
   /** Returns stochastic gradient descent, with a momentum from 0, for none, to below 1. */
   public static Optimizer sgd(double learningRate, double momentum) {
-    return new Optimizer(learningRate, new Sgd(checkedDecay("momentum", momentum)));
+    return new Optimizer(learningRate, Recipe.of(new Sgd(checkedDecay("momentum", momentum))));
   }
 
   /** Returns Adam with betas 0.9 and 0.999 and epsilon 1e-8. */
@@ -34,21 +37,58 @@ public final class Optimizer {
     }
     return new Optimizer(
         learningRate,
-        new Adam(checkedDecay("beta1", beta1), checkedDecay("beta2", beta2), epsilon));
+        Recipe.of(new Adam(checkedDecay("beta1", beta1), checkedDecay("beta2", beta2), epsilon)));
+  }
+
+  /**
+   * Returns AdamW, which is {@link #adam(double)} with {@linkplain #withWeightDecay weight decay}.
+   */
+  public static Optimizer adamW(double learningRate, double weightDecay) {
+    return adam(learningRate).withWeightDecay(weightDecay, _ -> true);
+  }
+
+  /**
+   * Returns this with decoupled weight decay, as in AdamW: before its update, a parameter is
+   * multiplied by 1 less the learning rate times the decay.
+   *
+   * @param decays tells by its name whether a parameter decays, so that biases can be left out
+   */
+  public Optimizer withWeightDecay(double weightDecay, Predicate<String> decays) {
+    if (!(weightDecay >= 0 && Double.isFinite(weightDecay))) {
+      throw new IllegalArgumentException(
+          "the weight decay must be finite and not negative, got " + weightDecay);
+    }
+    return new Optimizer(
+        learningRate,
+        new Recipe(
+            recipe.rule(), weightDecay, requireNonNull(decays, "decays"), recipe.maximumNorm()));
+  }
+
+  /**
+   * Returns this with clipping by global norm, as PyTorch's {@code clip_grad_norm_}: where the
+   * Euclidean norm of all gradients together is past the maximum, all are scaled down alike.
+   */
+  public Optimizer withClipping(double maximumNorm) {
+    if (!(maximumNorm > 0)) {
+      throw new IllegalArgumentException("the maximum norm must be positive, got " + maximumNorm);
+    }
+    return new Optimizer(
+        learningRate,
+        new Recipe(recipe.rule(), recipe.weightDecay(), recipe.decays(), maximumNorm));
   }
 
   /** Returns the rule and its settings. */
   @Override
   public String toString() {
-    return rule + " at " + learningRate;
+    return recipe + " at " + learningRate;
   }
 
   double learningRate() {
     return learningRate;
   }
 
-  UpdateRule rule() {
-    return rule;
+  Recipe recipe() {
+    return recipe;
   }
 
   static double checkedRate(double rate) {

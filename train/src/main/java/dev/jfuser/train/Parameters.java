@@ -4,11 +4,14 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
+import dev.jfuser.ir.internal.graph.Labels;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
+import dev.jfuser.train.internal.Checkpoint;
 import dev.jfuser.train.internal.SavedState;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.Iterator;
@@ -16,7 +19,10 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Set;
 import java.util.SplittableRandom;
+import java.util.function.DoubleSupplier;
+import java.util.function.Function;
 
 /**
  * The named float tensors that training changes, in a runtime's device memory. An input of a fusion
@@ -61,12 +67,32 @@ public final class Parameters implements AutoCloseable {
       throw new IllegalArgumentException(
           "parameter '" + name + "': the bound must be finite and not negative, got " + bound);
     }
+    addDrawn(name, type, shape, () -> bound * (2 * random.nextDouble() - 1));
+  }
+
+  /** Adds a parameter whose elements start normal, with a mean of 0. */
+  public void addNormal(String name, DataType type, double deviation, long... shape) {
+    if (!(deviation >= 0 && Double.isFinite(deviation))) {
+      throw new IllegalArgumentException(
+          "parameter '"
+              + name
+              + "': the deviation must be finite and not negative, got "
+              + deviation);
+    }
+    addDrawn(name, type, shape, () -> deviation * random.nextGaussian());
+  }
+
+  void addFilled(String name, DataType type, double value, long... shape) {
+    addDrawn(name, type, shape, () -> value);
+  }
+
+  private void addDrawn(String name, DataType type, long[] shape, DoubleSupplier element) {
     try (Tensor initial = Tensor.empty(type, shape)) {
       long count = initial.elementCount();
       Tensor flat = initial.reshape(count);
       for (long start = 0; start < count; start += CHUNK) {
         double[] values = new double[(int) Math.min(CHUNK, count - start)];
-        Arrays.setAll(values, _ -> bound * (2 * random.nextDouble() - 1));
+        Arrays.setAll(values, _ -> element.getAsDouble());
         flat.slice(0, start, start + values.length).copyFrom(values);
       }
       add(name, initial);
@@ -92,21 +118,62 @@ public final class Parameters implements AutoCloseable {
         : fusion.input(name, tensor.type(), Arrays.stream(tensor.shape()).boxed().toList());
   }
 
+  /**
+   * Adds a model's ops to a fusion, as {@link Fusion#call} does, and returns the model's outputs.
+   * Those of its inputs that are parameters become the fusion's too, and the data go to the others.
+   */
+  public List<Value> call(Fusion fusion, Fusion model, Value... data) {
+    List<Value> arguments =
+        placed(model.inputNames(), tensors().keySet(), name -> in(fusion, name), List.of(data));
+    return fusion.call(model, arguments.toArray(Value[]::new));
+  }
+
+  /**
+   * Returns a new fusion in which those of a model's inputs that are parameters are constants, with
+   * copies of their present values. It serves a tuned model as fast as any other, and outlives
+   * this.
+   */
+  public Fusion freeze(Fusion model) {
+    return Fusion.define(
+        fusion -> {
+          List<Value> arguments = new ArrayList<>();
+          model
+              .inputs()
+              .forEach(
+                  (name, input) -> {
+                    Tensor tensor = tensors().get(name);
+                    arguments.add(
+                        tensor == null
+                            ? fusion.input(name, input.type(), input.shape())
+                            : Labels.with(name, () -> fusion.constant(tensor)));
+                  });
+          Iterator<Value> outputs = fusion.call(model, arguments.toArray(Value[]::new)).iterator();
+          model.outputNames().forEach(name -> fusion.output(name, outputs.next()));
+        });
+  }
+
   /** Returns the arguments of a call: each parameter in its place, and the data in the others. */
   public Tensor[] arguments(CompiledFusion fusion, Tensor... data) {
     return arguments(fusion.inputNames(), tensors(), data);
   }
 
   static Tensor[] arguments(List<String> inputs, Map<String, Tensor> known, Tensor[] data) {
-    List<String> others = inputs.stream().filter(name -> !known.containsKey(name)).toList();
-    if (others.size() != data.length) {
-      throw new IllegalArgumentException(
-          "expected a tensor for each of " + others + ", got " + data.length);
-    }
-    Iterator<Tensor> next = List.of(data).iterator();
-    return inputs.stream()
-        .map(name -> known.containsKey(name) ? known.get(name) : next.next())
+    return placed(
+            inputs, known.keySet(), name -> Objects.requireNonNull(known.get(name)), List.of(data))
         .toArray(Tensor[]::new);
+  }
+
+  private static <T> List<T> placed(
+      List<String> inputs, Set<String> known, Function<String, T> byName, List<T> data) {
+    List<String> others = inputs.stream().filter(name -> !known.contains(name)).toList();
+    if (others.size() != data.size()) {
+      throw new IllegalArgumentException(
+          "expected a tensor for each of " + others + ", got " + data.size());
+    }
+    Iterator<T> next = data.iterator();
+    return inputs.stream()
+        .map(name -> known.contains(name) ? byName.apply(name) : next.next())
+        .toList();
   }
 
   /** Writes a safetensors file, which is replaced whole or not at all. */
@@ -115,13 +182,31 @@ public final class Parameters implements AutoCloseable {
   }
 
   /**
-   * Sets every parameter from a safetensors file.
+   * Sets every parameter from a safetensors file, or from the shards of an {@code .index.json}.
    *
    * @throws IllegalArgumentException naming the file, if it is damaged or its names, types and
    *     shapes are not exactly these; no parameter has then changed
    */
   public void load(Path file) throws IOException {
     SavedState.restore(file, Safetensors.read(file), tensors());
+  }
+
+  /**
+   * Sets the parameters that a safetensors file, or the shards of an {@code .index.json}, has. It
+   * converts between float types, and does not read the file's other tensors.
+   *
+   * @return the names of the parameters that the file lacks, which stay as they were
+   * @throws IllegalArgumentException naming the file, if it is damaged, has none of these names, or
+   *     has one with another shape; no parameter has then changed
+   */
+  public List<String> loadPartial(Path file) throws IOException {
+    Map<String, Tensor> saved = Checkpoint.read(file, tensors()::containsKey);
+    if (saved.isEmpty()) {
+      throw new IllegalArgumentException(
+          file + ": it has none of the parameters " + tensors.keySet());
+    }
+    SavedState.restoreSome(file, saved, tensors);
+    return tensors.keySet().stream().filter(name -> !saved.containsKey(name)).toList();
   }
 
   /** Frees the tensors. A second close does nothing. */

@@ -2,7 +2,7 @@ package dev.jfuser.train;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.train.internal.SafetensorsReader;
+import dev.jfuser.train.internal.Checkpoint;
 import dev.jfuser.train.internal.SafetensorsWriter;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -16,13 +16,15 @@ public final class Safetensors {
   private Safetensors() {}
 
   /**
-   * Returns a file's tensors in the order of its header, as new tensors on the host.
+   * Returns a file's tensors in the order of its header, as new tensors on the host. A name that
+   * ends in {@code .index.json} is a Hugging Face index, and gives the tensors of the shards beside
+   * it.
    *
    * @throws IllegalArgumentException naming the file and the cause, if it is damaged, has a type
    *     that jfuser lacks, or has a header of more than 16 MiB
    */
   public static Map<String, Tensor> read(Path file) throws IOException {
-    return SafetensorsReader.read(file);
+    return Checkpoint.read(file, _ -> true);
   }
 
   /**

@@ -8,7 +8,6 @@ import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Explanation;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.RandomState;
-import dev.jfuser.train.internal.SavedState;
 import dev.jfuser.train.internal.StepProgram;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -34,7 +33,6 @@ public final class Trainer implements AutoCloseable {
   private final Fusion loss;
   private final CompiledFusion evaluation;
   private final StepProgram program;
-  private double learningRate;
 
   /**
    * Defines the model in both modes. Kernels are compiled when a call first needs them.
@@ -46,11 +44,11 @@ public final class Trainer implements AutoCloseable {
     this.runtime = parameters.runtime();
     this.parameters = new LinkedHashMap<>(parameters.tensors());
     this.seed = Long.parseLong(runtime.settings().get("seed"));
-    this.learningRate = optimizer.learningRate();
     try (Fusion training = Fusion.define(f -> model.define(f, Mode.TRAINING));
         Fusion evaluating = Fusion.define(f -> model.define(f, Mode.EVALUATION))) {
       this.loss = firstOutputOf(training);
-      this.program = new StepProgram(runtime, loss, this.parameters, optimizer.rule());
+      this.program = new StepProgram(runtime, loss, this.parameters, optimizer.recipe());
+      program.setLearningRate(optimizer.learningRate());
       this.evaluation = runtime.compile(evaluating);
     }
   }
@@ -73,7 +71,7 @@ public final class Trainer implements AutoCloseable {
    * range, changes nothing.
    */
   public double step(Tensor... data) {
-    return program.run(new RandomState(seed, steps()), learningRate, stepArguments(data));
+    return program.run(new RandomState(seed, steps()), stepArguments(data));
   }
 
   /** Returns the outputs of the model in evaluation mode, as new tensors. */
@@ -86,9 +84,14 @@ public final class Trainer implements AutoCloseable {
     return program.steps();
   }
 
+  /** Returns the learning rate of the next step. */
+  public double learningRate() {
+    return program.learningRate();
+  }
+
   /** Sets the learning rate of later steps. It compiles nothing. */
   public void setLearningRate(double rate) {
-    learningRate = Optimizer.checkedRate(rate);
+    program.setLearningRate(Optimizer.checkedRate(rate));
   }
 
   /** Compiles and describes the programs for dense data with these named sizes. It runs nothing. */
@@ -110,22 +113,22 @@ public final class Trainer implements AutoCloseable {
   }
 
   /**
-   * Writes the parameters, the optimiser's averages and the count of steps to one safetensors file,
-   * which is replaced whole or not at all.
+   * Writes the parameters, the optimiser's averages, the learning rate and the count of steps to
+   * one safetensors file, which is replaced whole or not at all.
    */
   public void save(Path file) throws IOException {
     Safetensors.write(file, program.state());
   }
 
   /**
-   * Restores what {@link #save} wrote, so that training goes on as if it had not stopped. The
-   * learning rate stays as it is.
+   * Restores what {@link #save} wrote, so that training goes on as if it had not stopped. A file
+   * that holds no learning rate leaves the present one.
    *
    * @throws IllegalArgumentException naming the file, if it is damaged or is of another model or
    *     optimiser; nothing has then changed
    */
   public void load(Path file) throws IOException {
-    SavedState.restore(file, Safetensors.read(file), program.state());
+    program.restore(file);
   }
 
   /** Frees the optimiser's state and the compiled programs. A second close does nothing. */

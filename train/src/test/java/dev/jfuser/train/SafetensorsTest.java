@@ -63,14 +63,15 @@ class SafetensorsTest {
   }
 
   @Test
-  void versionOneIsReadAndWrittenAsItWas() throws Exception {
+  void versionOneIsReadAndIsWrittenWithTheFormatThatHuggingFaceNeeds() throws Exception {
     Map<String, Tensor> tensors = Safetensors.read(sample("version-1"));
     assertThat(tensors.values())
         .map(SafetensorsTest::describe)
         .containsExactly(
             "i64[][7]", "f32[2, 2][1.0, -2.0, 0.5, 4.0]", "bf16[1][1.5]", "bool[3][1, 0, 1]");
     Safetensors.write(file, tensors);
-    assertThat(file).hasSameBinaryContentAs(sample("version-1"));
+    assertThat(file).hasSameBinaryContentAs(sample("version-1-pt"));
+    assertThat(Files.readString(file, StandardCharsets.ISO_8859_1)).contains("\"format\":\"pt\"");
   }
 
   @Test

@@ -38,7 +38,9 @@ final class Header {
   static String print(List<Entry> entries) throws IOException {
     var text = new StringWriter();
     try (var json = new JsonWriter(text)) {
-      json.beginObject().name(METADATA).beginObject().name(VERSION_KEY).value(VERSION).endObject();
+      json.beginObject().name(METADATA).beginObject().name(VERSION_KEY).value(VERSION);
+      // Hugging Face's loaders refuse a file whose metadata names no framework.
+      json.name("format").value("pt").endObject();
       for (Entry entry : entries) {
         json.name(entry.name()).beginObject().name("dtype").value(entry.type().name());
         json.name("shape").beginArray();

@@ -20,22 +20,24 @@ import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Predicate;
 
 /**
  * Reads a safetensors file. Nothing is allocated for a tensor until the header is known to describe
  * exactly the bytes that follow it.
  */
-public final class SafetensorsReader {
+final class SafetensorsReader {
   private SafetensorsReader() {}
 
-  public static Map<String, Tensor> read(Path file) throws IOException {
+  /** Returns the tensors whose names are wanted. */
+  static Map<String, Tensor> read(Path file, Predicate<String> wanted) throws IOException {
     if (Files.exists(file) && !Files.isRegularFile(file)) {
       throw new IOException(file + ": it is not a regular file");
     }
     try (FileChannel channel = FileChannel.open(file)) {
       List<Header.Entry> entries = Header.parse(headerText(channel));
       checkCoverage(entries, channel.size() - channel.position());
-      return tensors(channel, entries);
+      return tensors(channel, entries.stream().filter(entry -> wanted.test(entry.name())).toList());
     } catch (IllegalArgumentException e) {
       throw new IllegalArgumentException(file + ": " + e.getMessage(), e);
     } catch (FileSystemException named) {

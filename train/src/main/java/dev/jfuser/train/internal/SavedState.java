@@ -3,6 +3,7 @@ package dev.jfuser.train.internal;
 import dev.jfuser.ir.Tensor;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Objects;
 
@@ -34,6 +35,26 @@ public final class SavedState {
     } finally {
       saved.values().forEach(Tensor::close);
     }
+  }
+
+  /**
+   * Copies every saved tensor to the target of its name, converting floats, or none. It closes the
+   * saved tensors.
+   */
+  public static void restoreSome(
+      Path file, Map<String, Tensor> saved, Map<String, Tensor> targets) {
+    Map<String, Tensor> converted = new LinkedHashMap<>(saved);
+    Map<String, Tensor> reached = new LinkedHashMap<>(targets);
+    reached.keySet().retainAll(saved.keySet());
+    reached.forEach(
+        (name, target) -> {
+          Tensor found = Objects.requireNonNull(saved.get(name));
+          if (found.type().isFloat() && found.type() != target.type()) {
+            converted.put(name, found.cast(target.type()));
+            found.close();
+          }
+        });
+    restore(file, converted, reached);
   }
 
   private static String describe(Tensor tensor) {

@@ -183,7 +183,7 @@ public final class IndexRanges {
     return size.evaluate(name -> sizes.getOrDefault(name, 0L));
   }
 
-  private static Interval valuesOf(Tensor tensor) {
+  static Interval valuesOf(Tensor tensor) {
     if (tensor.elementCount() == 0 || tensor.elementCount() > 1 << 22) {
       return Interval.ALL;
     }

@@ -2,14 +2,18 @@ package dev.jfuser.ir.internal.analysis;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.ir.internal.graph.Body;
 import dev.jfuser.ir.internal.graph.DataSizes;
 import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.ir.internal.graph.Labels;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.ir.internal.text.Suggestions;
-import java.util.BitSet;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Locale;
@@ -22,7 +26,8 @@ import org.jspecify.annotations.Nullable;
  * inputs, and neither on {@code r} nor on how many rows there are.
  *
  * <p>By induction over the nodes: one whose shape lacks the size does not depend on any row, and
- * one whose shape has it has it in one axis, whose positions fall into rows in a known way.
+ * one whose shape has it has it in one axis, whose positions fall into rows in a known way. A value
+ * that is made from a row's number may only be the index of a gather that stays within that row.
  */
 public final class RowAnalysis {
   /** Stands for the axis of a tensor that has no rows. */
@@ -38,6 +43,12 @@ public final class RowAnalysis {
   private final String name;
   private final Poly size;
   private final Map<Node, Rows> rows = new HashMap<>();
+  private final Map<Node, List<@Nullable Rows>> results = new HashMap<>();
+  private final RowNumbers numbers;
+
+  /** The nodes whose rows may differ from one another by more than their numbers. */
+  private final Set<Node> varying = new HashSet<>();
+
   private final int[] inputAxes;
   private final int[] outputAxes;
 
@@ -45,6 +56,7 @@ public final class RowAnalysis {
   public RowAnalysis(Graph graph, String name) {
     this.name = name;
     this.size = Poly.symbol(name);
+    this.numbers = new RowNumbers(size, this::mentions);
     if (graph.specializer() != null) {
       throw refusal("the values of its inputs decide its shapes");
     }
@@ -53,9 +65,8 @@ public final class RowAnalysis {
     if (!names.contains(name)) {
       throw Suggestions.unknown("size", name, names);
     }
-    List<Node> nodes = graph.nodes();
-    BitSet needed = needed(graph);
-    needed.stream().forEach(position -> visit(nodes.get(position)));
+    graph.inputs().forEach(input -> record(input, input(input, axisOfSize(input))));
+    visitAll(graph);
     inputAxes = graph.inputs().stream().mapToInt(this::axisOfSize).toArray();
     outputAxes = graph.outputs().stream().mapToInt(this::splitAxis).toArray();
   }
@@ -70,10 +81,19 @@ public final class RowAnalysis {
     return outputAxes[output];
   }
 
-  private static BitSet needed(Graph graph) {
-    BitSet needed = DataSizes.live(graph);
-    graph.inputs().forEach(input -> needed.set(input.position()));
-    return needed;
+  /** Visits what a graph runs, given the rows of its inputs. */
+  private void visitAll(Graph graph) {
+    List<Node> nodes = graph.nodes();
+    DataSizes.live(graph).stream().mapToObj(nodes::get).forEach(this::visit);
+    graph.outputs().forEach(output -> refuseIfMadeBy(numbers.of(output.node()).culprit()));
+  }
+
+  private void refuseIfMadeBy(@Nullable Node culprit) {
+    if (culprit != null) {
+      throw refusal(
+          culprit,
+          culprit.op() instanceof Op.Iota ? "numbers the rows" : "reads the number of rows");
+    }
   }
 
   private int splitAxis(Graph.Output output) {
@@ -89,18 +109,28 @@ public final class RowAnalysis {
 
   private void visit(Node node) {
     int axis = axisOfSize(node);
+    if (!(node.op() instanceof Op.Elementwise || node.op() instanceof Op.View)) {
+      refuseIfMadeBy(numbers.culprit(node));
+    }
     Rows result =
         switch (node.op()) {
-          case Op.Input _ -> input(node, axis);
-          case Op.Constant _, Op.Scalar _ -> null;
-          case Op.SizeValue value -> rowless(node, value.size(), "reads the number of rows");
-          case Op.Iota iota -> rowless(node, iota.size(), "numbers the rows");
+          case Op.Input _ -> rows.get(node);
+          case Op.Constant _, Op.Scalar _, Op.SizeValue _, Op.ReadSize _ -> null;
+          case Op.Iota _ -> axis == SHARED ? null : new Rows(axis, runOf(node, axis));
           case Op.Random _ -> throw refusal(node, "draws numbers that depend on the call");
           case Op.Elementwise _ -> merged(node);
           case Op.Reduce reduce -> across(node, reduce.axes(), "combines rows");
-          case Op.Scan scan -> across(node, List.of(scan.axis()), "sums along the rows");
+          case Op.Scan scan ->
+              across(
+                  node,
+                  List.of(scan.axis()),
+                  (scan.op() == ReduceOp.SUM ? "sums" : "accumulates") + " along the rows");
           case Op.Sort sort -> across(node, List.of(sort.axis()), "sorts the rows");
-          case Op.Control _ -> throw refusal(node, "decides what runs for all rows at once");
+          case Op.Nested nested -> {
+            results.put(node, nested(node, nested));
+            yield null;
+          }
+          case Op.Result(int index) -> requireNonNull(results.get(node.operand(0))).get(index);
           case Op.Window window ->
               shifted(
                   across(node, List.of(window.axis()), "slides over the rows"), window.axis(), 1);
@@ -120,12 +150,59 @@ public final class RowAnalysis {
           case Op.Gather gather -> gather(node, gather.axis());
           case Op.Scatter scatter -> scatter(node, scatter.axis());
         };
-    if (axis != (result == null ? SHARED : result.axis)) {
+    record(node, result);
+    numbers.visit(node);
+    boolean entered = node.op() instanceof Op.Input || node.op() instanceof Op.Result;
+    if (result != null && (entered || node.operands().stream().anyMatch(varying::contains))) {
+      varying.add(node);
+    }
+  }
+
+  private void record(Node node, @Nullable Rows found) {
+    if (axisOfSize(node) != (found == null ? SHARED : found.axis)) {
       throw refusal(node, "makes or loses rows");
     }
-    if (result != null) {
-      rows.put(node, result);
+    if (found == null) {
+      rows.remove(node);
+    } else {
+      rows.put(node, found);
     }
+  }
+
+  /** Returns the rows of each result of a branch or a loop, which runs alike for all rows. */
+  private List<@Nullable Rows> nested(Node node, Op.Nested op) {
+    List<@Nullable Rows> found = new ArrayList<>();
+    int carried = op instanceof Op.Loop loop ? loop.carried() : 0;
+    for (int i = 0; i < op.resultCount(); i++) {
+      found.add(i < carried ? definite(node.operand(i)) : null);
+    }
+    rowless(node, op.decidingSize(), "runs in a way that depends on the number of rows");
+    for (Body body : op.bodies()) {
+      int first = body.inputs().size() - node.operands().size();
+      for (int i = 0; i < node.operands().size(); i++) {
+        record(
+            body.inputs().get(first + i), i < carried ? found.get(i) : rows.get(node.operand(i)));
+      }
+      visitAll(body.graph());
+      for (int i = 0; i < found.size(); i++) {
+        Rows output = rows.get(body.outputs().get(i));
+        boolean stacked = op instanceof Op.Loop && i >= carried;
+        found.set(i, stacked ? shifted(output, -1, 1) : merge(node, found.get(i), output));
+      }
+    }
+    return found;
+  }
+
+  /** Returns a node's rows, with one stretch for each row if any run will do. */
+  private @Nullable Rows definite(Node node) {
+    Rows found = rows.get(node);
+    return found == null || found.run != null
+        ? found
+        : new Rows(found.axis, runOf(node, found.axis));
+  }
+
+  private Poly runOf(Node node, int axis) {
+    return requireNonNull(node.shape().get(axis).exactQuotient(size));
   }
 
   /** Returns the one axis that is a multiple of the size, or {@link #SHARED} if none has it. */
@@ -154,11 +231,10 @@ public final class RowAnalysis {
     return axis == SHARED ? null : new Rows(axis, Poly.ONE);
   }
 
-  private @Nullable Rows rowless(Node node, Poly value, String otherwise) {
+  private void rowless(Node node, Poly value, String otherwise) {
     if (mentions(value)) {
       throw refusal(node, otherwise);
     }
-    return null;
   }
 
   private @Nullable Rows merged(Node node) {
@@ -215,7 +291,7 @@ public final class RowAnalysis {
     if (before.equals(after) && behind.equals(trailing(node, axis))) {
       return new Rows(axis, from.run);
     }
-    Poly oldRun = from.run != null ? from.run : requireNonNull(before.exactQuotient(size));
+    Poly oldRun = from.run != null ? from.run : runOf(operand, from.axis);
     Poly run = oldRun.times(behind).exactQuotient(trailing(node, axis));
     if (run == null || after.exactQuotient(run.times(size)) == null) {
       throw refusal(node, "spreads a row over positions of several rows");
@@ -238,10 +314,30 @@ public final class RowAnalysis {
   private @Nullable Rows gather(Node node, int axis) {
     Rows data = rows.get(node.operand(0));
     if (data != null && data.axis == axis) {
-      throw refusal(node, "picks rows");
+      if (!staysInItsRow(node, axis)) {
+        throw refusal(node, "picks rows");
+      }
+      return rows.get(node.operand(1));
     }
+    refuseIfMadeBy(numbers.culprit(node));
     int added = node.rank() - node.operand(0).rank();
     return merge(node, shifted(data, axis, added), rows.get(node.operand(1)));
+  }
+
+  /**
+   * Returns whether each index is the start of its own row plus an offset within the row. An offset
+   * that all rows share needs no bounds: if it leaves the row, the first or the last row leaves the
+   * axis, and the batch fails as each lone call would.
+   */
+  private boolean staysInItsRow(Node gather, int axis) {
+    Poly run = runOf(gather.operand(0), axis);
+    RowNumbers.Form index = numbers.of(gather.operand(1));
+    return new Rows(axis, run).equals(definite(gather.operand(0)))
+        && index.exact()
+        && index.slope().equals(run)
+        && (!varying.contains(gather.operand(1))
+            || (RowNumbers.isAtMost(Poly.ZERO, index.low(), 0)
+                && RowNumbers.isAtMost(index.high(), run, 1)));
   }
 
   private @Nullable Rows scatter(Node node, int axis) {
@@ -250,7 +346,7 @@ public final class RowAnalysis {
     Rows target = rows.get(node.operand(0));
     if ((updates != null && updates.axis >= axis && updates.axis <= axis + added)
         || (target != null && target.axis == axis)) {
-      throw refusal(node, "adds rows together");
+      throw refusal(node, "adds rows together, or moves them");
     }
     return merge(node, target, shifted(updates, axis + added, -added));
   }
@@ -261,7 +357,10 @@ public final class RowAnalysis {
 
   private IllegalArgumentException refusal(Node node, String reason) {
     String primitive = node.op().getClass().getSimpleName().toLowerCase(Locale.ROOT);
-    return refusal("the %s %s: %s %s".formatted(primitive, node.name(), node.describe(), reason));
+    String known = node.op() instanceof Op.Input input ? "'" + input.name() + "'" : node.name();
+    return refusal(
+        Labels.prefixed(
+            node.label(), "the %s %s: %s %s".formatted(primitive, known, node.describe(), reason)));
   }
 
   private IllegalArgumentException refusal(String reason) {

@@ -47,6 +47,14 @@ public sealed interface Op {
     /** Returns the number of results. */
     int resultCount();
 
+    /** Returns a branch's condition, or a loop's trips. */
+    default Poly decidingSize() {
+      return switch (this) {
+        case Branch op -> op.condition();
+        case Loop op -> op.trips();
+      };
+    }
+
     /** Returns the same primitive with other bodies, in the order of {@link #bodies}. */
     default Nested withBodies(List<Body> bodies) {
       return switch (this) {

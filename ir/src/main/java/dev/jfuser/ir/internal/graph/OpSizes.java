@@ -55,7 +55,7 @@ public final class OpSizes {
   public static Set<String> names(Op op) {
     Set<String> names = new LinkedHashSet<>();
     if (op instanceof Op.Nested nested) {
-      names.addAll(decidingSize(nested).symbols());
+      names.addAll(nested.decidingSize().symbols());
       nested.bodies().forEach(body -> names.addAll(body.outerSizes()));
       nested.defines().forEach(names::remove);
     } else {
@@ -69,13 +69,6 @@ public final class OpSizes {
           });
     }
     return names;
-  }
-
-  private static Poly decidingSize(Op.Nested op) {
-    return switch (op) {
-      case Op.Branch branch -> branch.condition();
-      case Op.Loop loop -> loop.trips();
-    };
   }
 
   /** Only outer names are replaced: what holds of a name after a loop may not hold inside it. */
