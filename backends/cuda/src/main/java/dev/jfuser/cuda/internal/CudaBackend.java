@@ -4,19 +4,20 @@ import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
+import dev.jfuser.compile.internal.backend.ProductTiles;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.cuda.internal.descriptor.DeviceLimits;
+import dev.jfuser.cuda.internal.descriptor.Dispatch;
+import dev.jfuser.cuda.internal.descriptor.KernelDescriptor;
 import dev.jfuser.cuda.internal.driver.CudaDevice;
 import dev.jfuser.cuda.internal.driver.Gpu;
+import dev.jfuser.cuda.internal.emit.CudaFeatures;
 import dev.jfuser.cuda.internal.emit.CudaProgram;
-import dev.jfuser.cuda.internal.emit.DeviceLimits;
-import dev.jfuser.cuda.internal.emit.Dispatch;
 import dev.jfuser.cuda.internal.nvrtc.Architecture;
 import dev.jfuser.cuda.internal.nvrtc.Nvrtc;
-import dev.jfuser.cuda.internal.nvrtc.Resources;
-import java.util.ArrayList;
+import dev.jfuser.segmenter.internal.schedule.Costs;
 import java.util.List;
-import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -26,8 +27,6 @@ import org.jspecify.annotations.Nullable;
  * guards that and closing, and the volatile field publishes it.
  */
 final class CudaBackend implements Backend {
-  /** For describing launches where there is no device to ask: a large one of its time. */
-  private static final DeviceLimits NOMINAL_LIMITS = new DeviceLimits(108, Integer.MAX_VALUE);
 
   /** Shared memory that locals leave for the partial results of folds. */
   private static final int FOLD_BYTES = 8 * 1024;
@@ -36,14 +35,20 @@ final class CudaBackend implements Backend {
   private final Architecture architecture;
   private final DeviceLimits limits;
   private final boolean ptx;
-  private final boolean tma;
+  private final CudaFeatures features;
+  private final boolean graphs;
   private volatile @Nullable CudaDevice device;
   private boolean closed;
 
-  CudaBackend(@Nullable Architecture requested, int deviceIndex, boolean ptx, boolean tma) {
+  CudaBackend(
+      @Nullable Architecture requested,
+      int deviceIndex,
+      boolean ptx,
+      CudaFeatures allowed,
+      boolean graphs) {
     Gpu gpu = findOrNull(deviceIndex);
     this.deviceIndex = deviceIndex;
-    this.limits = gpu == null ? NOMINAL_LIMITS : gpu.limits();
+    this.graphs = graphs;
     if (requested != null || gpu == null) {
       this.architecture = requested != null ? requested : Architecture.USUAL;
       this.ptx = ptx;
@@ -51,7 +56,15 @@ final class CudaBackend implements Backend {
       this.architecture = Architecture.nearest(gpu.capability());
       this.ptx = ptx || architecture.capability() != gpu.capability();
     }
-    this.tma = tma && architecture.hasTma();
+    // Launches are described for the device at hand only if the kernels can run on it.
+    this.limits =
+        gpu != null && architecture.runsOn(gpu.capability(), this.ptx)
+            ? gpu.limits()
+            : new DeviceLimits(architecture.usualMultiprocessors(), Integer.MAX_VALUE);
+    boolean tensorCores = allowed.tensorCores() && architecture.hasTensorCores();
+    this.features =
+        new CudaFeatures(
+            allowed.tma() && architecture.hasTma(), tensorCores, tensorCores && allowed.tf32());
   }
 
   private static @Nullable Gpu findOrNull(int index) {
@@ -67,13 +80,25 @@ final class CudaBackend implements Backend {
     // A thread past a short row's end idles, so the classes are close together.
     List<Integer> rowClasses = List.of(32, 128, 256, 512, 1024, 2048, 4096, 8192, 16384);
     return new Target(
-        rowClasses, 2048, 256, architecture.sharedBytes() - FOLD_BYTES, 1024, 32, 0, false);
+        rowClasses,
+        2048,
+        256,
+        architecture.sharedBytes() - FOLD_BYTES,
+        1024,
+        32,
+        ProductTiles.PROGRAMS,
+        false,
+        Costs.gpu(architecture.usualMultiprocessors(), Costs.Strips.SOFTMAX));
   }
 
   @Override
   public String fingerprint() {
     return String.join(
-        " ", "nvrtc", Nvrtc.VERSION, String.join(" ", Nvrtc.options(architecture, ptx)));
+        " ",
+        "nvrtc",
+        Nvrtc.VERSION,
+        String.join(" ", Nvrtc.options(architecture, ptx)),
+        features.toString());
   }
 
   @Override
@@ -88,7 +113,12 @@ final class CudaBackend implements Backend {
 
   @Override
   public String emit(Kernel kernel) {
-    return new CudaProgram(kernel, tma).source();
+    return new CudaProgram(kernel, features).source();
+  }
+
+  @Override
+  public byte[] descriptor(Kernel kernel) {
+    return new CudaProgram(kernel, features).descriptor().encode();
   }
 
   @Override
@@ -98,42 +128,11 @@ final class CudaBackend implements Backend {
 
   @Override
   public List<String> describe(Kernel kernel, Binary binary, long[] parameters) {
-    Map<String, Resources> functions = Resources.parse(binary.report());
-    List<String> lines = new ArrayList<>();
-    for (Dispatch dispatch : new CudaProgram(kernel, tma).dispatches(parameters, limits)) {
-      String name = dispatch.entry().name();
-      lines.add(
-          name
-              + ": grid "
-              + dispatch.blocks()
-              + ", block "
-              + dispatch.threads()
-              + "; "
-              + dispatch.layout());
-      Resources used = functions.get(name);
-      if (used == null) {
-        lines.add(
-            name + ": PTX for " + architecture + "; the driver assigns registers when it loads it");
-      } else {
-        int shared = used.sharedBytes() + dispatch.entry().dynamicSharedBytes();
-        lines.add(
-            name
-                + ": "
-                + used.registers()
-                + " registers, "
-                + used.spillBytes()
-                + " bytes of spills, "
-                + used.stackBytes()
-                + " bytes of stack, "
-                + shared
-                + " bytes of shared memory on "
-                + architecture);
-      }
-    }
-    if (binary.report().startsWith(Nvrtc.NOT_OPTIMISED)) {
-      lines.add(Nvrtc.NOT_OPTIMISED);
-    }
-    return lines;
+    KernelDescriptor descriptor = new CudaProgram(kernel, features).descriptor();
+    CudaDevice open = device;
+    List<Dispatch> dispatches =
+        descriptor.dispatches(parameters, limits, probe -> open == null || !open.hasFailed(probe));
+    return new LaunchReport(architecture, limits.multiprocessors()).lines(dispatches, binary);
   }
 
   @Override
@@ -163,7 +162,7 @@ final class CudaBackend implements Backend {
                 + "; see the settings 'arch' and 'ptx'",
             null);
       }
-      open = new CudaDevice(gpu, tma);
+      open = new CudaDevice(gpu, graphs, this::descriptor);
       device = open;
     }
     return open;

@@ -3,6 +3,7 @@ package dev.jfuser.cuda.internal;
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.BackendOptions;
 import dev.jfuser.compile.internal.backend.BackendProvider;
+import dev.jfuser.cuda.internal.emit.CudaFeatures;
 import dev.jfuser.cuda.internal.nvrtc.Architecture;
 import dev.jfuser.cuda.internal.nvrtc.NativeFolder;
 import java.nio.file.Path;
@@ -21,17 +22,23 @@ public final class CudaProvider implements BackendProvider {
     Map<String, String> extras = options.extras();
     int deviceIndex =
         Integer.parseInt(matching(extras, "deviceIndex", "0", "\\d{1,9}", "a number from 0"));
-    boolean ptx = flag(extras, "ptx");
-    boolean tma = flag(extras, "tma");
+    boolean ptx = flag(extras, "ptx", false);
+    boolean graphs = flag(extras, "cudaGraphs", true);
+    CudaFeatures allowed =
+        new CudaFeatures(
+            flag(extras, "tma", false),
+            flag(extras, "tensorCores", true),
+            flag(extras, "tf32", false));
     String folder = extras.get("nativeDir");
     if (folder != null) {
       NativeFolder.offer(Path.of(folder));
     }
-    return new CudaBackend(requested, deviceIndex, ptx, tma);
+    return new CudaBackend(requested, deviceIndex, ptx, allowed, graphs);
   }
 
-  private static boolean flag(Map<String, String> extras, String key) {
-    return Boolean.parseBoolean(matching(extras, key, "false", "true|false", "true or false"));
+  private static boolean flag(Map<String, String> extras, String key, boolean fallback) {
+    return Boolean.parseBoolean(
+        matching(extras, key, String.valueOf(fallback), "true|false", "true or false"));
   }
 
   private static String matching(

@@ -27,7 +27,12 @@ public interface DeviceMemory {
   /** Queues a copy of the host's bytes, which the caller may change as soon as this returns. */
   void upload(MemorySegment source, long address);
 
-  /** Waits for the work queued so far, and fills the target from the device. */
+  /**
+   * Waits for the work queued so far, and fills the target from the device.
+   *
+   * @throws Status.FailedCheckException once for a check that failed in a {@link #status} buffer of
+   *     this thread, or of the thread that allocated the memory
+   */
   void download(long address, MemorySegment target);
 
   /** Queues a copy between two ranges of the device that do not overlap. */
@@ -36,8 +41,21 @@ public interface DeviceMemory {
   /** Queues setting bytes to 0. */
   void zero(long address, long bytes);
 
-  /** Waits for the work queued so far. */
+  /**
+   * Waits for the work queued so far.
+   *
+   * @throws Status.FailedCheckException once for a check that failed in this thread's {@link
+   *     #status} buffer
+   */
   void synchronize();
+
+  /**
+   * Returns the address of the {@link Status} buffer for a call that this thread is about to queue.
+   * The call neither clears nor reads it: the next wait does. 0 leaves both to the caller.
+   */
+  default long status() {
+    return 0;
+  }
 
   /**
    * Checks a range that another library allocated, before a tensor wraps it. Its owner keeps it

@@ -56,7 +56,7 @@ final class AsyncCopies {
     int count = site.source(1, PtxType.U32);
     return eachLane(
         (warp, lane) -> {
-          Block block = warp.block;
+          ThreadBlock block = warp.block;
           int offset =
               block.shared.checkWrite(
                   warp.thread(lane),
@@ -136,7 +136,7 @@ final class AsyncCopies {
     }
     return eachLane(
         (warp, lane) -> {
-          Block block = warp.block;
+          ThreadBlock block = warp.block;
           TensorMap map = tensorMap(descriptor, warp, lane);
           if (map.box().length != rank) {
             throw new Fault(
@@ -160,7 +160,7 @@ final class AsyncCopies {
     long address = LoadStore.aligned(pointer.resolve(warp, lane), TensorMap.ALIGNMENT);
     byte[] encoded = new byte[TensorMap.BYTES];
     MemorySegment target = MemorySegment.ofArray(encoded);
-    Block block = warp.block;
+    ThreadBlock block = warp.block;
     switch (pointer.spaceOf(warp, lane)) {
       case PARAM ->
           block.parameters.copyOut(

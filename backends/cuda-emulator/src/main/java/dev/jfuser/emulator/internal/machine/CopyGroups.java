@@ -46,7 +46,7 @@ final class CopyGroups {
   private static Effect await(int newest) {
     return AsyncCopies.eachLane(
         (warp, lane) -> {
-          Block block = warp.block;
+          ThreadBlock block = warp.block;
           int thread = warp.thread(lane);
           Deque<Copy> copies = block.copies.pending.get(thread);
           int end = block.copies.committed[thread] - newest;
@@ -68,7 +68,7 @@ final class CopyGroups {
     }
     int wanted = site.source(site.operandCount() > 3 ? 3 : 2, PtxType.U32);
     return (warp, mask) -> {
-      Block block = warp.block;
+      ThreadBlock block = warp.block;
       int reading = 0;
       for (int rest = mask; rest != 0; rest &= rest - 1) {
         int lane = warp.focus(Lanes.first(rest));
@@ -93,7 +93,7 @@ final class CopyGroups {
   }
 
   /** Copies the bytes that are read, and fills the rest with zeros. */
-  private void start(Block block, int thread, long to, int bytes, long from, int read) {
+  private void start(ThreadBlock block, int thread, long to, int bytes, long from, int read) {
     int offset = block.shared.checkWrite(thread, to, bytes);
     block.shared.proxies.access(thread);
     for (int i = 0; i < bytes; i += 4) {

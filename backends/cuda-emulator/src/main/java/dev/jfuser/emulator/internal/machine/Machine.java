@@ -30,7 +30,7 @@ public final class Machine {
       long instructionLimit) {
     Cells parameters = new Cells(arguments.length);
     parameters.copyIn(0, MemorySegment.ofArray(arguments));
-    Block block = new Block(program, grid, parameters, memory, instructionLimit);
+    ThreadBlock block = new ThreadBlock(program, grid, parameters, memory, instructionLimit);
     long[][] uniform = uniformRows(block);
     for (int first = 0; first < block.threads; first += Warp.SIZE) {
       block.warps.add(new Warp(block, first, rows(first, uniform, program, grid)));
@@ -51,7 +51,7 @@ public final class Machine {
   }
 
   /** The rows that all warps share, with null in the place of the others. */
-  private static long[][] uniformRows(Block block) {
+  private static long[][] uniformRows(ThreadBlock block) {
     Slots slots = block.program.slots;
     long[][] rows = new long[slots.rows][];
     slots.constants.forEach((value, slot) -> rows[slot] = filled(value));

@@ -14,7 +14,7 @@ import java.util.List;
 final class Mbarrier {
   private record Copy(int offset, int bytes) {}
 
-  private final Block block;
+  private final ThreadBlock block;
   private final int expectedArrivals;
   private final int copyAgent;
   private final List<Copy> inFlight = new ArrayList<>();
@@ -26,7 +26,7 @@ final class Mbarrier {
   private int[] gathered = Ordering.NOTHING;
   private int[] published = Ordering.NOTHING;
 
-  Mbarrier(Block block, int expectedArrivals) {
+  Mbarrier(ThreadBlock block, int expectedArrivals) {
     if (expectedArrivals < 1 || expectedArrivals >= 1 << 20) {
       throw new Fault(
           CudaError.LAUNCH_FAILED, "an mbarrier cannot count %d arrivals", expectedArrivals);

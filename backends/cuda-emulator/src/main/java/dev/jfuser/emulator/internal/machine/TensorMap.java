@@ -86,7 +86,7 @@ public record TensorMap(
   }
 
   /** Copies the tile with this first element into shared memory, and gives the sectors read. */
-  long load(int[] origin, Block block, int start) {
+  long load(int[] origin, ThreadBlock block, int start) {
     GlobalMemory global = block.global;
     Cells shared = block.shared.cells;
     if ((long) origin[0] * elementBytes % 16 != 0) {

@@ -16,7 +16,7 @@ import java.util.List;
 final class Warp {
   static final int SIZE = 32;
 
-  final Block block;
+  final ThreadBlock block;
   final long[][] rows;
   final Cells local;
 
@@ -47,7 +47,7 @@ final class Warp {
   private int pc;
   private int lane;
 
-  Warp(Block block, int firstThread, long[][] rows) {
+  Warp(ThreadBlock block, int firstThread, long[][] rows) {
     this.block = block;
     this.firstThread = firstThread;
     this.rows = rows;

@@ -1,9 +1,14 @@
 package dev.jfuser.cuda.internal.driver;
 
+import java.lang.foreign.MemorySegment;
 import org.bytedeco.javacpp.Pointer;
 
 /** Host memory that something else owns, as the presets take it. Making one takes no lock. */
 final class Address extends Pointer {
+
+  /** All of the host's memory, in which an address is an offset. */
+  @SuppressWarnings("restricted")
+  static final MemorySegment HOST = MemorySegment.NULL.reinterpret(Long.MAX_VALUE);
 
   Address(long value) {
     address = value;

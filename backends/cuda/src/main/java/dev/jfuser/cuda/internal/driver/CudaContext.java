@@ -1,13 +1,17 @@
 package dev.jfuser.cuda.internal.driver;
 
+import static org.bytedeco.cuda.global.cudart.CUDA_ERROR_NOT_READY;
 import static org.bytedeco.cuda.global.cudart.CUDA_SUCCESS;
 
 import dev.jfuser.compile.internal.backend.DeviceException;
+import java.util.concurrent.locks.LockSupport;
 import java.util.function.IntSupplier;
 import org.bytedeco.cuda.cudart.CUctx_st;
 import org.bytedeco.cuda.cudart.CUevent_st;
+import org.bytedeco.cuda.cudart.CUfunc_st;
 import org.bytedeco.cuda.cudart.CUstream_st;
 import org.bytedeco.cuda.global.cudart;
+import org.bytedeco.javacpp.PointerPointer;
 
 /**
  * A device's primary context, which other libraries in the process share, and one stream in it.
@@ -18,6 +22,10 @@ import org.bytedeco.cuda.global.cudart;
  * built beforehand, since JavaCPP takes a lock to allocate a pointer.
  */
 final class CudaContext {
+  // A virtual thread that waits asks this often: soon at first, for short work, and then seldom.
+  private static final long SHORTEST_PARK_NANOS = 20_000;
+  private static final long LONGEST_PARK_NANOS = 1_000_000;
+
   private final Gpu gpu;
   private final CUctx_st handle = new CUctx_st();
   private final CUstream_st stream = new CUstream_st();
@@ -84,6 +92,16 @@ final class CudaContext {
     return new DeviceException(message, null);
   }
 
+  /** Queues one grid. */
+  void launch(
+      CUfunc_st function, int blocks, int threads, int sharedBytes, PointerPointer<?> parameters) {
+    call(
+        "cuLaunchKernel",
+        () ->
+            cudart.cuLaunchKernel(
+                function, blocks, 1, 1, threads, 1, 1, sharedBytes, stream, parameters, null));
+  }
+
   /** Returns an event on which a waiting thread sleeps. The caller destroys it. */
   CUevent_st newEvent() {
     CUevent_st event = new CUevent_st();
@@ -101,16 +119,55 @@ final class CudaContext {
   }
 
   void await(CUevent_st event) {
-    call("cuEventSynchronize", () -> cudart.cuEventSynchronize(event));
+    check("cuEventSynchronize", waitFor(event));
+  }
+
+  /**
+   * Waits for an event, and returns the result code. A virtual thread parks between queries, since
+   * in the driver's own wait it would hold its carrier.
+   */
+  int waitFor(CUevent_st event) {
+    if (!Thread.currentThread().isVirtual()) {
+      return attempt(() -> cudart.cuEventSynchronize(event));
+    }
+    boolean interrupted = false;
+    int code = query(event);
+    for (long waited = 0; code == CUDA_ERROR_NOT_READY; code = query(event)) {
+      // With its interrupt set, a thread does not park.
+      interrupted |= Thread.interrupted();
+      long nanos = Math.clamp(waited / 8, SHORTEST_PARK_NANOS, LONGEST_PARK_NANOS);
+      LockSupport.parkNanos(this, nanos);
+      waited += nanos;
+    }
+    if (interrupted) {
+      Thread.currentThread().interrupt();
+    }
+    return code;
+  }
+
+  /** Returns {@code CUDA_ERROR_NOT_READY} while an event's work is still queued. */
+  int query(CUevent_st event) {
+    return attempt(() -> cudart.cuEventQuery(event));
+  }
+
+  /** Waits for the work queued so far, asleep, which the driver's wait for a stream is not. */
+  void synchronize() {
+    CUevent_st event = newEvent();
+    try {
+      record(event);
+      await(event);
+    } finally {
+      destroy(event);
+    }
   }
 
   void destroy(CUevent_st event) {
     attempt(() -> cudart.cuEventDestroy(event));
   }
 
-  /** Waits for all queued work, and returns the result code. */
-  int drain() {
-    return attempt(() -> cudart.cuStreamSynchronize(stream));
+  /** Waits for all queued work after a failure or before closing, when there may be no events. */
+  void drain() {
+    attempt(() -> cudart.cuStreamSynchronize(stream));
   }
 
   /** Gives up the stream, which is drained, and the context. */

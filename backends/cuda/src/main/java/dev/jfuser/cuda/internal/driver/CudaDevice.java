@@ -3,30 +3,63 @@ package dev.jfuser.cuda.internal.driver;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.backend.DeviceMemory;
+import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.compile.internal.backend.LaunchSequence;
 import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.cuda.internal.emit.CudaProgram;
+import dev.jfuser.cuda.internal.descriptor.KernelDescriptor;
+import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
+import java.util.List;
+import java.util.function.Function;
+import java.util.stream.Stream;
 
-/** One runtime's hold on a GPU: a stream in its primary context, memory and loaded modules. */
+/** One runtime's hold on a GPU: a stream in its primary context, memory, modules and graphs. */
 public final class CudaDevice implements Device, AutoCloseable {
-  private final CudaContext context;
-  private final Retirements retirements;
+  final CudaContext context;
+  final Retirements retirements;
+  final TensorCoreCheck tensorCores;
+  final GraphRegistry graphs = new GraphRegistry();
   private final CudaMemory memory;
-  private final boolean tma;
+  private final boolean replays;
+  private final Function<Kernel, byte[]> describe;
 
-  /** Opens a GPU for kernels that were emitted with or without TMA. */
-  public CudaDevice(Gpu gpu, boolean tma) {
+  /** Opens a GPU, which replays repeated launches as CUDA graphs or does not. */
+  public CudaDevice(Gpu gpu, boolean replays, Function<Kernel, byte[]> describe) {
+    this.describe = describe;
     this.context = new CudaContext(gpu);
     this.retirements = new Retirements(context);
     this.memory = new CudaMemory(context, retirements);
-    this.tma = tma;
+    this.tensorCores = new TensorCoreCheck(context, memory);
+    this.replays = replays;
   }
 
   @Override
   public LoadedBinary load(Kernel kernel, Binary binary) {
-    CudaModule module = new CudaModule(context, memory, retirements, new CudaProgram(kernel, tma));
+    return load(describe.apply(kernel), binary);
+  }
+
+  @Override
+  public LoadedBinary load(byte[] descriptor, Binary binary) {
+    CudaModule module = new CudaModule(this, memory, KernelDescriptor.decode(descriptor));
     memory.whileOpen(() -> module.load(binary.code()));
     return module;
+  }
+
+  @Override
+  public LaunchSequence sequence(Launch[] launches, int[] offsets) {
+    List<CudaLaunch> own =
+        Stream.of(launches)
+            .filter(CudaLaunch.class::isInstance)
+            .map(CudaLaunch.class::cast)
+            .toList();
+    return replays && own.size() == launches.length && CudaSequence.suits(own)
+        ? new CudaSequence(context, memory, graphs, own, offsets)
+        : Device.super.sequence(launches, offsets);
+  }
+
+  /** Returns whether a probe is known to give a wrong result here. */
+  public boolean hasFailed(TensorCoreProbe probe) {
+    return tensorCores.hasFailed(probe);
   }
 
   @Override
@@ -36,6 +69,7 @@ public final class CudaDevice implements Device, AutoCloseable {
 
   @Override
   public void close() {
+    memory.ifOpen(() -> graphs.closeAll(_ -> true));
     memory.close();
   }
 }

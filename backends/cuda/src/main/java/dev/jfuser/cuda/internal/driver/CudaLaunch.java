@@ -3,11 +3,10 @@ package dev.jfuser.cuda.internal.driver;
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
 
-import dev.jfuser.compile.internal.backend.DeviceMemory;
 import dev.jfuser.compile.internal.backend.Launch;
-import dev.jfuser.cuda.internal.emit.CudaProgram;
-import dev.jfuser.cuda.internal.emit.Dispatch;
-import dev.jfuser.cuda.internal.emit.TmaMatrix;
+import dev.jfuser.cuda.internal.descriptor.Dispatch;
+import dev.jfuser.cuda.internal.descriptor.KernelDescriptor;
+import dev.jfuser.cuda.internal.descriptor.TmaMatrix;
 import dev.jfuser.ir.DataType;
 import java.lang.foreign.MemorySegment;
 import java.util.List;
@@ -19,27 +18,36 @@ import org.bytedeco.javacpp.PointerPointer;
 
 /**
  * Queues a kernel's stages for one shape. The driver copies a function's parameters when it is
- * launched, so they are built in the caller's scratch memory.
+ * launched, or put in a graph, so they are built in the caller's scratch memory.
  *
- * @param uploadedBytes the size of the arguments if they go by way of device memory, or else 0
+ * @param partialBytes the device memory that its split products need, which they use in turn
  */
-record CudaLaunch(CudaContext context, DeviceMemory memory, List<Step> steps, int uploadedBytes)
+record CudaLaunch(CudaModule module, List<CudaLaunch.Step> steps, long partialBytes)
     implements Launch {
   // The scratch memory, from its first address that is aligned for a tensor map.
   private static final int MAPS = 0;
-  private static final int GRID = MAPS + TmaMatrix.SLOTS * TmaMatrix.BYTES;
-  private static final int FIRST_BLOCK = GRID;
-  private static final int MAGIC_ZERO = GRID + 8;
-  private static final int VALID_MAPS = GRID + 12;
-  private static final int UPLOADED = GRID + CudaProgram.GRID_BYTES;
-  private static final int POINTERS = UPLOADED + Long.BYTES;
+  private static final int FIRST_BLOCK = MAPS + TmaMatrix.SLOTS * TmaMatrix.BYTES;
+  private static final int MAGIC_ZERO = FIRST_BLOCK + 8;
+  private static final int VALID_MAPS = MAGIC_ZERO + 4;
+  private static final int PARTIALS = VALID_MAPS + 4;
+  private static final int SPLIT_DEPTH = PARTIALS + 8;
+  private static final int SPLITS = SPLIT_DEPTH + 8;
+  private static final int LINES = SPLITS + 4;
+  private static final int UPLOADED = LINES + 4;
+  private static final int POINTERS = UPLOADED + 8;
   private static final int END = POINTERS + (2 + TmaMatrix.SLOTS) * Long.BYTES;
 
-  @SuppressWarnings("restricted")
-  private static final MemorySegment HOST = MemorySegment.NULL.reinterpret(Long.MAX_VALUE);
+  /** The prelude's {@code Grid} is the fields from the first block to the lines. */
+  private static final int GRID = FIRST_BLOCK;
 
-  /** One stage. */
+  /** One stage's function, and how it is launched. */
   record Step(CUfunc_st function, Dispatch dispatch) {}
+
+  /** Takes one grid, whose parameters are valid until it returns. */
+  @FunctionalInterface
+  interface GridConsumer {
+    void accept(Step step, int blocks, PointerPointer<?> parameters);
+  }
 
   @Override
   public long scratchBytes() {
@@ -53,64 +61,87 @@ record CudaLaunch(CudaContext context, DeviceMemory memory, List<Step> steps, in
 
   @Override
   public void run(long arguments, long scratch) {
-    long base = Math.ceilDiv(scratch, TmaMatrix.BYTES) * TmaMatrix.BYTES;
-    HOST.set(JAVA_INT, base + MAGIC_ZERO, 0);
-    HOST.set(JAVA_LONG, base + POINTERS, uploadedBytes == 0 ? arguments : base + UPLOADED);
-    HOST.set(JAVA_LONG, base + POINTERS + Long.BYTES, base + GRID);
-    for (int slot = 0; slot < TmaMatrix.SLOTS; slot++) {
-      HOST.set(JAVA_LONG, base + POINTERS + (2L + slot) * Long.BYTES, mapAddress(base, slot));
-    }
-    if (uploadedBytes == 0) {
-      launchAll(arguments, base);
-      return;
-    }
-    long uploaded = memory.allocate(uploadedBytes);
+    CudaMemory memory = module.memory();
+    KernelDescriptor descriptor = module.descriptor();
+    long partials = partialBytes == 0 ? 0 : memory.allocate(partialBytes);
+    long uploaded = 0;
     try {
-      memory.upload(HOST.asSlice(arguments, uploadedBytes), uploaded);
-      HOST.set(JAVA_LONG, base + UPLOADED, uploaded);
-      launchAll(arguments, base);
+      if (descriptor.takesArgumentsByAddress()) {
+        uploaded = memory.allocate(descriptor.argumentBytes());
+        memory.upload(Address.HOST.asSlice(arguments, descriptor.argumentBytes()), uploaded);
+        Address.HOST.set(JAVA_LONG, base(scratch) + UPLOADED, uploaded);
+      }
+      queue(arguments, scratch, partials);
     } finally {
-      memory.free(uploaded);
+      if (uploaded != 0) {
+        memory.free(uploaded);
+      }
+      if (partials != 0) {
+        memory.free(partials);
+      }
     }
   }
 
-  private void launchAll(long arguments, long base) {
+  /** Queues the stages, given the memory for their partial sums. */
+  void queue(long arguments, long scratch, long partials) {
+    forEachGrid(arguments, scratch, partials, this::launch);
+  }
+
+  private void launch(Step step, int blocks, PointerPointer<?> parameters) {
+    Dispatch dispatch = step.dispatch;
+    module
+        .context()
+        .launch(
+            step.function,
+            blocks,
+            dispatch.threads(),
+            dispatch.entry().dynamicSharedBytes(),
+            parameters);
+  }
+
+  private static long base(long scratch) {
+    return Math.ceilDiv(scratch, TmaMatrix.BYTES) * TmaMatrix.BYTES;
+  }
+
+  /** Builds the parameters of each grid in turn. Their number depends on the shape alone. */
+  void forEachGrid(long arguments, long scratch, long partials, GridConsumer consumer) {
+    MemorySegment host = Address.HOST;
+    long base = base(scratch);
+    boolean byAddress = module.descriptor().takesArgumentsByAddress();
+    host.set(JAVA_INT, base + MAGIC_ZERO, 0);
+    host.set(JAVA_LONG, base + PARTIALS, partials);
+    host.set(JAVA_LONG, base + POINTERS, byAddress ? base + UPLOADED : arguments);
+    host.set(JAVA_LONG, base + POINTERS + Long.BYTES, base + GRID);
+    for (int slot = 0; slot < TmaMatrix.SLOTS; slot++) {
+      host.set(JAVA_LONG, base + POINTERS + (2L + slot) * Long.BYTES, mapAddress(base, slot));
+    }
     PointerPointer<?> parameters = new PointerPointer<>(new Address(base + POINTERS));
-    int mostBlocks = context.gpu().limits().maximumBlocks();
+    int mostBlocks = module.context().gpu().limits().maximumBlocks();
     for (Step step : steps) {
       Dispatch dispatch = step.dispatch();
-      int validMaps = 0;
-      for (TmaMatrix map : dispatch.tensorMaps()) {
-        long address =
-            HOST.get(JAVA_LONG, arguments + (long) (BUFFERS + map.buffer().slot()) * Long.BYTES);
-        if (address % TmaMatrix.ALIGNMENT == 0) {
-          encode(map, address, mapAddress(base, map.slot()));
-          validMaps |= 1 << map.slot();
-        }
-      }
-      HOST.set(JAVA_INT, base + VALID_MAPS, validMaps);
-      int threads = dispatch.threads();
-      int shared = dispatch.entry().dynamicSharedBytes();
+      host.set(JAVA_INT, base + VALID_MAPS, encodeMaps(dispatch, arguments, base));
+      host.set(JAVA_LONG, base + SPLIT_DEPTH, dispatch.partition().depth());
+      host.set(JAVA_INT, base + SPLITS, dispatch.partition().splits());
+      host.set(JAVA_INT, base + LINES, dispatch.partition().lines());
       for (long first = 0; first < dispatch.blocks(); first += mostBlocks) {
-        int blocks = (int) Math.min(mostBlocks, dispatch.blocks() - first);
-        HOST.set(JAVA_LONG, base + FIRST_BLOCK, first);
-        context.call(
-            "cuLaunchKernel",
-            () ->
-                cudart.cuLaunchKernel(
-                    step.function(),
-                    blocks,
-                    1,
-                    1,
-                    threads,
-                    1,
-                    1,
-                    shared,
-                    context.stream(),
-                    parameters,
-                    null));
+        host.set(JAVA_LONG, base + FIRST_BLOCK, first);
+        consumer.accept(step, (int) Math.min(mostBlocks, dispatch.blocks() - first), parameters);
       }
     }
+  }
+
+  /** Encodes the tensor maps whose addresses are aligned, and returns a bit for each. */
+  private int encodeMaps(Dispatch dispatch, long arguments, long base) {
+    int valid = 0;
+    for (TmaMatrix map : dispatch.tensorMaps()) {
+      long word = arguments + (long) (BUFFERS + map.buffer()) * Long.BYTES;
+      long address = Address.HOST.get(JAVA_LONG, word);
+      if (address % TmaMatrix.ALIGNMENT == 0) {
+        encode(map, address, mapAddress(base, map.slot()));
+        valid |= 1 << map.slot();
+      }
+    }
+    return valid;
   }
 
   private static long mapAddress(long base, int slot) {
@@ -121,28 +152,30 @@ record CudaLaunch(CudaContext context, DeviceMemory memory, List<Step> steps, in
     CUtensorMap encoded = new CUtensorMap(new Address(target));
     Pointer start = new Address(matrix);
     int type =
-        map.buffer().type() == DataType.F32
+        map.type() == DataType.F32
             ? cudart.CU_TENSOR_MAP_DATA_TYPE_FLOAT32
             : cudart.CU_TENSOR_MAP_DATA_TYPE_FLOAT64;
     long[] sizes = {map.inner().size(), map.outer().size()};
     long[] strides = {map.strideBytes()};
     int[] box = {map.inner().box(), map.outer().box()};
     int[] everyElement = {1, 1};
-    context.call(
-        "cuTensorMapEncodeTiled",
-        () ->
-            cudart.cuTensorMapEncodeTiled(
-                encoded,
-                type,
-                sizes.length,
-                start,
-                sizes,
-                strides,
-                box,
-                everyElement,
-                cudart.CU_TENSOR_MAP_INTERLEAVE_NONE,
-                cudart.CU_TENSOR_MAP_SWIZZLE_NONE,
-                cudart.CU_TENSOR_MAP_L2_PROMOTION_L2_128B,
-                cudart.CU_TENSOR_MAP_FLOAT_OOB_FILL_NONE));
+    module
+        .context()
+        .call(
+            "cuTensorMapEncodeTiled",
+            () ->
+                cudart.cuTensorMapEncodeTiled(
+                    encoded,
+                    type,
+                    sizes.length,
+                    start,
+                    sizes,
+                    strides,
+                    box,
+                    everyElement,
+                    cudart.CU_TENSOR_MAP_INTERLEAVE_NONE,
+                    cudart.CU_TENSOR_MAP_SWIZZLE_NONE,
+                    cudart.CU_TENSOR_MAP_L2_PROMOTION_L2_128B,
+                    cudart.CU_TENSOR_MAP_FLOAT_OOB_FILL_NONE));
   }
 }

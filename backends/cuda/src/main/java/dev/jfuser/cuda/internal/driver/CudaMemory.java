@@ -12,6 +12,7 @@ import java.util.concurrent.locks.Lock;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.Consumer;
+import java.util.function.LongSupplier;
 import org.bytedeco.cuda.global.cudart;
 import org.bytedeco.javacpp.IntPointer;
 import org.bytedeco.javacpp.SizeTPointer;
@@ -19,9 +20,10 @@ import org.bytedeco.javacpp.SizeTPointer;
 /**
  * A GPU's memory.
  *
- * <p>OPEN -> CLOSED. Tensors outlive their runtime, so each operation holds the read lock and
- * closing takes the write lock: no driver call can meet a released context. Launches of kernels do
- * not come this way, as every executable is closed before the device is.
+ * <p>OPEN -> CLOSED. Tensors outlive their runtime, so each operation that calls the driver holds
+ * the read lock and closing takes the write lock: no driver call can meet a released context.
+ * Reusing and freeing a pooled block call nothing and take no lock, and nor do launches, as every
+ * executable is closed before the device is.
  */
 final class CudaMemory implements DeviceMemory {
   /** More threads than this wait their turn to copy, which bounds the pinned memory. */
@@ -30,15 +32,17 @@ final class CudaMemory implements DeviceMemory {
   private final CudaContext context;
   private final Retirements retirements;
   private final Pool pool;
+  private final IndexChecks checks;
   private final Semaphore stagingPermits = new Semaphore(STAGING_AREAS);
   private final Deque<PinnedStaging> idleStaging = new ConcurrentLinkedDeque<>();
   private final ReadWriteLock lifetime = new ReentrantReadWriteLock();
-  private boolean closed;
+  private volatile boolean closed;
 
   CudaMemory(CudaContext context, Retirements retirements) {
     this.context = context;
     this.retirements = retirements;
     this.pool = new Pool(context, retirements);
+    this.checks = new IndexChecks(context, pool, this::read);
   }
 
   @Override
@@ -48,14 +52,27 @@ final class CudaMemory implements DeviceMemory {
 
   @Override
   public long allocate(long bytes) {
+    long reused = closed ? 0 : pool.reuse(bytes);
+    return reused != 0 ? reused : addressWhileOpen(() -> pool.allocate(bytes));
+  }
+
+  @Override
+  public long status() {
+    long current = checks.current();
+    return current != 0 ? current : addressWhileOpen(checks::create);
+  }
+
+  private long addressWhileOpen(LongSupplier operation) {
     long[] address = new long[1];
-    whileOpen(() -> address[0] = pool.allocate(bytes));
+    whileOpen(() -> address[0] = operation.getAsLong());
     return address[0];
   }
 
   @Override
   public void free(long address) {
-    ifOpen(() -> pool.free(address));
+    if (!closed && pool.free(address)) {
+      ifOpen(pool::trim);
+    }
   }
 
   @Override
@@ -71,9 +88,15 @@ final class CudaMemory implements DeviceMemory {
     }
     whileOpen(
         () -> {
-          withStaging(staging -> staging.download(address, target));
+          checks.verifyBeforeReading(address);
+          read(address, target);
           retirements.poll();
         });
+  }
+
+  /** Downloads without looking for failed index checks. The caller keeps the memory open. */
+  void read(long address, MemorySegment target) {
+    withStaging(staging -> staging.download(address, target));
   }
 
   private void withStaging(Consumer<PinnedStaging> transfer) {
@@ -119,8 +142,9 @@ final class CudaMemory implements DeviceMemory {
   public void synchronize() {
     whileOpen(
         () -> {
-          context.check("cuStreamSynchronize", context.drain());
+          context.synchronize();
           retirements.poll();
+          checks.verify();
         });
   }
 
@@ -170,7 +194,7 @@ final class CudaMemory implements DeviceMemory {
 
   @Override
   public long liveBytes() {
-    return pool.liveBytes();
+    return closed ? 0 : pool.liveBytes();
   }
 
   @Override
@@ -209,6 +233,7 @@ final class CudaMemory implements DeviceMemory {
         context.drain();
         retirements.flush();
         pool.close();
+        checks.close();
         idleStaging.forEach(PinnedStaging::close);
         context.close();
       }

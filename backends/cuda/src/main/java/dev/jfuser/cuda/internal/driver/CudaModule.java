@@ -4,8 +4,9 @@ import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.compile.internal.backend.LoadedBinary;
-import dev.jfuser.cuda.internal.emit.CudaProgram;
-import dev.jfuser.cuda.internal.emit.Entry;
+import dev.jfuser.cuda.internal.descriptor.Dispatch;
+import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.KernelDescriptor;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.util.HashMap;
@@ -24,24 +25,36 @@ import org.bytedeco.javacpp.Pointer;
  * publishes the module. Closing retires it, and it is unloaded once its queued launches have ended.
  */
 final class CudaModule implements LoadedBinary {
+  private final CudaDevice device;
   private final CudaContext context;
   private final CudaMemory memory;
-  private final Retirements retirements;
-  private final CudaProgram program;
+  private final KernelDescriptor descriptor;
   private final CUmod_st handle = new CUmod_st();
   private final Map<Entry, CUfunc_st> functions = new HashMap<>();
   private final AtomicBoolean retired = new AtomicBoolean();
 
-  CudaModule(CudaContext context, CudaMemory memory, Retirements retirements, CudaProgram program) {
-    this.context = context;
+  CudaModule(CudaDevice device, CudaMemory memory, KernelDescriptor descriptor) {
+    this.device = device;
+    this.context = device.context;
     this.memory = memory;
-    this.retirements = retirements;
-    this.program = program;
+    this.descriptor = descriptor;
+  }
+
+  CudaContext context() {
+    return context;
+  }
+
+  CudaMemory memory() {
+    return memory;
+  }
+
+  KernelDescriptor descriptor() {
+    return descriptor;
   }
 
   /** Loads a cubin or PTX; if that fails, nothing stays loaded. */
   void load(byte[] code) {
-    retirements.poll();
+    device.retirements.poll();
     try (Arena arena = Arena.ofConfined()) {
       // PTX must end with a NUL.
       MemorySegment image =
@@ -50,7 +63,7 @@ final class CudaModule implements LoadedBinary {
       context.call("cuModuleLoadData", () -> cudart.cuModuleLoadData(handle, start));
     }
     try {
-      program.entries().forEach(entry -> functions.put(entry, function(entry)));
+      descriptor.entries().forEach(entry -> functions.put(entry, function(entry)));
     } catch (RuntimeException e) {
       unload();
       throw e;
@@ -73,20 +86,29 @@ final class CudaModule implements LoadedBinary {
 
   @Override
   public Launch bind(long[] parameters) {
-    List<CudaLaunch.Step> steps =
-        program.dispatches(parameters, context.gpu().limits()).stream()
-            .map(
-                dispatch ->
-                    new CudaLaunch.Step(requireNonNull(functions.get(dispatch.entry())), dispatch))
-            .toList();
+    List<Dispatch> dispatches =
+        descriptor.dispatches(
+            parameters,
+            context.gpu().limits(),
+            probe -> device.tensorCores.passes(probe, loaded(probe.entry())));
     return new CudaLaunch(
-        context, memory, steps, program.takesArgumentsByAddress() ? program.argumentBytes() : 0);
+        this,
+        dispatches.stream().map(each -> new CudaLaunch.Step(loaded(each.entry()), each)).toList(),
+        dispatches.stream().mapToLong(each -> each.partition().partialBytes()).max().orElse(0));
+  }
+
+  private CUfunc_st loaded(Entry entry) {
+    return requireNonNull(functions.get(entry));
   }
 
   @Override
   public void close() {
     if (retired.compareAndSet(false, true)) {
-      memory.ifOpen(() -> retirements.retire(this::unload));
+      memory.ifOpen(
+          () -> {
+            device.graphs.closeAll(graph -> graph.uses(this));
+            device.retirements.retire(this::unload);
+          });
     }
   }
 

@@ -3,7 +3,7 @@ package dev.jfuser.cuda.internal.driver;
 import static org.bytedeco.cuda.global.cudart.CUDA_SUCCESS;
 
 import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
-import dev.jfuser.cuda.internal.emit.DeviceLimits;
+import dev.jfuser.cuda.internal.descriptor.DeviceLimits;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.SymbolLookup;

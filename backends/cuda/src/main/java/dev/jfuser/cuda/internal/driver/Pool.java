@@ -1,15 +1,14 @@
 package dev.jfuser.cuda.internal.driver;
 
-import static java.util.Objects.requireNonNull;
-import static org.bytedeco.cuda.global.cudart.CUDA_ERROR_OUT_OF_MEMORY;
-
-import java.util.ArrayDeque;
-import java.util.Deque;
-import java.util.HashMap;
-import java.util.LinkedHashMap;
+import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
+import java.util.NavigableMap;
+import java.util.Set;
+import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Collectors;
 import org.bytedeco.cuda.global.cudart;
 
 /**
@@ -18,7 +17,10 @@ import org.bytedeco.cuda.global.cudart;
  * <p>All work is in one stream, so a freed block can be handed out at once: whatever its new owner
  * queues comes after what its old owner did. Only going back to the driver has to wait.
  *
- * <p>The monitor guards the maps and counts, and is never held during a driver call.
+ * <p>A block goes LIVE -> IDLE -> LIVE or RELEASED. Freeing and reusing take no lock: the thread
+ * that swaps a block's owner to none makes it idle, and the one that removes it from the idle map
+ * has it. The lowest address is reused first, so a repeated call gets the same addresses whatever
+ * order it freed them in, and its graph needs no update.
  */
 final class Pool {
   /** Turns reuse and rounding off, so that a memory checker sees each buffer's true bounds. */
@@ -29,40 +31,53 @@ final class Pool {
   /** Idle blocks may take this much, or as much as was ever live at once. */
   private static final long LEAST_IDLE_LIMIT = 64L << 20;
 
+  /** No thread has this id. */
+  private static final long NOBODY = 0;
+
+  /** The id of the thread that allocated it is its owner while it is live. */
+  private record Chunk(long address, long size, AtomicLong owner) {}
+
+  /** A block, and when it was freed. */
+  private record Idle(Chunk chunk, long since) {}
+
   private final CudaContext context;
   private final Retirements retirements;
   private final boolean exact = Boolean.getBoolean(EXACT_PROPERTY);
+  private final NavigableMap<Long, Chunk> chunks = new ConcurrentSkipListMap<>();
+  private final Map<Long, NavigableMap<Long, Idle>> idleBySize = new ConcurrentSkipListMap<>();
   private final AtomicLong reservedBytes = new AtomicLong();
-
-  /** Sizes by address. */
-  private final Map<Long, Long> live = new HashMap<>();
-
-  /** Sizes by address, longest idle first. */
-  private final LinkedHashMap<Long, Long> idle = new LinkedHashMap<>();
-
-  private final Map<Long, Deque<Long>> idleBySize = new HashMap<>();
-  private long liveBytes;
-  private long peakBytes;
-  private long idleBytes;
+  private final AtomicLong liveBytes = new AtomicLong();
+  private final AtomicLong peakBytes = new AtomicLong();
+  private final AtomicLong idleBytes = new AtomicLong();
+  private final AtomicLong frees = new AtomicLong();
 
   Pool(CudaContext context, Retirements retirements) {
     this.context = context;
     this.retirements = retirements;
   }
 
-  long allocate(long bytes) {
+  /** Returns an idle block of the right size, or 0. Makes no driver call. */
+  long reuse(long bytes) {
     if (bytes < 0) {
       throw new IllegalArgumentException("cannot allocate " + bytes + " bytes");
     }
-    long size = exact ? Math.max(bytes, 1) : sizeClass(bytes);
-    long address = reuse(size);
-    if (address != 0) {
-      return address;
+    NavigableMap<Long, Idle> idle = exact ? null : idleBySize.get(sizeClass(bytes));
+    Map.Entry<Long, Idle> lowest = idle == null ? null : idle.pollFirstEntry();
+    if (lowest == null) {
+      return 0;
     }
+    Chunk chunk = lowest.getValue().chunk;
+    idleBytes.addAndGet(-chunk.size);
+    return lend(chunk);
+  }
+
+  /** Returns a new block from the driver. */
+  long allocate(long bytes) {
+    long size = exact ? Math.max(bytes, 1) : sizeClass(bytes);
     retirements.poll();
     long[] result = new long[1];
     int code = request(result, size);
-    if (code == CUDA_ERROR_OUT_OF_MEMORY) {
+    if (code == cudart.CUDA_ERROR_OUT_OF_MEMORY) {
       shed(0);
       retirements.flush();
       size = Math.max(bytes, 1);
@@ -70,7 +85,9 @@ final class Pool {
     }
     context.check("allocating " + bytes + " bytes with " + liveBytes() + " in use", code);
     reservedBytes.addAndGet(size);
-    return lend(result[0], size);
+    Chunk chunk = new Chunk(result[0], size, new AtomicLong());
+    chunks.put(chunk.address, chunk);
+    return lend(chunk);
   }
 
   private int request(long[] result, long size) {
@@ -78,93 +95,91 @@ final class Pool {
   }
 
   /** Rounds up to one of eight sizes between two powers of two, so at most an eighth is wasted. */
-  static long sizeClass(long bytes) {
+  private static long sizeClass(long bytes) {
     long step = Math.max(SMALLEST_BLOCK, Long.highestOneBit(bytes) / 8);
     return Math.max(bytes, Math.max(1, Math.ceilDiv(bytes, step)) * step);
   }
 
-  private synchronized long reuse(long size) {
-    Deque<Long> addresses = idleBySize.get(size);
-    if (addresses == null) {
-      return 0;
-    }
-    long address = addresses.removeLast();
-    forgetIdle(address, size, addresses);
-    return lend(address, size);
+  private long lend(Chunk chunk) {
+    chunk.owner.set(Thread.currentThread().threadId());
+    peakBytes.accumulateAndGet(liveBytes.addAndGet(chunk.size), Math::max);
+    return chunk.address;
   }
 
-  private void forgetIdle(long address, long size, Deque<Long> others) {
-    if (others.isEmpty()) {
-      idleBySize.remove(size);
-    }
-    idle.remove(address);
-    idleBytes -= size;
-  }
-
-  private synchronized long lend(long address, long size) {
-    live.put(address, size);
-    liveBytes += size;
-    peakBytes = Math.max(peakBytes, liveBytes);
-    return address;
-  }
-
-  void free(long address) {
-    shed(takeBack(address));
-  }
-
-  /** Makes a block idle, and returns how many bytes may stay so. */
-  private synchronized long takeBack(long address) {
-    Long size = live.remove(address);
-    if (size == null) {
+  /** Makes a block idle, with no driver call. Returns whether the pool should now be trimmed. */
+  boolean free(long address) {
+    Chunk chunk = chunks.get(address);
+    if (chunk == null || chunk.owner.getAndSet(NOBODY) == NOBODY) {
       throw new IllegalArgumentException(
           "0x" + Long.toHexString(address) + " is not a live allocation");
     }
-    liveBytes -= size;
-    idle.put(address, size);
-    idleBySize.computeIfAbsent(size, _ -> new ArrayDeque<>()).addLast(address);
-    idleBytes += size;
-    return exact ? 0 : Math.max(LEAST_IDLE_LIMIT, peakBytes);
+    liveBytes.addAndGet(-chunk.size);
+    long idle = idleBytes.addAndGet(chunk.size);
+    // A block of no class is never reused, so all of those share a map.
+    idleBySize
+        .computeIfAbsent(
+            chunk.size == sizeClass(chunk.size) ? chunk.size : 0,
+            _ -> new ConcurrentSkipListMap<>())
+        .put(address, new Idle(chunk, frees.incrementAndGet()));
+    return idle > idleLimit();
+  }
+
+  private long idleLimit() {
+    return exact ? 0 : Math.max(LEAST_IDLE_LIMIT, peakBytes.get());
+  }
+
+  void trim() {
+    shed(idleLimit());
   }
 
   /** Sends the longest idle blocks back to the driver, until no more than a limit are left. */
   private void shed(long limit) {
-    Map<Long, Long> blocks = takeIdle(limit);
-    if (!blocks.isEmpty()) {
-      retirements.retire(() -> blocks.forEach(this::release));
+    List<Idle> oldestFirst = new ArrayList<>();
+    idleBySize.values().forEach(idle -> oldestFirst.addAll(idle.values()));
+    oldestFirst.sort(Comparator.comparingLong(Idle::since));
+    List<Chunk> taken = new ArrayList<>();
+    for (Idle candidate : oldestFirst) {
+      Chunk chunk = candidate.chunk;
+      if (idleBytes.get() > limit
+          && idleBySize.values().stream().anyMatch(idle -> idle.remove(chunk.address, candidate))) {
+        idleBytes.addAndGet(-chunk.size);
+        chunks.remove(chunk.address);
+        taken.add(chunk);
+      }
+    }
+    if (!taken.isEmpty()) {
+      retirements.retire(() -> taken.forEach(this::release));
     }
   }
 
-  private synchronized Map<Long, Long> takeIdle(long limit) {
-    Map<Long, Long> taken = new HashMap<>();
-    while (idleBytes > limit) {
-      Map.Entry<Long, Long> oldest = idle.firstEntry();
-      Deque<Long> addresses = requireNonNull(idleBySize.get(oldest.getValue()));
-      forgetIdle(addresses.removeFirst(), oldest.getValue(), addresses);
-      taken.put(oldest.getKey(), oldest.getValue());
-    }
-    return taken;
+  private void release(Chunk chunk) {
+    context.attempt(() -> cudart.cuMemFree(chunk.address));
+    reservedBytes.addAndGet(-chunk.size);
   }
 
-  private void release(long address, long size) {
-    context.attempt(() -> cudart.cuMemFree(address));
-    reservedBytes.addAndGet(-size);
+  /** Returns the id of the thread that allocated the block around an address, or 0. */
+  long ownerOf(long address) {
+    Map.Entry<Long, Chunk> below = chunks.floorEntry(address);
+    return below != null && address - below.getKey() < below.getValue().size
+        ? below.getValue().owner.get()
+        : NOBODY;
   }
 
-  synchronized long liveBytes() {
-    return liveBytes;
+  /** Returns the ids of the threads that allocated the live blocks. */
+  Set<Long> owners() {
+    return chunks.values().stream().map(chunk -> chunk.owner.get()).collect(Collectors.toSet());
+  }
+
+  long liveBytes() {
+    return liveBytes.get();
   }
 
   long reservedBytes() {
     return reservedBytes.get();
   }
 
-  /** Frees every block, live ones too. The stream is drained, and no other thread is here. */
+  /** Frees every block, live ones too. The stream is drained, and no driver call is under way. */
   void close() {
-    liveAddresses().forEach(this::takeBack);
-    takeIdle(0).forEach(this::release);
-  }
-
-  private synchronized List<Long> liveAddresses() {
-    return List.copyOf(live.keySet());
+    chunks.values().forEach(this::release);
   }
 }

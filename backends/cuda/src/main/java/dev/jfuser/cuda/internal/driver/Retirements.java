@@ -8,7 +8,6 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.concurrent.locks.ReentrantLock;
 import org.bytedeco.cuda.cudart.CUevent_st;
-import org.bytedeco.cuda.global.cudart;
 
 /**
  * Things that go back to the driver once the work queued before them has ended: modules and memory.
@@ -78,9 +77,7 @@ final class Retirements {
     while (!pending.isEmpty()) {
       CUevent_st event = pending.getFirst().event();
       boolean wait = pending.size() > allowed;
-      int code =
-          context.attempt(
-              () -> wait ? cudart.cuEventSynchronize(event) : cudart.cuEventQuery(event));
+      int code = wait ? context.waitFor(event) : context.query(event);
       if (code == CUDA_ERROR_NOT_READY) {
         return;
       } else if (code != CUDA_SUCCESS) {

@@ -85,6 +85,12 @@ final class CudaArithmetic {
     return "(" + to + ")" + a;
   }
 
+  /** As {@link #cast}, but also between a half and any other type that f32 holds. */
+  String convert(DataType from, DataType to, String a) {
+    boolean direct = from == to || !(isHalf(from) || isHalf(to));
+    return direct ? cast(from, to, a) : cast(DataType.F32, to, cast(from, DataType.F32, a));
+  }
+
   static String bitCast(DataType from, DataType to, String a) {
     String bits =
         from == DataType.F32

@@ -29,6 +29,7 @@ final class CudaSourceWriter {
   /** Returns a name from the prelude, and sees to it that its part is included. */
   String use(Prelude part, String name) {
     needs.add(part);
+    needs.addAll(part.prerequisites());
     return name;
   }
 

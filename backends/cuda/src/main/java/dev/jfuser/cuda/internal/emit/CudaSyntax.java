@@ -11,7 +11,7 @@ final class CudaSyntax {
   private CudaSyntax() {}
 
   static String name(Reg reg) {
-    return (reg.isIndex() ? "x" : "v") + reg.id();
+    return (reg.id() < 0 ? "y" : reg.isIndex() ? "x" : "v") + Math.abs(reg.id());
   }
 
   static String type(Reg reg) {

@@ -5,10 +5,12 @@ import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Local;
+import dev.jfuser.compile.internal.kernel.PureCopy;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.kernel.Tile;
+import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import java.util.Comparator;
@@ -29,22 +31,29 @@ final class LoopsWriter {
 
   private final CudaSourceWriter code;
   private final Stage.Loops stage;
-  private final StageAnalysis survey;
+  private final StageAnalysis analysis;
   private final TaskThreads group;
   private final Steps steps;
+  private final SharedLayout shared;
   private final Set<Tile> filled = new HashSet<>();
   private boolean rowsAreShared;
   private int depth;
 
-  LoopsWriter(CudaSourceWriter code, Stage.Loops stage, StageAnalysis survey, TaskThreads group) {
+  LoopsWriter(CudaSourceWriter code, Stage.Loops stage, StageAnalysis analysis, TaskThreads group) {
     this.code = code;
     this.stage = stage;
-    this.survey = survey;
+    this.analysis = analysis;
     this.group = group;
-    this.steps = new Steps(code, survey, this::localElement);
+    this.shared = SharedLayout.of(stage, analysis, group);
+    this.steps = new Steps(code, analysis, this::localElement);
   }
 
   void write() {
+    PureCopy copy = PureCopy.of(stage);
+    if (copy != null) {
+      code.guarded(
+          CudaSyntax.pointer(copy.from()) + " == " + CudaSyntax.pointer(copy.to()), "return");
+    }
     int threads = group.threads();
     String block = "grid.firstBlock + blockIdx.x";
     code.constant("u32", "thread", "threadIdx.x % " + threads);
@@ -61,10 +70,7 @@ final class LoopsWriter {
   }
 
   private void declareArrays() {
-    SharedLayout shared = SharedLayout.of(stage, group);
-    if (shared.bytes() > 0) {
-      code.statement("extern __shared__ __align__(16) u8 shared[]");
-    }
+
     for (Local local : stage.locals()) {
       String name = "local" + local.id();
       if (group.localsInRegisters()) {
@@ -136,7 +142,7 @@ final class LoopsWriter {
       synchronize();
     }
     String function =
-        template("fill", group.threads(), group.run(), survey.isReadOnly(fill.buffer()));
+        template("fill", group.threads(), group.run(), analysis.isReadOnly(fill.buffer()));
     code.statement(
         call(
             "tile" + fill.tile().id() + "." + function,
@@ -155,7 +161,12 @@ final class LoopsWriter {
       code.variable(CudaSyntax.type(result), CudaSyntax.name(result), CudaSyntax.literal(identity));
     }
     if (loop.kind() == Stmt.Kind.LANES) {
-      lanes(loop);
+      Stmt.Sort sort = StageAnalysis.sortOf(loop);
+      if (sort != null) {
+        code.block("", () -> sort(loop, sort));
+      } else {
+        lanes(loop);
+      }
       foldAcrossThreads(loop.folds());
     } else if (depth == 0 && group.sharedRows() != null) {
       String share = template(code.use(Prelude.GROUP, "RowShare"), group.threads(), group.run());
@@ -178,6 +189,8 @@ final class LoopsWriter {
                     !(stmt instanceof Stmt.Loop inner)
                         || (inner.kind() == Stmt.Kind.LANES
                             && inner.folds().isEmpty()
+                            && StageAnalysis.sortOf(inner) == null
+                            && StageAnalysis.prefixes(inner).isEmpty()
                             && group.steps(TaskThreads.bound(inner)) == 1));
   }
 
@@ -205,7 +218,7 @@ final class LoopsWriter {
       return Integer.toString(stage.tiles().getFirst().side());
     }
     Stmt.Loop widest =
-        survey.lanesLoops().stream().max(Comparator.comparingLong(Stmt.Loop::bound)).orElse(null);
+        analysis.lanesLoops().stream().max(Comparator.comparingLong(Stmt.Loop::bound)).orElse(null);
     if (widest == null) {
       return "1";
     }
@@ -228,10 +241,73 @@ final class LoopsWriter {
         && group.steps(TaskThreads.bound(lanes)) >= COPIES_FOR_MAGIC_ZERO;
   }
 
+  private void sort(Stmt.Loop loop, Stmt.Sort sort) {
+    String keys = Steps.sortKeys(sort);
+    code.constant(
+        "auto", keys, "(" + sort.key().type() + "*)(shared + " + shared.offset(sort) + ")");
+    lanes(loop);
+    String offset = " + " + CudaSyntax.name(sort.offset());
+    code.statement(
+        call(
+            template(code.use(Prelude.SORT, "sortInBlock"), group.threads()),
+            keys,
+            "(u16*)(" + keys + " + " + TaskThreads.bound(loop) + ")",
+            CudaSyntax.name(loop.extent()),
+            CudaSyntax.name(sort.count()),
+            CudaSyntax.pointer(sort.keys()) + offset,
+            CudaSyntax.pointer(sort.positions()) + offset));
+  }
+
+  /** Writes a loop with prefixes. All threads take each of its steps, lanes left to them or not. */
+  private void scan(Stmt.Loop loop) {
+    for (Stmt.Let let : StageAnalysis.prefixes(loop)) {
+      DataType type = let.reg().type();
+      Literal identity = Literal.identity(((Expr.Prefix) let.value()).op(), type);
+      code.variable(type.toString(), "carry" + let.reg().id(), CudaSyntax.literal(identity));
+      int warps = Math.ceilDiv(group.threads(), TaskThreads.WARP);
+      code.statement("__shared__ " + type + " totals" + let.reg().id() + "[" + warps + "]");
+    }
+    String extent = "(Count)" + CudaSyntax.name(loop.extent());
+    int run = group.run();
+    int stride = group.threads() * run;
+    Runnable step =
+        () -> {
+          code.constant("Count", "first", "start + thread * " + run);
+          String count = call(template("countOf", run), extent + " - first");
+          code.constant("int", "count", Steps.orZero("first < " + extent, count));
+          code.constant("Index", CudaSyntax.name(loop.index()), "first");
+          new RunWriter(code, analysis, steps, run, false)
+              .write(loop.body(), loop.folds(), this::scanInGroup);
+        };
+    if (isUnrolled(loop)) {
+      code.unrolled(
+          "step",
+          (int) group.steps(TaskThreads.bound(loop)),
+          () -> {
+            code.constant("Count", "start", "step * " + stride);
+            code.block("if (start < " + extent + ")", step);
+          });
+    } else {
+      code.loop("start", 0, CudaSyntax.name(loop.extent()), stride, 1, step);
+    }
+  }
+
+  private String scanInGroup(Reg result, ReduceOp op, String values) {
+    return call(
+        template(code.use(Prelude.SCAN, "scanInGroup"), group.threads()),
+        values,
+        "carry" + result.id(),
+        "totals" + result.id(),
+        "thread",
+        steps.combiner(op, result.type()));
+  }
+
   private void lanes(Stmt.Loop loop) {
     String extent = CudaSyntax.name(loop.extent());
     int run = group.run();
-    if (rowsAreShared) {
+    if (!StageAnalysis.prefixes(loop).isEmpty()) {
+      scan(loop);
+    } else if (rowsAreShared) {
       code.loop("first", "share.first", extent, "share.stride", 1, () -> run(loop));
     } else if (!isUnrolled(loop)) {
       code.loop("first", "thread * " + run, extent, group.threads() * run, 1, () -> run(loop));
@@ -254,11 +330,11 @@ final class LoopsWriter {
 
   private void run(Stmt.Loop loop) {
     int run = group.run();
-    boolean alwaysFull = survey.sureDivisors().of(loop.extent()) >= run;
+    boolean alwaysFull = analysis.sureDivisor(loop.extent()) >= run;
     String left = CudaSyntax.name(loop.extent()) + " - first";
     code.constant("int", "count", alwaysFull ? run : call(template("countOf", run), left));
     code.constant("Index", CudaSyntax.name(loop.index()), "first");
-    new RunWriter(code, survey, steps, run, alwaysFull).write(loop.body(), loop.folds());
+    new RunWriter(code, analysis, steps, run, alwaysFull).write(loop.body(), loop.folds());
   }
 
   private void foldAcrossThreads(List<Stmt.Fold> folds) {
@@ -288,13 +364,11 @@ final class LoopsWriter {
   }
 
   private void foldInWarp(Stmt.Fold fold, String value, int width) {
-    String type = CudaSyntax.type(fold.result());
     boolean picks = fold.op() == ReduceOp.MIN || fold.op() == ReduceOp.MAX;
     boolean commutative = !(picks && fold.result().type().isFloat());
     String function =
         template(code.use(Prelude.GROUP, "foldInWarp"), group.threads(), width, commutative);
-    String combine =
-        "[](" + type + " p, " + type + " q) { return " + steps.combine(fold, "p", "q") + "; }";
+    String combine = steps.combiner(fold.op(), fold.result().type());
     code.assign(CudaSyntax.name(fold.result()), call(function, value, combine));
   }
 }

@@ -6,6 +6,7 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
 import java.nio.charset.StandardCharsets;
+import java.util.List;
 import java.util.Locale;
 
 /** The fixed device code, in parts, so that a kernel is compiled with only what it calls. */
@@ -15,11 +16,27 @@ enum Prelude {
   HALF,
   RANDOM,
   GROUP,
+  SCAN,
+  SORT,
   TILE,
+  PRODUCT,
   MATMUL,
-  TMA;
+  VECTOR,
+  MMA,
+  TMA,
+  ATTENTION;
 
   private final String text = read(name().toLowerCase(Locale.ROOT) + ".cuh");
+
+  /** Returns the parts, other than the base, that this one calls. They stand before it. */
+  List<Prelude> prerequisites() {
+    return switch (this) {
+      case BASE, INTEGER, HALF, RANDOM, GROUP, TILE, PRODUCT -> List.of();
+      case SCAN, SORT -> List.of(GROUP);
+      case MATMUL, VECTOR, MMA -> List.of(PRODUCT);
+      case TMA, ATTENTION -> List.of(PRODUCT, MATMUL);
+    };
+  }
 
   String text() {
     return text;

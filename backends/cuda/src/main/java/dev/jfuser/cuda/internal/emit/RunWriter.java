@@ -2,12 +2,14 @@ package dev.jfuser.cuda.internal.emit;
 
 import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.call;
 import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
+import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -15,6 +17,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -26,36 +29,76 @@ import org.jspecify.annotations.Nullable;
  */
 final class RunWriter implements Steps.Place {
   private final CudaSourceWriter code;
-  private final StageAnalysis survey;
+  private final StageAnalysis analysis;
   private final Steps steps;
   private final int run;
   private final boolean alwaysFull;
+  private int runsMade;
 
   /** The values that each lane computes for itself; all others stand before the lanes. */
   private final Set<Reg> perLane = new HashSet<>();
 
-  /** The values that arrive for the whole run at once. */
-  private final Set<Reg> inRuns = new HashSet<>();
+  /** The names of the {@code Run}s that hold values for all lanes at once. */
+  private final Map<Reg, String> inRuns = new HashMap<>();
 
   /** The per-lane values that follow from indices alone, and so can be computed ahead. */
   private final Map<Reg, Stmt.Let> positional = new HashMap<>();
 
-  RunWriter(CudaSourceWriter code, StageAnalysis survey, Steps steps, int run, boolean alwaysFull) {
+  RunWriter(
+      CudaSourceWriter code, StageAnalysis analysis, Steps steps, int run, boolean alwaysFull) {
     this.code = code;
-    this.survey = survey;
+    this.analysis = analysis;
     this.steps = steps;
     this.run = run;
     this.alwaysFull = alwaysFull;
   }
 
-  /** Returns the name of the {@code Run} in which the code around provides a register. */
-  String provided(Reg reg) {
-    inRuns.add(reg);
-    return CudaSyntax.name(reg);
+  /** Gives the prefixes of all the group's lanes, as C++. */
+  @FunctionalInterface
+  interface Scanner {
+    String prefixes(Reg result, ReduceOp op, String values);
   }
 
+  /** Says that a {@code Run} with the register's own name holds its values. */
+  void provide(Reg reg) {
+    inRuns.put(reg, CudaSyntax.name(reg));
+  }
+
+  /** Writes a body that has no prefix. */
   void write(List<Stmt> body, List<Stmt.Fold> folds) {
+    writeLanes(body, folds, accessedAfterStore(body), List.of());
+  }
+
+  /** Writes a body in parts, since a prefix needs all lanes to have come that far. */
+  void write(List<Stmt> body, List<Stmt.Fold> folds, Scanner scanner) {
     Set<Buffer> inOrder = accessedAfterStore(body);
+    int start = 0;
+    for (int i = 0; i < body.size(); i++) {
+      if (body.get(i) instanceof Stmt.Let(Reg result, Expr.Prefix prefix)) {
+        List<Stmt> part = body.subList(start, i);
+        String values = keep(part, inOrder, List.of(prefix.value())).getFirst();
+        code.constant(
+            "auto", CudaSyntax.name(result), scanner.prefixes(result, prefix.op(), values));
+        provide(result);
+        start = i + 1;
+      }
+    }
+    writeLanes(body.subList(start, body.size()), folds, inOrder, List.of());
+  }
+
+  /** Writes a body that has no prefix, and returns the names of some registers' {@code Run}s. */
+  List<String> keep(List<Stmt> body, List<Reg> wanted) {
+    return keep(body, accessedAfterStore(body), wanted);
+  }
+
+  private List<String> keep(List<Stmt> body, Set<Buffer> inOrder, List<Reg> wanted) {
+    writeLanes(body, List.of(), inOrder, wanted);
+    return wanted.stream().map(reg -> requireNonNull(inRuns.get(reg))).toList();
+  }
+
+  /** If any register is wanted afterwards, all that the lanes compute is kept with it. */
+  private void writeLanes(
+      List<Stmt> body, List<Stmt.Fold> folds, Set<Buffer> inOrder, List<Reg> wanted) {
     List<Stmt> laneWork = new ArrayList<>();
     for (Stmt stmt : body) {
       if (!(stmt instanceof Stmt.Let let && writeBeforeLanes(let, inOrder))) {
@@ -67,9 +110,18 @@ final class RunWriter implements Steps.Place {
       if (stmt instanceof Stmt.Store store
           && isRun(store.offset())
           && !inOrder.contains(store.buffer())) {
-        String name = "out" + wideStores.size();
+        String name = "out" + runsMade++;
         wideStores.put(store, name);
         code.statement(template("Run", CudaSyntax.stored(store.buffer().type()), run) + " " + name);
+      }
+    }
+    Map<Reg, String> kept = new LinkedHashMap<>();
+    Stream<Reg> assigned =
+        laneWork.stream()
+            .flatMap(stmt -> stmt instanceof Stmt.Let let ? Stream.of(let.reg()) : Stream.empty());
+    for (Reg reg : wanted.isEmpty() ? wanted : Stream.concat(assigned, wanted.stream()).toList()) {
+      if (!inRuns.containsKey(reg) && kept.putIfAbsent(reg, "kept" + reg.id()) == null) {
+        code.statement(template("Run", CudaSyntax.type(reg), run) + " " + kept.get(reg));
       }
     }
     code.unrolled(
@@ -84,7 +136,10 @@ final class RunWriter implements Steps.Place {
             }
           }
           folds.forEach(fold -> steps.accumulate(fold, this));
+          kept.forEach((reg, name) -> code.assign(name + ".at[e]", value(reg)));
         });
+    inRuns.putAll(kept);
+    positional.keySet().removeAll(kept.keySet());
     wideStores.forEach(
         (store, name) ->
             code.statement(
@@ -110,7 +165,8 @@ final class RunWriter implements Steps.Place {
       }
       return false;
     }
-    code.constant("auto", provided(reg), wide);
+    code.constant("auto", CudaSyntax.name(reg), wide);
+    provide(reg);
     return true;
   }
 
@@ -119,7 +175,7 @@ final class RunWriter implements Steps.Place {
       String function = template("randomRun", run, random.aligned() && run % 4 == 0);
       return steps.random(function, random, CudaSyntax.name(random.position()));
     } else if (value instanceof Expr.Load(Buffer buffer, Reg offset, Reg guard) && isRun(offset)) {
-      boolean readOnly = survey.isReadOnly(buffer);
+      boolean readOnly = analysis.isReadOnly(buffer);
       if (guard == null || isShared(guard)) {
         String count = Steps.orZero(guard == null ? null : CudaSyntax.name(guard), "count");
         return call(template("loadRun", run, readOnly), address(buffer, offset), count);
@@ -176,7 +232,7 @@ final class RunWriter implements Steps.Place {
   }
 
   private boolean isShared(Reg reg) {
-    return !perLane.contains(reg) && !inRuns.contains(reg);
+    return !perLane.contains(reg) && !inRuns.containsKey(reg);
   }
 
   private boolean isRun(Reg index) {
@@ -189,8 +245,8 @@ final class RunWriter implements Steps.Place {
 
   @Override
   public String value(Reg reg) {
-    String name = CudaSyntax.name(reg);
-    if (inRuns.contains(reg)) {
+    String name = inRuns.getOrDefault(reg, CudaSyntax.name(reg));
+    if (inRuns.containsKey(reg)) {
       return reg.type() == DataType.BOOL ? "(" + name + ".at[e] != 0)" : name + ".at[e]";
     }
     return isRun(reg) ? "(" + name + " + e)" : name;

@@ -4,9 +4,11 @@ import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Local;
+import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
+import dev.jfuser.cuda.internal.descriptor.Alignment;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
@@ -16,7 +18,8 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.function.IntUnaryOperator;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /** What the statements of one stage define, read and write. */
 final class StageAnalysis {
@@ -29,6 +32,7 @@ final class StageAnalysis {
 
   private final Kernel kernel;
   private final Map<Reg, Expr> definitions = new HashMap<>();
+  private final Divisors divisors = new Divisors(definitions);
   private final List<Access> accesses = new ArrayList<>();
   private final List<Stmt.Loop> lanesLoops = new ArrayList<>();
   private final List<Stmt.FillTile> fills = new ArrayList<>();
@@ -40,6 +44,8 @@ final class StageAnalysis {
       case Stage.Loops loops -> visit(loops.body(), false);
       case Stage.Matmul matmul -> {
         visit(matmul.prologue(), false);
+        visit(ProductSide.left(matmul).program().body(), true);
+        visit(ProductSide.right(matmul).program().body(), true);
         visit(matmul.epilogue(), true);
       }
     }
@@ -68,7 +74,11 @@ final class StageAnalysis {
           accesses.add(new Access(fill.buffer(), fill.offset(), false, false));
           fills.add(fill);
         }
-        case Stmt.LocalStore _, Stmt.Check _, Stmt.Sort _ -> {}
+        case Stmt.Sort sort -> {
+          written.add(sort.keys());
+          written.add(sort.positions());
+        }
+        case Stmt.LocalStore _, Stmt.Check _ -> {}
       }
     }
   }
@@ -117,29 +127,54 @@ final class StageAnalysis {
     return new Kernel.Alias(input.slot(), output.slot() - (int) inputs);
   }
 
-  /** Returns the divisors of indices that hold for every shape. */
-  Divisors sureDivisors() {
-    return divisors(slot -> Divisors.of(kernel.parameters().get(slot)));
+  @Nullable Expr definition(Reg reg) {
+    return definitions.get(reg);
   }
 
-  /** Returns the divisors of indices, given that of the parameter in each slot. */
-  Divisors divisors(IntUnaryOperator ofParameter) {
-    return new Divisors(definitions, ofParameter);
+  boolean isRandom() {
+    return definitions.values().stream().anyMatch(Expr.Random.class::isInstance);
   }
 
-  /** Returns the power of two that divides every offset at which a row of lanes or cells starts. */
-  int alignment(Divisors divisors) {
-    int alignment = Divisors.LARGEST;
+  /** Returns the power of two that divides an index at every shape. */
+  int sureDivisor(Reg index) {
+    return forEveryShape(divisors.of(index));
+  }
+
+  int sureDivisor(Quantity size) {
+    return forEveryShape(Alignment.of(size));
+  }
+
+  int forEveryShape(Alignment alignment) {
+    return alignment.value(slot -> Divisors.of(kernel.parameters().get(slot)));
+  }
+
+  /** Returns what divides every offset at which a row of lanes or cells starts. */
+  Alignment rowStarts() {
+    Alignment alignment = Alignment.of(0);
     for (Access access : accesses) {
       if (access.offset.spread() == Reg.Spread.CONSECUTIVE) {
-        alignment = Math.min(alignment, divisors.of(access.offset));
+        alignment = alignment.and(divisors.of(access.offset));
       }
     }
     for (Stmt.FillTile fill : fills) {
-      alignment =
-          Math.min(alignment, Math.min(divisors.of(fill.offset()), divisors.of(fill.stride())));
+      alignment = alignment.and(divisors.of(fill.offset())).and(Alignment.of(fill.stride()));
     }
     return alignment;
+  }
+
+  /** Returns the sort that ends a lanes loop, if one does. */
+  static Stmt.@Nullable Sort sortOf(Stmt.Loop lanes) {
+    return !lanes.body().isEmpty() && lanes.body().getLast() instanceof Stmt.Sort sort
+        ? sort
+        : null;
+  }
+
+  /** Returns the assignments of prefixes in a lanes loop. */
+  static List<Stmt.Let> prefixes(Stmt.Loop lanes) {
+    return lanes.body().stream()
+        .flatMap(stmt -> stmt instanceof Stmt.Let let ? Stream.of(let) : Stream.empty())
+        .filter(let -> let.value() instanceof Expr.Prefix)
+        .toList();
   }
 
   /** Returns about how many instructions one iteration of these statements compiles to. */

@@ -1,14 +1,25 @@
 package dev.jfuser.cuda.internal.emit;
 
-import java.util.List;
+import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.StageDescriptor;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** The functions that one stage becomes. Immutable. */
-sealed interface StagePlan permits LoopsPlan, MatmulPlan {
-  List<Entry> entries();
+interface StagePlan {
+  StageDescriptor descriptor();
 
-  void writeBody(CudaSourceWriter code, Entry entry);
+  /** Writes each of the descriptor's functions. */
+  void write(Functions functions);
 
-  /** Returns how to launch the stage, or null if it has no work at this shape. */
-  @Nullable Dispatch dispatch(long[] parameters, DeviceLimits limits);
+  /** Writes a module's functions, given their bodies. */
+  interface Functions {
+    /** Writes a function that takes a launch's arguments. */
+    default void stage(Entry entry, Consumer<CudaSourceWriter> body) {
+      function(entry, null, body);
+    }
+
+    /** Writes a function with these parameters, or with null for those of a stage. */
+    void function(Entry entry, @Nullable String parameters, Consumer<CudaSourceWriter> body);
+  }
 }

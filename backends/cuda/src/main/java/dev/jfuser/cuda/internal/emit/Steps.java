@@ -10,8 +10,10 @@ import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.kernel.Tile;
+import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
@@ -44,16 +46,25 @@ final class Steps {
   }
 
   private final CudaSourceWriter code;
-  private final StageAnalysis survey;
+  private final StageAnalysis analysis;
   private final CudaArithmetic arithmetic;
   private final Function<Local, String> localElement;
 
   /** Creates one, given how to name the current lane's element of a local. */
-  Steps(CudaSourceWriter code, StageAnalysis survey, Function<Local, String> localElement) {
+  Steps(CudaSourceWriter code, StageAnalysis analysis, Function<Local, String> localElement) {
     this.code = code;
-    this.survey = survey;
+    this.analysis = analysis;
     this.arithmetic = new CudaArithmetic(code);
     this.localElement = localElement;
+  }
+
+  static Steps withoutLocals(CudaSourceWriter code, StageAnalysis analysis) {
+    return new Steps(
+        code,
+        analysis,
+        _ -> {
+          throw new IllegalStateException("a product has no locals");
+        });
   }
 
   void write(Stmt stmt, Place place) {
@@ -64,11 +75,16 @@ final class Steps {
           store(CudaSyntax.pointer(buffer) + "[" + place.value(offset) + "]", value, place);
       case Stmt.LocalStore(Local local, Reg value) ->
           store(localElement.apply(local), value, place);
-      case Stmt.Sort _ -> throw new UnsupportedOperationException("PENDING");
-      case Stmt.Check(Reg holds, _, _, _, Buffer status) ->
+      case Stmt.Sort sort -> store(sortKeys(sort) + "[first + e]", sort.key(), place);
+      case Stmt.Check(Reg holds, Reg value, Reg limit, int node, Buffer status) ->
           code.guarded(
               both(place.mayStore(), "!" + place.value(holds)),
-              "*" + CudaSyntax.pointer(status) + " = 1");
+              call(
+                  "reportIndex",
+                  CudaSyntax.pointer(status),
+                  "a.site + " + node,
+                  place.value(value),
+                  place.value(limit)));
       case Stmt.Loop _, Stmt.FillTile _ ->
           throw new IllegalStateException("a loop or a tile's fill stands where it may not");
     }
@@ -81,7 +97,18 @@ final class Steps {
         place.mayLoad(), result + " = " + combine(fold, result, place.value(fold.value())));
   }
 
-  String combine(Stmt.Fold fold, String a, String b) {
+  /** Returns a lambda that combines two values. */
+  String combiner(ReduceOp op, DataType type) {
+    return "[](%s p, %s q) { return %s; }"
+        .formatted(type, type, arithmetic.binary(op.combiner(), type, "p", "q"));
+  }
+
+  /** Returns the name of the array in shared memory that gathers a sort's keys. */
+  static String sortKeys(Stmt.Sort sort) {
+    return "keys" + sort.key().id();
+  }
+
+  private String combine(Stmt.Fold fold, String a, String b) {
     return arithmetic.binary(fold.op().combiner(), fold.result().type(), a, b);
   }
 
@@ -104,7 +131,7 @@ final class Steps {
       case Expr.Constant(Literal value) -> CudaSyntax.literal(value);
       case Expr.Size(Quantity quantity) -> CudaSyntax.quantity(quantity);
       case Expr.MagicZero _ -> "grid.magicZero";
-      case Expr.Prefix _ -> throw new UnsupportedOperationException("PENDING");
+      case Expr.Prefix _ -> throw new IllegalStateException("a prefix stands outside a lanes loop");
       case Expr.BitCast(Reg operand) ->
           CudaArithmetic.bitCast(operand.type(), reg.type(), place.value(operand));
       case Expr.IndexMath e ->
@@ -137,7 +164,7 @@ final class Steps {
   private String load(Expr.Load load, Place place) {
     Reg guard = load.guard();
     String address = CudaSyntax.pointer(load.buffer()) + " + " + place.value(load.offset());
-    String element = call(template("load", survey.isReadOnly(load.buffer())), address);
+    String element = call(template("load", analysis.isReadOnly(load.buffer())), address);
     return orZero(
         guard == null ? place.mayLoad() : both(place.mayLoad(), place.value(guard)), element);
   }

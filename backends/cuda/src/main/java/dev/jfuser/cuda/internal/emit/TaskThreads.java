@@ -47,19 +47,21 @@ record TaskThreads(
   private static final int LANES_PER_THREAD = 8;
 
   /** Returns the group for shapes whose rows start at multiples of so many elements. */
-  static TaskThreads of(Stage.Loops stage, StageAnalysis survey, int alignment) {
+  static TaskThreads of(Stage.Loops stage, StageAnalysis analysis, int alignment) {
     long lanes = 1;
     long weight = 1;
     boolean folds = false;
-    for (Stmt.Loop loop : survey.lanesLoops()) {
+    boolean sorts = false;
+    for (Stmt.Loop loop : analysis.lanesLoops()) {
       lanes = Math.max(lanes, Math.min(bound(loop), Integer.MAX_VALUE));
       weight += StageAnalysis.weight(loop.body());
-      folds |= !loop.folds().isEmpty();
+      folds |= !loop.folds().isEmpty() || !StageAnalysis.prefixes(loop).isEmpty();
+      sorts |= StageAnalysis.sortOf(loop) != null;
     }
-    int run = Math.min(alignment, run(stage, survey, lanes, weight));
+    int run = Math.min(alignment, run(stage, analysis, lanes, weight));
     long runs = Math.ceilDiv(lanes, run);
-    Set<Buffer> contended = survey.contended();
-    boolean communicates = folds || !contended.isEmpty();
+    Set<Buffer> contended = analysis.contended();
+    boolean communicates = folds || sorts || !contended.isEmpty();
     boolean tiled = !stage.tiles().isEmpty();
 
     Stmt.Loop rows = communicates || !stage.locals().isEmpty() ? null : onlyIndependentLoop(stage);
@@ -74,12 +76,16 @@ record TaskThreads(
       threads =
           powerOfTwo(Math.ceilDiv(lanes, Math.max(run, LANES_PER_THREAD)), WARP, LARGEST_BLOCK);
     }
+    if (sorts) {
+      // Each step of the network compares pairs.
+      threads = Math.max(threads, powerOfTwo(lanes / 2, 1, LARGEST_BLOCK));
+    }
     int most = powerOfTwo(runs, 1, LARGEST_BLOCK);
     while (threads < most && !fitsRegisters(stage, threads, run, weight)) {
       threads *= 2;
     }
     boolean inRegisters = fitsRegisters(stage, threads, run, weight);
-    boolean ownsBlock = tiled || !inRegisters || (communicates && threads > WARP);
+    boolean ownsBlock = tiled || sorts || !inRegisters || (communicates && threads > WARP);
     return new TaskThreads(
         ownsBlock ? Math.max(threads, WARP) : threads,
         run,
@@ -107,10 +113,10 @@ record TaskThreads(
   }
 
   /** Returns the widest run at which a warp's accesses still fill the sectors that they touch. */
-  private static int run(Stage.Loops stage, StageAnalysis survey, long lanes, long weight) {
+  private static int run(Stage.Loops stage, StageAnalysis analysis, long lanes, long weight) {
     int run = powerOfTwo(lanes, 1, WIDEST_ACCESS_BYTES);
     boolean anyRun = false;
-    for (StageAnalysis.Access access : survey.accesses()) {
+    for (StageAnalysis.Access access : analysis.accesses()) {
       if (access.offset().spread() == Reg.Spread.CONSECUTIVE) {
         anyRun = true;
         run = Math.min(run, WIDEST_ACCESS_BYTES / access.buffer().type().bytes());
@@ -153,7 +159,7 @@ record TaskThreads(
   }
 
   /** Returns the power of two at or above a value, within limits that are powers of two. */
-  static int powerOfTwo(long value, int least, int most) {
+  private static int powerOfTwo(long value, int least, int most) {
     return Integer.highestOneBit(2 * Math.clamp(value, least, most) - 1);
   }
 }

@@ -43,6 +43,29 @@ public record Architecture(int capability) {
     return capability <= deviceCapability && (asPtx || capability / 10 == deviceCapability / 10);
   }
 
+  /** Returns whether its tensor cores take halves, bytes and TF32 by {@code mma.sync}. */
+  public boolean hasTensorCores() {
+    return capability >= 80;
+  }
+
+  /** Returns the multiprocessors of a large device of this generation, such as the A100's 108. */
+  public int usualMultiprocessors() {
+    return switch (capability) {
+      case 70 -> 80;
+      case 72 -> 8;
+      case 75 -> 40;
+      case 80 -> 108;
+      case 86 -> 84;
+      case 87 -> 16;
+      case 89 -> 142;
+      case 90 -> 132;
+      case 100, 103 -> 148;
+      case 101 -> 20;
+      case 121 -> 48;
+      default -> 170;
+    };
+  }
+
   /** Returns whether there is a tensor memory accelerator. */
   public boolean hasTma() {
     return capability >= 90;

@@ -9,6 +9,7 @@ import static java.util.Objects.requireNonNull;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.DeviceException;
 import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
+import dev.jfuser.compile.internal.backend.NativeLibraries;
 import java.io.File;
 import java.io.IOException;
 import java.lang.foreign.Arena;
@@ -41,7 +42,7 @@ public final class Nvrtc {
   /** The first line of the report of a kernel that had to be compiled that way. */
   public static final String NOT_OPTIMISED = "not optimised: ptxas ran out of predicate registers";
 
-  private static final String FOLDER = "/org/bytedeco/cuda/linux-x86_64/";
+  private static final String FOLDER = "org/bytedeco/cuda/linux-x86_64/";
   private static final int SUCCESS = 0;
 
   /**
@@ -85,7 +86,7 @@ public final class Nvrtc {
   }
 
   private static SymbolLookup open(String name) {
-    URL url = Nvrtc.class.getResource(FOLDER + name);
+    URL url = NativeLibraries.find(FOLDER + name);
     if (url == null || !FOLDER.contains(Loader.getPlatform())) {
       throw new MissingPrerequisiteException(
           "NVRTC is missing: the CUDA back end needs Linux on x86-64, and the dependency"
@@ -97,8 +98,8 @@ public final class Nvrtc {
       if (file == null) {
         throw new IOException("it could not be unpacked");
       }
-      return SymbolLookup.libraryLookup(file.toPath(), Arena.global());
-    } catch (IOException | IllegalArgumentException e) {
+      return NativeLibraries.open(file.toPath(), "NVRTC needs glibc");
+    } catch (IOException e) {
       throw new MissingPrerequisiteException(
           "cannot load "
               + name

@@ -19,6 +19,10 @@ struct Grid {
   u64 firstBlock;  // work past the largest grid takes several launches
   u32 magicZero;   // 0, which no compiler can know
   u32 tensorMaps;  // one bit for each tensor map that is valid
+  void* partials;  // the sums of a product whose depth is split
+  u64 splitDepth;  // the depth of each part
+  u32 splits;      // how many parts there are
+  u32 lines;       // how many of the matrix's lines a block of a matrix-vector product takes
 };
 
 // Neighbouring elements that one thread holds.
@@ -106,4 +110,14 @@ DEVICE int countOf(T left) {
 template <class T>
 DEVICE T floorDivide(T a, T positive) {
   return a / positive - (a % positive < 0);
+}
+
+DEVICE u32 sharedAddress(const void* pointer) { return (u32)__cvta_generic_to_shared(pointer); }
+
+// Keeps the first failed check: the thread that claims the first word writes the others.
+DEVICE void reportIndex(i64* status, u64 check, i64 value, i64 bound) {
+  if (atomicCAS((u64*)status, 0, check) == 0) {
+    status[1] = value;
+    status[2] = bound;
+  }
 }

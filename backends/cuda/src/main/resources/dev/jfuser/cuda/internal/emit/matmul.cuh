@@ -1,34 +1,29 @@
-// A block of 16 by 16 threads computes one tile of a product. It walks the depth (k) in slices:
-// while it multiplies one from shared memory, the next is on its way into the other buffer.
-constexpr int MatmulThreads = 256;
+// A block of 16 by 16 threads computes one tile of a product with plain multiply-adds. It walks the
+// depth in slices: while it multiplies one from shared memory, the next is on its way.
 constexpr int SliceDepth = 16;
 
 // The Outer rows of the left operand, or columns of the right one, that a tile needs.
-// ReadAlongDepth says which way memory is contiguous, and KeepDepthInner which way shared memory is.
-template <class T, int Outer, bool ReadAlongDepth, bool KeepDepthInner>
+// KeepDepthInner says which way shared memory is contiguous.
+template <class S, int Outer, bool KeepDepthInner>
 struct Panel {
+  typedef typename S::Element T;
   static constexpr bool DepthInner = KeepDepthInner;
-  static constexpr bool Turns = ReadAlongDepth != KeepDepthInner;
-  static constexpr int N = 16 / sizeof(T);
-  static constexpr int RunsPerLine = (ReadAlongDepth ? SliceDepth : Outer) / N;
+  static constexpr bool Turns = S::AlongDepth != KeepDepthInner;
+  static constexpr int N = S::Width;
+  static constexpr int RunsPerLine = (S::AlongDepth ? SliceDepth : Outer) / N;
   static constexpr int Runs = Outer * SliceDepth / N;
-  static constexpr int Steps = (Runs + MatmulThreads - 1) / MatmulThreads;
+  static constexpr int Steps = (Runs + ProductThreads - 1) / ProductThreads;
   static constexpr int Pitch = (DepthInner ? SliceDepth : Outer) + (Turns ? 4 : 0);
 
   struct alignas(128) Shared {
     T slices[2][(DepthInner ? Outer : SliceDepth) * Pitch];
   };
 
-  const T* origin;
-  i64 outerStride, depthStride;
-  int outers;
+  S source;
+  Count firstOuter;
   Run<T, N> held[Steps];
 
-  DEVICE Panel(const T* matrix, i64 outerStride, i64 depthStride, i64 firstOuter, i64 allOuters)
-      : origin(matrix + firstOuter * outerStride),
-        outerStride(outerStride),
-        depthStride(depthStride),
-        outers(countOf<Outer>(allOuters - firstOuter)) {}
+  DEVICE Panel(S source, Count firstOuter) : source(source), firstOuter(firstOuter) {}
 
   static DEVICE int place(int outer, int depth) {
     return DepthInner ? outer * Pitch + depth : depth * Pitch + outer;
@@ -43,27 +38,18 @@ struct Panel {
     return (Turns ? run / 32 % (RunsPerLine / 2) * 2 + run % 2 : run % RunsPerLine) * N;
   }
 
-  static DEVICE int outerOf(u32 run) { return ReadAlongDepth ? lineOf(run) : alongOf(run); }
-  static DEVICE int depthOf(u32 run) { return ReadAlongDepth ? alongOf(run) : lineOf(run); }
+  static DEVICE int outerOf(u32 run) { return S::AlongDepth ? lineOf(run) : alongOf(run); }
+  static DEVICE int depthOf(u32 run) { return S::AlongDepth ? alongOf(run) : lineOf(run); }
+  static DEVICE bool exists(u32 run) { return Runs % ProductThreads == 0 || run < Runs; }
 
   DEVICE void open(Shared&) {}
 
-  // Starts reading a slice, with zeros past the matrix's edges.
-  DEVICE void fetch(Shared&, u32, i64 firstDepth, int depths) {
+  // Starts reading a slice.
+  DEVICE void fetch(Shared&, u32, Count firstDepth, Count endDepth) {
     UNROLL for (int step = 0; step < Steps; step++) {
-      const int outer = outerOf(step * MatmulThreads + threadIdx.x);
-      const int depth = depthOf(step * MatmulThreads + threadIdx.x);
-      const int count = outer < outers && depth < depths
-                            ? countOf<N>(ReadAlongDepth ? depths - depth : outers - outer)
-                            : 0;
-      const T* from = origin + outer * outerStride + (firstDepth + depth) * depthStride;
-      const i64 stride = ReadAlongDepth ? depthStride : outerStride;
-      if (stride == 1) {
-        held[step] = loadRun<N, true>(from, count);
-      } else {
-        UNROLL for (int e = 0; e < N; e++) {
-          held[step].at[e] = e < count ? load<true>(from + e * stride) : T(0);
-        }
+      const u32 run = step * ProductThreads + threadIdx.x;
+      if (exists(run)) {
+        held[step] = source.at(firstOuter + outerOf(run), firstDepth + depthOf(run), endDepth);
       }
     }
   }
@@ -71,8 +57,8 @@ struct Panel {
   // Puts the fetched slice into shared memory.
   DEVICE void commit(Shared& shared, u32 slice) {
     UNROLL for (int step = 0; step < Steps; step++) {
-      const u32 run = step * MatmulThreads + threadIdx.x;
-      if (Runs % MatmulThreads == 0 || run < Runs) {
+      const u32 run = step * ProductThreads + threadIdx.x;
+      if (exists(run)) {
         T* to = shared.slices[slice % 2] + place(outerOf(run), depthOf(run));
         if constexpr (Turns) {
           UNROLL for (int e = 0; e < N; e++) to[e * Pitch] = held[step].at[e];
@@ -82,66 +68,99 @@ struct Panel {
       }
     }
   }
+
+  DEVICE const T* read(const Shared& shared, u32 slice) const { return shared.slices[slice % 2]; }
 };
 
-// Each thread keeps Rows rows of Spans runs of four columns, the runs 64 columns apart. At the end
-// it calls finish(row, column, products) for each run, with places counted within the tile.
-template <class T, int Rows, int Spans, class Left, class Right, class Finish>
-DEVICE void multiplyTile(Left left, Right right, i64 k, Finish finish) {
-  constexpr int N = Left::N;
-  __shared__ typename Left::Shared leftShared;
-  __shared__ typename Right::Shared rightShared;
-  const int x = threadIdx.x % 16 * 4;
-  const int y = threadIdx.x / 16;
-  const auto rowOf = [y](int r) { return Left::DepthInner ? r * 16 + y : y * Rows + r; };
-  Run<T, 4> sums[Rows][Spans] = {};
+// The left operand stays as memory has it, and the right one always runs along its columns.
+template <int Rows, class S>
+DEVICE auto leftPanel(S source, Count firstRow) {
+  return Panel<S, Rows, S::AlongDepth>(source, firstRow);
+}
 
-  left.open(leftShared);
-  right.open(rightShared);
-  u32 slice = 0;
-  _Pragma("unroll 1") for (i64 next = 0; next < k + SliceDepth; next += SliceDepth, slice++) {
-    if (next < k) {
-      left.fetch(leftShared, slice, next, countOf<SliceDepth>(k - next));
-      right.fetch(rightShared, slice, next, countOf<SliceDepth>(k - next));
+template <int Columns, class S>
+DEVICE auto rightPanel(S source, Count firstColumn) {
+  return Panel<S, Columns, false>(source, firstColumn);
+}
+
+// Each thread keeps Rows rows of Spans runs of four columns, the runs 64 columns apart.
+template <class T, int Rows, int Spans, class Left>
+struct TileSums {
+  Run<T, 4> at[Rows][Spans] = {};
+
+  static DEVICE int rowOf(int r) {
+    return Left::DepthInner ? r * 16 + threadIdx.x / 16 : threadIdx.x / 16 * Rows + r;
+  }
+
+  static DEVICE int columnOf(int span) { return span * 64 + threadIdx.x % 16 * 4; }
+
+  // A barrier must stand between two calls, which use the same shared memory.
+  template <class Right>
+  DEVICE void add(Left left, Right right, Count firstDepth, Count endDepth) {
+    __shared__ typename Left::Shared leftShared;
+    __shared__ typename Right::Shared rightShared;
+    left.open(leftShared);
+    right.open(rightShared);
+    u32 slice = 0;
+    _Pragma("unroll 1")
+    for (Count next = firstDepth; next < endDepth + SliceDepth; next += SliceDepth, slice++) {
+      if (next < endDepth) {
+        left.fetch(leftShared, slice, next, endDepth);
+        right.fetch(rightShared, slice, next, endDepth);
+      }
+      if (slice > 0) {
+        addSlice<Right>(left.read(leftShared, slice - 1), right.read(rightShared, slice - 1));
+      }
+      if (next < endDepth) {
+        left.commit(leftShared, slice);
+        right.commit(rightShared, slice);
+        __syncthreads();
+      }
     }
-    if (next > 0) {
-      const T* lefts = leftShared.slices[(slice - 1) % 2];
-      const T* rights = rightShared.slices[(slice - 1) % 2];
-      // One step of a large tile is long enough to hide its loads, and compiles in far less time.
+  }
+
+  template <class Right>
+  DEVICE void addSlice(const T* lefts, const T* rights) {
+    constexpr int N = 16 / sizeof(T);
+    // One step of a large tile is long enough to hide its loads, and compiles in far less time.
 #pragma unroll(Spans > 1 ? 1 : SliceDepth / N)
-      for (int depth = 0; depth < SliceDepth; depth += N) {
-        Run<T, N> a[Rows];
-        UNROLL for (int r = 0; r < Rows; r++) {
-          if constexpr (Left::DepthInner) {
-            a[r] = *(const Run<T, N>*)(lefts + Left::place(rowOf(r), depth));
-          } else {
-            UNROLL for (int d = 0; d < N; d++) a[r].at[d] = lefts[Left::place(rowOf(r), depth + d)];
-          }
+    for (int depth = 0; depth < SliceDepth; depth += N) {
+      Run<T, N> a[Rows];
+      UNROLL for (int r = 0; r < Rows; r++) {
+        if constexpr (Left::DepthInner) {
+          a[r] = *(const Run<T, N>*)(lefts + Left::place(rowOf(r), depth));
+        } else {
+          UNROLL for (int d = 0; d < N; d++) a[r].at[d] = lefts[Left::place(rowOf(r), depth + d)];
         }
-        UNROLL for (int d = 0; d < N; d++) {
-          UNROLL for (int s = 0; s < Spans; s++) {
-            const Run<T, 4> b = *(const Run<T, 4>*)(rights + Right::place(s * 64 + x, depth + d));
-            UNROLL for (int r = 0; r < Rows; r++) {
-              UNROLL for (int e = 0; e < 4; e++) {
-                sums[r][s].at[e] = fma(a[r].at[d], b.at[e], sums[r][s].at[e]);
-              }
+      }
+      UNROLL for (int d = 0; d < N; d++) {
+        UNROLL for (int s = 0; s < Spans; s++) {
+          const Run<T, 4> b = *(const Run<T, 4>*)(rights + Right::place(columnOf(s), depth + d));
+          UNROLL for (int r = 0; r < Rows; r++) {
+            UNROLL for (int e = 0; e < 4; e++) {
+              at[r][s].at[e] = multiplyAdd(a[r].at[d], b.at[e], at[r][s].at[e]);
             }
           }
         }
       }
     }
-    if (next < k) {
-      left.commit(leftShared, slice);
-      right.commit(rightShared, slice);
-      __syncthreads();
-    }
   }
 
   // The rows move up one at a time, so the epilogue is compiled once and the sums stay in registers.
-  _Pragma("unroll 1") for (int r = 0; r < Rows; r++) {
-    UNROLL for (int s = 0; s < Spans; s++) {
-      finish(rowOf(r), s * 64 + x, sums[0][s]);
-      UNROLL for (int up = 1; up < Rows; up++) sums[up - 1][s] = sums[up][s];
+  template <class Finish>
+  DEVICE void drain(Finish finish) {
+    _Pragma("unroll 1") for (int r = 0; r < Rows; r++) {
+      UNROLL for (int s = 0; s < Spans; s++) {
+        finish(rowOf(r), columnOf(s), at[0][s]);
+        UNROLL for (int up = 1; up < Rows; up++) at[up - 1][s] = at[up][s];
+      }
     }
   }
+};
+
+template <class T, int Rows, int Columns, class Left, class Right, class Finish>
+DEVICE void multiplyTile(Left left, Right right, Count firstDepth, Count endDepth, Finish finish) {
+  TileSums<T, Rows / 16, Columns / 64, Left> sums;
+  sums.add(left, right, firstDepth, endDepth);
+  sums.drain(finish);
 }

@@ -3,8 +3,6 @@ struct alignas(128) TensorMap {
   u64 opaque[16];
 };
 
-DEVICE u32 sharedAddress(const void* pointer) { return (u32)__cvta_generic_to_shared(pointer); }
-
 // Tells the block when a box has arrived from the tensor memory accelerator.
 struct Arrival {
   u64 barrier;
@@ -46,14 +44,11 @@ struct Arrival {
 template <class P>
 struct MappedPanel : P {
   const TensorMap* map;
-  i32 firstOuter;
-
   struct Shared : P::Shared {
     Arrival arrivals[2];
   };
 
-  DEVICE MappedPanel(const P& panel, const TensorMap* map, i64 firstOuter)
-      : P(panel), map(map), firstOuter((i32)firstOuter) {}
+  DEVICE MappedPanel(const P& panel, const TensorMap* map) : P(panel), map(map) {}
 
   DEVICE void open(Shared& shared) {
     if (map && threadIdx.x == 0) {
@@ -63,12 +58,12 @@ struct MappedPanel : P {
     __syncthreads();
   }
 
-  DEVICE void fetch(Shared& shared, u32 slice, i64 firstDepth, int depths) {
+  DEVICE void fetch(Shared& shared, u32 slice, Count firstDepth, Count endDepth) {
     if (!map) {
-      P::fetch(shared, slice, firstDepth, depths);
+      P::fetch(shared, slice, firstDepth, endDepth);
     } else if (threadIdx.x == 0) {
-      const i32 x = P::DepthInner ? (i32)firstDepth : firstOuter;
-      const i32 y = P::DepthInner ? firstOuter : (i32)firstDepth;
+      const i32 x = P::DepthInner ? firstDepth : P::firstOuter;
+      const i32 y = P::DepthInner ? P::firstOuter : firstDepth;
       shared.arrivals[slice % 2].request(shared.slices[slice % 2], sizeof(shared.slices[0]), map, x, y);
     }
   }
@@ -81,3 +76,8 @@ struct MappedPanel : P {
     }
   }
 };
+
+template <class P>
+DEVICE MappedPanel<P> mapped(const P& panel, const TensorMap* map) {
+  return {panel, map};
+}

@@ -1,6 +1,5 @@
-package dev.jfuser.cuda.internal.emit;
+package dev.jfuser.cuda.internal.descriptor;
 
-import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.size.Interval;
 
@@ -8,10 +7,11 @@ import dev.jfuser.ir.internal.size.Interval;
  * A matrix at the start of a buffer, from which TMA copies boxes.
  *
  * @param slot its place among the maps that the function takes
+ * @param buffer its position among the kernel's buffers
  * @param inner the contiguous axis
  * @param stride the elements from one line to the next
  */
-public record TmaMatrix(int slot, Buffer buffer, Axis inner, Axis outer, long stride) {
+public record TmaMatrix(int slot, int buffer, DataType type, Axis inner, Axis outer, long stride) {
   /** How many maps a function takes, if it takes any. */
   public static final int SLOTS = 2;
 
@@ -34,7 +34,7 @@ public record TmaMatrix(int slot, Buffer buffer, Axis inner, Axis outer, long st
 
   /** Returns the bytes from one line to the next. */
   public long strideBytes() {
-    return stride * buffer.type().bytes();
+    return stride * type.bytes();
   }
 
   /** Returns whether the hardware takes this map, given an aligned address. */

@@ -1,4 +1,4 @@
-package dev.jfuser.cuda.internal.emit;
+package dev.jfuser.cuda.internal.descriptor;
 
 /**
  * The properties of a device that decide launch shapes.

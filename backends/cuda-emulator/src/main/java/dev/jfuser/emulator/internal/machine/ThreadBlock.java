@@ -10,7 +10,7 @@ import java.util.List;
 import java.util.Map;
 
 /** The state of one block, used again for every block of a launch. It schedules the warps. */
-final class Block {
+final class ThreadBlock {
   final DecodedKernel program;
   final GlobalMemory global;
   final Cells parameters;
@@ -38,7 +38,7 @@ final class Block {
   private long deadline;
   private int current;
 
-  Block(
+  ThreadBlock(
       DecodedKernel program,
       Grid grid,
       Cells parameters,

@@ -1,0 +1,186 @@
+package dev.jfuser.cuda.internal.driver;
+
+import dev.jfuser.compile.internal.backend.Launch;
+import java.lang.foreign.MemorySegment;
+import java.util.ArrayList;
+import java.util.Iterator;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicReference;
+import org.bytedeco.cuda.cudart.CUDA_KERNEL_NODE_PARAMS_v2;
+import org.bytedeco.cuda.cudart.CUgraphExec_st;
+import org.bytedeco.cuda.cudart.CUgraphNode_st;
+import org.bytedeco.cuda.cudart.CUgraph_st;
+import org.bytedeco.cuda.global.cudart;
+import org.bytedeco.javacpp.PointerPointer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Launches as an instantiated CUDA graph: a chain of kernel nodes, which one driver call queues.
+ *
+ * <p>Nodes hold their arguments by value. So the graph remembers the words that it was last given,
+ * and a replay first updates the nodes of those launches whose words differ. That leaves replays
+ * that are already queued as they were.
+ *
+ * <p>IDLE <-> BUSY, and from either to CLOSED. The driver's graphs are not thread-safe, so only the
+ * thread that swaps IDLE to BUSY touches one; the others launch directly and do not wait. If it is
+ * closed meanwhile, that thread destroys it.
+ */
+final class CudaGraph {
+  private enum State {
+    IDLE,
+    BUSY,
+    CLOSED
+  }
+
+  private final CudaContext context;
+  private final CudaSequence sequence;
+  private final AtomicReference<State> state = new AtomicReference<>(State.BUSY);
+  private final CUgraph_st graph = new CUgraph_st();
+  private final CUgraphExec_st executable = new CUgraphExec_st();
+  private final CUDA_KERNEL_NODE_PARAMS_v2 parameters = new CUDA_KERNEL_NODE_PARAMS_v2().zero();
+
+  /** Each launch's nodes. */
+  private final List<List<CUgraphNode_st>> nodes = new ArrayList<>();
+
+  private final MemorySegment words;
+  private long partials;
+
+  /** Makes an empty one, which this thread has. */
+  CudaGraph(CudaContext context, CudaSequence sequence) {
+    this.context = context;
+    this.sequence = sequence;
+    this.words = MemorySegment.ofArray(new long[sequence.argumentBytes() / Long.BYTES]);
+  }
+
+  boolean uses(CudaModule module) {
+    return sequence.launches().stream().anyMatch(launch -> launch.module().equals(module));
+  }
+
+  void build(long arguments, long scratch, long partials) {
+    context.call("cuGraphCreate", () -> cudart.cuGraphCreate(graph, 0));
+    List<CUgraphNode_st> chain = new ArrayList<>();
+    for (int i = 0; i < sequence.launches().size(); i++) {
+      int first = chain.size();
+      sequence
+          .launches()
+          .get(i)
+          .forEachGrid(
+              arguments + sequence.offset(i),
+              scratch,
+              partials,
+              (step, blocks, pointers) -> {
+                describe(step, blocks, pointers);
+                chain.add(addNode(chain.isEmpty() ? null : chain.getLast()));
+              });
+      nodes.add(List.copyOf(chain.subList(first, chain.size())));
+    }
+    context.call("cuGraphInstantiate", () -> cudart.cuGraphInstantiate(executable, graph, 0));
+    remember(arguments, partials);
+  }
+
+  private CUgraphNode_st addNode(@Nullable CUgraphNode_st after) {
+    CUgraphNode_st node = new CUgraphNode_st();
+    context.call(
+        "cuGraphAddKernelNode",
+        () -> cudart.cuGraphAddKernelNode(node, graph, after, after == null ? 0 : 1, parameters));
+    return node;
+  }
+
+  private void describe(CudaLaunch.Step step, int blocks, PointerPointer<?> pointers) {
+    parameters
+        .func(step.function())
+        .gridDimX(blocks)
+        .gridDimY(1)
+        .gridDimZ(1)
+        .blockDimX(step.dispatch().threads())
+        .blockDimY(1)
+        .blockDimZ(1)
+        .sharedMemBytes(step.dispatch().entry().dynamicSharedBytes())
+        .kernelParams(pointers);
+  }
+
+  /** Returns how many launches a replay would update. Without the graph, this is a guess. */
+  int differences(long arguments, long partials) {
+    int count = 0;
+    for (int i = 0; i < nodes.size(); i++) {
+      count += differs(i, arguments, partials) ? 1 : 0;
+    }
+    return count;
+  }
+
+  private boolean differs(int index, long arguments, long partials) {
+    CudaLaunch launch = sequence.launches().get(index);
+    // Every call has a new random offset, which most kernels never read.
+    int skipped = launch.module().descriptor().isRandom() ? 0 : Launch.BUFFERS * Long.BYTES;
+    long start = sequence.offset(index) + skipped;
+    long end = sequence.offset(index + 1);
+    return (launch.partialBytes() > 0 && partials != this.partials)
+        || MemorySegment.mismatch(
+                words, start, end, Address.HOST, arguments + start, arguments + end)
+            >= 0;
+  }
+
+  /** Queues the graph with these arguments. After a failure it is fit only to be closed. */
+  void replay(long arguments, long scratch, long partials) {
+    for (int i = 0; i < nodes.size(); i++) {
+      if (differs(i, arguments, partials)) {
+        Iterator<CUgraphNode_st> stale = nodes.get(i).iterator();
+        sequence
+            .launches()
+            .get(i)
+            .forEachGrid(
+                arguments + sequence.offset(i),
+                scratch,
+                partials,
+                (step, blocks, pointers) -> {
+                  describe(step, blocks, pointers);
+                  update(stale.next());
+                });
+      }
+    }
+    remember(arguments, partials);
+    context.call("cuGraphLaunch", () -> cudart.cuGraphLaunch(executable, context.stream()));
+  }
+
+  private void update(CUgraphNode_st node) {
+    context.call(
+        "cuGraphExecKernelNodeSetParams",
+        () -> cudart.cuGraphExecKernelNodeSetParams(executable, node, parameters));
+  }
+
+  private void remember(long arguments, long partials) {
+    MemorySegment.copy(Address.HOST, arguments, words, 0, words.byteSize());
+    this.partials = partials;
+  }
+
+  boolean tryAcquire() {
+    return state.compareAndSet(State.IDLE, State.BUSY);
+  }
+
+  void release() {
+    if (!state.compareAndSet(State.BUSY, State.IDLE)) {
+      destroy();
+    }
+  }
+
+  boolean isClosed() {
+    return state.get() == State.CLOSED;
+  }
+
+  void close() {
+    if (state.getAndSet(State.CLOSED) == State.IDLE) {
+      destroy();
+    }
+  }
+
+  /** The driver lets queued replays end first. */
+  private void destroy() {
+    if (!executable.isNull()) {
+      context.attempt(() -> cudart.cuGraphExecDestroy(executable));
+    }
+    if (!graph.isNull()) {
+      context.attempt(() -> cudart.cuGraphDestroy(graph));
+    }
+    parameters.close();
+  }
+}

@@ -1,0 +1,136 @@
+package dev.jfuser.cuda.internal.emit;
+
+import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.kernel.Quantity;
+import dev.jfuser.compile.internal.kernel.Stage;
+import dev.jfuser.compile.internal.kernel.Strips;
+import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.ProductDescriptor;
+import dev.jfuser.cuda.internal.descriptor.ProductTile;
+import dev.jfuser.cuda.internal.descriptor.StageDescriptor;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.segmenter.internal.schedule.Attention;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The three stages of attention as one function, which stores no scores. To its launches it is the
+ * second product: a block takes a strip of rows, and few strips share out the keys.
+ */
+final class AttentionPlan implements StagePlan {
+  /** The most columns of the values, whose sums a block keeps in registers. */
+  private static final int WIDEST = 256;
+
+  /** The keys that a block takes at a time, and the columns that its threads span. */
+  static final int KEY_TILE = 64;
+
+  private static final int FEW_ROWS = 16;
+
+  /** A part of the keys keeps a sum, its row's greatest score and the total of its weights. */
+  private static final int PARTIAL_BYTES = 3 * Float.BYTES;
+
+  private final Product scores;
+  private final Product values;
+  private final Strips.Weights weights;
+  private final ProductDescriptor descriptor;
+
+  private AttentionPlan(String name, Product scores, Product values, Strips.Weights weights) {
+
+    this.scores = scores;
+    this.values = values;
+    this.weights = weights;
+    Stage.Matmul stage = values.stage();
+    List<ProductTile> tiles = tiles(name, stage.m());
+    boolean splits = !Product.isAtMost(stage.k(), 2L * tiles.getFirst().leastDepth() - 1);
+    boolean probes =
+        tiles.stream().anyMatch(tile -> tile.method() == ProductTile.Method.TENSOR_CORES);
+    descriptor =
+        new ProductDescriptor(
+            "attention with an online softmax, ",
+            new ProductDescriptor.Sizes(stage.batches(), stage.m(), stage.n(), stage.k()),
+            tiles,
+            splits ? new Entry(name + "_combine", ProductTile.THREADS, 0, false) : null,
+            probes ? scores.probe(name) : null,
+            PARTIAL_BYTES);
+  }
+
+  /** Returns the plan for a kernel's last three stages, or null if they must run one by one. */
+  static @Nullable AttentionPlan of(Kernel kernel, CudaFeatures features) {
+    Strips strips = kernel.strips();
+    Strips.Weights weights = strips == null ? null : strips.attention();
+    if (strips == null
+        || weights == null
+        || weights.softmax() == Attention.Softmax.OTHER
+        || !(kernel.stages().get(strips.first()) instanceof Stage.Matmul first)
+        || !(kernel.stages().getLast() instanceof Stage.Matmul second)
+        || weights.scores().type() != DataType.F32
+        || second.left().type() != DataType.F32
+        || !Product.isAtMost(second.n(), WIDEST)) {
+      return null;
+    }
+    return new AttentionPlan(
+        "stage" + strips.first(),
+        new Product(first, new StageAnalysis(kernel, first), features),
+        new Product(second, new StageAnalysis(kernel, second), features),
+        weights);
+  }
+
+  boolean isRandom() {
+    return scores.analysis().isRandom() || values.analysis().isRandom();
+  }
+
+  private List<ProductTile> tiles(String name, Quantity m) {
+    List<ProductTile> tiles = new ArrayList<>();
+    if (m instanceof Quantity.Parameter || Product.isAtMost(m, FEW_ROWS)) {
+      tiles.add(tile(name, ProductTile.Method.MULTIPLY_ADDS, FEW_ROWS));
+    }
+    if (!Product.isAtMost(m, FEW_ROWS)) {
+      if (scores.multiplicands() != null) {
+        tiles.add(tile(name, ProductTile.Method.TENSOR_CORES, KEY_TILE));
+      }
+      // Within the 48 KB that a function may declare, and the 64 KB in all of the oldest devices.
+      boolean crowded = columns() > 2 * KEY_TILE || weights.factors() != null;
+      tiles.add(tile(name, ProductTile.Method.MULTIPLY_ADDS, crowded ? KEY_TILE / 2 : KEY_TILE));
+    }
+    return tiles;
+  }
+
+  private int columns() {
+    int width = (int) values.stage().n().value(new long[0]);
+    return Math.max(1, Math.ceilDiv(width, KEY_TILE)) * KEY_TILE;
+  }
+
+  private ProductTile tile(String name, ProductTile.Method method, int rows) {
+    int scoreBytes = (weights.factors() == null ? 1 : 2) * rows * (KEY_TILE + 4) * Float.BYTES;
+    String kind = method == ProductTile.Method.TENSOR_CORES ? "_mma" : "_rows";
+    Entry entry =
+        new Entry(name + kind + rows, ProductTile.THREADS, scoresAt(method) + scoreBytes, false);
+    return new ProductTile(entry, method, rows, columns(), 2 * KEY_TILE, false, List.of());
+  }
+
+  /** Returns where the scores start in a block's dynamic shared memory. */
+  static int scoresAt(ProductTile.Method method) {
+    return method == ProductTile.Method.TENSOR_CORES ? Product.tensorCoreBytes(KEY_TILE) : 0;
+  }
+
+  @Override
+  public StageDescriptor descriptor() {
+    return descriptor;
+  }
+
+  @Override
+  public void write(Functions functions) {
+    Entry combine = descriptor.combine();
+    for (ProductTile tile : descriptor.tiles()) {
+      functions.stage(
+          tile.entry(),
+          code -> new AttentionWriter(code, scores, values, weights).strip(tile, combine != null));
+    }
+    if (combine != null) {
+      functions.stage(
+          combine, code -> new AttentionWriter(code, scores, values, weights).combine());
+    }
+    ProductWriter.probe(functions, descriptor.probe(), scores.sumType());
+  }
+}

@@ -1,0 +1,138 @@
+package dev.jfuser.cuda.internal.emit;
+
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.call;
+import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
+import static java.util.Objects.requireNonNull;
+
+import dev.jfuser.compile.internal.kernel.Buffer;
+import dev.jfuser.compile.internal.kernel.Reg;
+import dev.jfuser.compile.internal.kernel.Stmt;
+import dev.jfuser.compile.internal.kernel.Strips;
+import dev.jfuser.cuda.internal.descriptor.ProductTile;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.segmenter.internal.schedule.Attention;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+
+/** Writes the functions of an {@link AttentionPlan}, around the prelude's {@code attend}. */
+final class AttentionWriter {
+  private final CudaSourceWriter code;
+  private final Product scores;
+  private final Product values;
+  private final Strips.Weights weights;
+  private final ProductWriter first;
+  private final ProductWriter second;
+
+  AttentionWriter(CudaSourceWriter code, Product scores, Product values, Strips.Weights weights) {
+    this.code = code;
+    this.scores = scores;
+    this.values = values;
+    this.weights = weights;
+    this.first = new ProductWriter(code, scores);
+    this.second = new ProductWriter(code, values);
+  }
+
+  /** Writes the body for one strip of rows, and perhaps for one part of the keys. */
+  void strip(ProductTile tile, boolean maySplit) {
+    second.begin(tile);
+    first.prologue("part.batch");
+    code.constant(
+        "auto", "scores", "(f32*)(shared + " + AttentionPlan.scoresAt(tile.method()) + ")");
+    code.block("const auto score = [&](Count firstKey)", () -> score(tile), ";");
+    second.source("values", values.right(), DataType.F32, false);
+    second.finisher(
+        "finish",
+        "Attended& attended",
+        "part.firstRow",
+        "0",
+        () -> {
+          if (maySplit) {
+            String to = second.partials("part.split", "part.batch");
+            second.ifSplit(call("attended.store", to, "grid.splits * batches * m * n", "count"));
+          }
+          finish();
+        });
+    String attend = code.use(Prelude.ATTENTION, "attend");
+    code.statement(
+        call(
+            template(attend, tile.rows(), tile.columns(), weights.factors() != null),
+            "scores",
+            "m - part.firstRow",
+            "part.firstDepth",
+            "part.endDepth",
+            keyLimit(tile.rows()),
+            "score",
+            "values",
+            "finish"));
+  }
+
+  /** Writes the body that joins the parts of the keys. */
+  void combine() {
+    String arguments = second.beginCombining();
+    String combine = code.use(Prelude.ATTENTION, "Attended::combine");
+    code.constant("auto", "attended", call(combine, arguments));
+    finish();
+  }
+
+  private void finish() {
+    String result =
+        template("attended.result", weights.softmax() == Attention.Softmax.ZERO_FOR_NAN);
+    code.constant(
+        "auto",
+        CudaSyntax.name(values.stage().product()),
+        call(result, CudaSyntax.quantity(values.stage().k()) + " > 0"));
+    second.epilogue();
+  }
+
+  /** Writes the first product for a tile of keys, with its stores turned to shared memory. */
+  private void score(ProductTile tile) {
+    List<Buffer> planes =
+        Stream.concat(Stream.of(weights.scores()), Stream.ofNullable(weights.factors())).toList();
+    Map<Buffer, Reg> stored = new HashMap<>();
+    List<Stmt> work = new ArrayList<>();
+    for (Stmt stmt : scores.stage().epilogue()) {
+      if (stmt instanceof Stmt.Store store && planes.contains(store.buffer())) {
+        stored.put(store.buffer(), store.value());
+      } else {
+        work.add(stmt);
+      }
+    }
+    List<Reg> wanted = planes.stream().map(plane -> requireNonNull(stored.get(plane))).toList();
+    first.finisher(
+        "keep",
+        first.sums(),
+        "part.firstRow",
+        "firstKey",
+        () -> {
+          List<String> runs = first.lanes().keep(work, wanted);
+          for (int plane = 0; plane < runs.size(); plane++) {
+            String place = call("WeightsPanel::place", plane * tile.rows() + " + row", "column");
+            code.assign("*(Run<f32, 4>*)(scores + " + place + ")", runs.get(plane));
+          }
+        });
+    String depth = CudaSyntax.quantity(scores.stage().k());
+    first.multiply(
+        new ProductTile(
+            tile.entry(), tile.method(), tile.rows(), AttentionPlan.KEY_TILE, 1, false, List.of()),
+        new ProductWriter.Region("part.firstRow", "firstKey", "0", depth),
+        "keep");
+  }
+
+  private String keyLimit(int rows) {
+    Strips.Diagonal causal = weights.causal();
+    if (causal == null) {
+      return "KeyLimit{(i64)part.endDepth, 0, true}";
+    }
+    String end =
+        call(
+            template("causalEnd", rows),
+            "part.firstRow",
+            "m",
+            CudaSyntax.quantity(causal.period()),
+            CudaSyntax.quantity(causal.offset()));
+    return "KeyLimit{" + end + ", " + Strips.Diagonal.MASKED + "f, " + !causal.finite() + "}";
+  }
+}

@@ -1,0 +1,141 @@
+// Attention for a strip of rows, with an online softmax. The block takes the keys a tile at a time:
+// it computes their scores into shared memory, turns them into weights against each row's greatest
+// score so far, rescales what it has summed, and adds the weights times the values.
+constexpr int KeyTile = 64;
+constexpr int ScorePitch = KeyTile + 4;
+
+DEVICE f32 minusInfinity() { return __uint_as_float(0xff800000u); }
+
+// While a row has only scores of minus infinity, their weights are 0 and not NaN.
+DEVICE f32 softmaxBase(f32 greatest) { return greatest == minusInfinity() ? 0 : greatest; }
+
+// The weights as the left operand of a tile: they are in shared memory already.
+struct WeightsPanel {
+  static constexpr bool DepthInner = true;
+  struct Shared {};
+
+  const f32* weights;
+
+  static DEVICE int place(int outer, int depth) { return outer * ScorePitch + depth; }
+  DEVICE void open(Shared&) {}
+  DEVICE void fetch(Shared&, u32, Count, Count) {}
+  DEVICE void commit(Shared&, u32) {}
+  DEVICE const f32* read(const Shared&, u32 slice) const { return weights + slice * SliceDepth; }
+};
+
+// A run of one row's weighted sums, which have yet to be divided by the total of the weights.
+struct Attended {
+  Run<f32, 4> sums;
+  f32 greatest, total;
+
+  // The total is 0 or NaN just where the softmax is NaN. With no keys at all the sum is empty.
+  template <bool ZeroForNan>
+  DEVICE Run<f32, 4> result(bool anyKey) const {
+    const bool zero = !anyKey || (ZeroForNan && !(total > 0));
+    Run<f32, 4> run;
+    UNROLL for (int e = 0; e < 4; e++) run.at[e] = zero ? 0 : sums.at[e] / total;
+    return run;
+  }
+
+  // Where the keys are split, each part keeps three planes: sums, greatest scores and totals.
+  DEVICE void store(f32* to, u64 plane, int count) const {
+    storeRun(to, count, sums);
+    to[plane] = greatest;
+    to[2 * plane] = total;
+  }
+
+  static DEVICE Attended combine(const f32* first, u64 stride, u32 splits, int count) {
+    const u64 plane = stride * splits;
+    Attended all = {{}, minusInfinity(), 0};
+    for (u32 split = 0; split < splits; split++) {
+      all.greatest = maximum(all.greatest, first[plane + split * stride]);
+    }
+    for (u32 split = 0; split < splits; split++) {
+      const f32* part = first + split * stride;
+      const f32 scale = expf(part[plane] - softmaxBase(all.greatest));
+      const Run<f32, 4> sums = loadRun<4, true>(part, count);
+      all.total = fmaf(part[2 * plane], scale, all.total);
+      UNROLL for (int e = 0; e < 4; e++) all.sums.at[e] = fmaf(sums.at[e], scale, all.sums.at[e]);
+    }
+    return all;
+  }
+};
+
+// Keys from `end` on weigh nothing in a row that has a score above `floor`.
+struct KeyLimit {
+  i64 end;
+  f32 floor;
+  bool always;
+};
+
+// Row r of `rows` weighs the keys up to r % period + offset.
+template <int Rows>
+DEVICE i64 causalEnd(i64 firstRow, i64 rows, i64 period, i64 offset) {
+  period = max(period, 1ll);
+  return min(firstRow % period + min(rows - firstRow, (i64)Rows), period) + offset;
+}
+
+// score(firstKey) fills `scores`, and with Factors as many numbers after them that multiply the
+// weights. finish(row, column, attended) gets the results.
+template <int Rows, int Columns, bool Factors, class Score, class Values, class Finish>
+DEVICE void attend(f32* scores, Count rows, Count firstKey, Count endKey, KeyLimit limit,
+                   Score score, Values values, Finish finish) {
+  typedef TileSums<f32, Rows / 16, Columns / 64, WeightsPanel> Sums;
+  Sums sums;
+  f32 greatest[Rows / 16], totals[Rows / 16] = {};
+  UNROLL for (int r = 0; r < Rows / 16; r++) greatest[r] = minusInfinity();
+
+  _Pragma("unroll 1") for (Count key = firstKey; key < endKey; key += KeyTile) {
+    if ((i64)key >= limit.end) {
+      bool settled = true;
+      UNROLL for (int r = 0; r < Rows / 16; r++) {
+        settled &= Sums::rowOf(r) >= rows || greatest[r] > limit.floor;
+      }
+      if (limit.always || __syncthreads_and(settled)) break;
+    }
+    score(key);
+    __syncthreads();
+
+    // Sixteen threads share a row here, the same ones that hold its sums.
+    UNROLL for (int r = 0; r < Rows / 16; r++) {
+      f32* place = scores + WeightsPanel::place(Sums::rowOf(r), Sums::columnOf(0));
+      const Count first = key + Sums::columnOf(0);
+      const int count = Sums::rowOf(r) < rows && first < endKey ? countOf<4>(endKey - first) : 0;
+      Run<f32, 4> run = {}, factors = {};
+      if (count > 0) {
+        run = *(const Run<f32, 4>*)place;
+        if (Factors) factors = *(const Run<f32, 4>*)(place + Rows * ScorePitch);
+      }
+      f32 top = greatest[r];
+      UNROLL for (int e = 0; e < 4; e++) top = e < count ? maximum(top, run.at[e]) : top;
+      UNROLL for (int distance = 1; distance < 16; distance *= 2) {
+        top = maximum(top, __shfl_xor_sync(~0u, top, distance));
+      }
+      const f32 scale = expf(greatest[r] - softmaxBase(top));
+      greatest[r] = top;
+      totals[r] *= scale;
+      UNROLL for (int e = 0; e < 4; e++) {
+        const f32 weight = e < count ? expf(run.at[e] - softmaxBase(top)) : 0;
+        totals[r] += weight;
+        run.at[e] = Factors && e < count ? weight * factors.at[e] : weight;
+        UNROLL for (int s = 0; s < Columns / 64; s++) sums.at[r][s].at[e] *= scale;
+      }
+      *(Run<f32, 4>*)place = run;
+    }
+    sums.add(WeightsPanel{scores}, rightPanel<Columns>(values, 0), key, min(endKey, key + KeyTile));
+    __syncthreads();
+  }
+
+  UNROLL for (int r = 0; r < Rows / 16; r++) {
+    UNROLL for (int distance = 1; distance < 16; distance *= 2) {
+      totals[r] += __shfl_xor_sync(~0u, totals[r], distance);
+    }
+  }
+  sums.drain([&](int row, int column, const Run<f32, 4>& run) {
+    Attended attended = {run, greatest[0], totals[0]};
+    UNROLL for (int r = 1; r < Rows / 16; r++) {
+      if (row / 16 == r) attended = {run, greatest[r], totals[r]};
+    }
+    finish(row, column, attended);
+  });
+}
