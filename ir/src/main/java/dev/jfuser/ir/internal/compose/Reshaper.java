@@ -13,6 +13,9 @@ import java.util.List;
 
 /** Changes of shape. One that changes nothing adds no node. */
 public record Reshaper(Graph graph) {
+  /** A size of more terms and factors than this is named. One more op can make it six times that. */
+  private static final int HEAVIEST_SIZE = Limits.MAX_SIZE_WEIGHT / 8;
+
   public Node reshape(Node node, List<Poly> shape) {
     return node.shape().equals(shape) ? node : graph.add(new Op.Reshape(List.copyOf(shape)), node);
   }
@@ -117,7 +120,10 @@ public record Reshaper(Graph graph) {
     // Clamping each end on one side only keeps x[1:] and x[:-1] equal as expressions.
     Poly first = step > 0 ? from.max(lowest) : from.min(highest);
     Poly span = step > 0 ? to.min(highest).minus(first) : first.minus(to.max(lowest));
-    Poly count = span.max(Poly.ZERO).ceilDiv(Poly.of(Math.abs(stride)));
+    // Written as a difference, the length of x[-k:] would hold the axis's size twice.
+    boolean tail = step > 0 && to.equals(highest) && from.minus(size).isConstant() && from.isAtMost(size);
+    Poly length = tail ? size.min(size.minus(from)) : span.max(Poly.ZERO);
+    Poly count = light(length.ceilDiv(Poly.of(Math.abs(stride))));
     return count.is(0)
         ? take(node, axis, Poly.ZERO, 1, count)
         : take(node, axis, first, count.is(1) ? 1 : stride, count);
@@ -140,7 +146,7 @@ public record Reshaper(Graph graph) {
     Poly span = taps.plus(-1).times(dilation).plus(1);
     new Conditions(graph)
         .atMost(span, size, "a window must fit axis " + axis + " of " + node.shape());
-    Poly positions = size.minus(span).floorDiv(Poly.of(stride)).plus(1);
+    Poly positions = light(size.minus(span).floorDiv(Poly.of(stride)).plus(1));
     return graph.add(new Op.Window(axis, positions, taps, stride, dilation), node);
   }
 
@@ -173,6 +179,23 @@ public record Reshaper(Graph graph) {
               : first.shape();
       conformed.add(conform(new Pointwise(graph).cast(part, type), shape, "concat"));
     }
-    return parts.size() == 1 ? first : graph.add(new Op.Concat(at), conformed.toArray(Node[]::new));
+    if (parts.size() == 1) {
+      return first;
+    }
+    Node joined = graph.add(new Op.Concat(at), conformed);
+    return expand(joined, Shapes.with(joined.shape(), at, light(joined.shape().get(at))));
+  }
+
+  /**
+   * Returns the size, or a name that gets its value during the call. Clamped slices and their joins
+   * can double an expression at each step, which a name stops.
+   */
+  private Poly light(Poly size) {
+    if (size.weight() <= HEAVIEST_SIZE) {
+      return size;
+    }
+    String name = graph.freshSize("size");
+    graph.add(new Op.ReadSize(name), graph.add(new Op.SizeValue(size)));
+    return Poly.symbol(name);
   }
 }

@@ -264,15 +264,17 @@ final class Inference {
 
   private Node reshape(List<Poly> shape) {
     Node node = shaped(first().type(), shape);
-    if (!withoutOnes(first().shape()).equals(withoutOnes(shape))) {
+    if (!factors(first().shape()).equals(factors(shape))) {
       require(EQUAL, Limits.elements(first().shape()), Limits.elements(shape));
     }
     return node;
   }
 
-  private static List<Poly> withoutOnes(List<Poly> shape) {
+  /** Returns what decides the number of elements, without multiplying it out. */
+  private static List<Poly> factors(List<Poly> shape) {
     List<Poly> rest = new ArrayList<>(shape);
     rest.removeIf(size -> size.is(1));
+    rest.sort(null);
     return rest;
   }
 

@@ -52,13 +52,17 @@ public record Requirement(Kind kind, Poly left, Poly right, String description) 
 
   /** Returns true only if this fails whatever the sizes are. */
   public boolean isRefuted() {
-    boolean above = right.plus(1).isAtMost(left);
-    boolean unequal = above || left.plus(1).isAtMost(right);
+    boolean above = isBelow(right, left);
+    boolean unequal = above || isBelow(left, right);
     return switch (kind) {
       case EQUAL -> unequal;
       case AT_MOST -> above;
       case ONE_OR_EQUAL -> unequal && (left.is(0) || Poly.of(2).isAtMost(left));
     };
+  }
+
+  private static boolean isBelow(Poly low, Poly high) {
+    return low.constant() < Long.MAX_VALUE && low.plus(1).isAtMost(high);
   }
 
   /** Returns whether this holds for the sizes. It does not if either side overflows. */

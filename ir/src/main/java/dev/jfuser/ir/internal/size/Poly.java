@@ -12,7 +12,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * An integer polynomial over {@link Atom}s in canonical form, so that sizes that are equal by
  * algebra are {@code equals}. Immutable. Arithmetic that overflows throws {@link
- * ArithmeticException}.
+ * ArithmeticException}, but a proof or a simplification that overflows only gives up.
  */
 public final class Poly implements Comparable<Poly> {
   public static final Poly ZERO = new Poly(List.of());
@@ -59,7 +59,7 @@ public final class Poly implements Comparable<Poly> {
           return null;
         }
       }
-      return new Term(coefficient / other.coefficient, List.copyOf(rest));
+      return new Term(Math.divideExact(coefficient, other.coefficient), List.copyOf(rest));
     }
 
     /** Higher degrees first, which multiplication preserves, as long division needs. */
@@ -208,6 +208,14 @@ public final class Poly implements Comparable<Poly> {
     if (divisor.terms.isEmpty()) {
       return new Division(ZERO, this);
     }
+    try {
+      return longDivision(divisor);
+    } catch (ArithmeticException overflow) {
+      return new Division(ZERO, this);
+    }
+  }
+
+  private Division longDivision(Poly divisor) {
     Poly quotient = ZERO;
     Poly remainder = ZERO;
     Poly rest = this;
@@ -299,6 +307,17 @@ public final class Poly implements Comparable<Poly> {
 
   /** Returns true only if this is at most the other, whatever the symbols' values. */
   public boolean isAtMost(Poly other) {
+    if (isConstant() && other.isConstant()) {
+      return constant() <= other.constant();
+    }
+    try {
+      return hasNoNegativeGap(other);
+    } catch (ArithmeticException overflow) {
+      return isConstant() && constant() <= 0 && other.isNonNegative();
+    }
+  }
+
+  private boolean hasNoNegativeGap(Poly other) {
     return other.minus(this).isNonNegative()
         || (asAtom() instanceof Atom.Call low
             && low.kind() == Atom.Kind.MIN
