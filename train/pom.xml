@@ -27,5 +27,10 @@
       <artifactId>jfuser-test-kit</artifactId>
       <scope>test</scope>
     </dependency>
+    <dependency>
+      <groupId>dev.jfuser</groupId>
+      <artifactId>jfuser-onnx</artifactId>
+      <scope>test</scope>
+    </dependency>
   </dependencies>
 </project>

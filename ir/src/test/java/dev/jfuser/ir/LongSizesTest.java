@@ -1,11 +1,13 @@
 package dev.jfuser.ir;
 
+import static dev.jfuser.ir.DataType.I64;
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.jfuser.ir.internal.interpreter.Interpreter;
+import java.util.function.UnaryOperator;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
-import java.util.function.UnaryOperator;
-import static org.assertj.core.api.Assertions.assertThat;
-import static dev.jfuser.ir.DataType.I64;
+
 /** Sizes that outgrow the algebra are no error. */
 class LongSizesTest {
   private static final int LENGTH = 50;
@@ -30,7 +32,12 @@ class LongSizesTest {
 
   @Test
   void aSlidingCache() {
-    assertThat(repeated(30, x -> x.concat(0, x.slice(0, -1, Long.MAX_VALUE).add(1)).slice(0, -8, Long.MAX_VALUE)))
+    assertThat(
+            repeated(
+                30,
+                x ->
+                    x.concat(0, x.slice(0, -1, Long.MAX_VALUE).add(1))
+                        .slice(0, -8, Long.MAX_VALUE)))
         .isEqualTo(LongStream.range(72, 80).toArray());
   }
 

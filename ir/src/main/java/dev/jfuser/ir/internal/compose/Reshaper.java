@@ -13,7 +13,9 @@ import java.util.List;
 
 /** Changes of shape. One that changes nothing adds no node. */
 public record Reshaper(Graph graph) {
-  /** A size of more terms and factors than this is named. One more op can make it six times that. */
+  /**
+   * A size of more terms and factors than this is named. One more op can make it six times that.
+   */
   private static final int HEAVIEST_SIZE = Limits.MAX_SIZE_WEIGHT / 8;
 
   public Node reshape(Node node, List<Poly> shape) {
@@ -121,7 +123,8 @@ public record Reshaper(Graph graph) {
     Poly first = step > 0 ? from.max(lowest) : from.min(highest);
     Poly span = step > 0 ? to.min(highest).minus(first) : first.minus(to.max(lowest));
     // Written as a difference, the length of x[-k:] would hold the axis's size twice.
-    boolean tail = step > 0 && to.equals(highest) && from.minus(size).isConstant() && from.isAtMost(size);
+    boolean tail =
+        step > 0 && to.equals(highest) && from.minus(size).isConstant() && from.isAtMost(size);
     Poly length = tail ? size.min(size.minus(from)) : span.max(Poly.ZERO);
     Poly count = light(length.ceilDiv(Poly.of(Math.abs(stride))));
     return count.is(0)

@@ -78,6 +78,7 @@ public final class Poly implements Comparable<Poly> {
   private final List<Term> terms;
   private final int hash;
   private final int weight;
+  private final boolean nonNegative;
 
   private Poly(List<Term> terms) {
     this.terms = terms;
@@ -92,6 +93,7 @@ public final class Poly implements Comparable<Poly> {
     }
     this.hash = code;
     this.weight = (int) Math.min(count, Integer.MAX_VALUE);
+    this.nonNegative = isNonNegative(terms);
   }
 
   /** Returns a constant. */
@@ -331,6 +333,10 @@ public final class Poly implements Comparable<Poly> {
 
   /** Returns true only if this is not negative, whatever the symbols' values. */
   public boolean isNonNegative() {
+    return nonNegative;
+  }
+
+  private static boolean isNonNegative(List<Term> terms) {
     for (Term term : terms) {
       if (term.coefficient < 0) {
         return false;
@@ -412,6 +418,9 @@ public final class Poly implements Comparable<Poly> {
 
   @Override
   public int compareTo(Poly other) {
+    if (equals(other)) {
+      return 0;
+    }
     int order = Integer.compare(terms.size(), other.terms.size());
     for (int i = 0; order == 0 && i < terms.size(); i++) {
       Term a = terms.get(i);
