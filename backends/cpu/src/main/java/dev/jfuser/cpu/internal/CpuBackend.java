@@ -17,9 +17,11 @@ import dev.jfuser.cpu.internal.machine.Arch;
 import dev.jfuser.cpu.internal.machine.HostProcessor;
 import dev.jfuser.cpu.internal.threads.ComputePool;
 import dev.jfuser.segmenter.internal.schedule.Costs;
+import java.lang.foreign.MemorySegment;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.IntFunction;
 import org.jspecify.annotations.Nullable;
 
 /** The back end and device of one runtime. LLVM is not loaded until something is compiled. */
@@ -88,11 +90,31 @@ final class CpuBackend implements Backend, Device {
   @Override
   public List<String> describe(Kernel kernel, Binary binary, long[] parameters) {
     KernelDescriptor described = Descriptors.of(kernel, arch);
-    return described.stages().stream()
-        .map(
-            stage ->
-                stage.dispatch(parameters, described.footprint(), threads).describe(stage.once()))
-        .toList();
+    List<String> lines = new ArrayList<>();
+    for (StageDescriptor stage : described.wholeStages()) {
+      lines.add(stage.dispatch(parameters, described.footprint(), threads).describe(stage.once()));
+    }
+    if (bind(described, _ -> MemorySegment.NULL, parameters) instanceof StripLaunch strips) {
+      lines.addAll(strips.describe());
+    }
+    return lines;
+  }
+
+  private Launch bind(KernelDescriptor kernel, IntFunction<MemorySegment> code, long[] parameters) {
+    List<BoundStage> once = new ArrayList<>();
+    List<BoundStage> always = new ArrayList<>();
+    for (int i = 0; i < kernel.wholeStages().size(); i++) {
+      StageDescriptor stage = kernel.stages().get(i);
+      StageDispatch plan = stage.dispatch(parameters, kernel.footprint(), threads);
+      if (plan.tasks() > 0) {
+        (stage.once() ? once : always).add(new BoundStage(code.apply(i), plan));
+      }
+    }
+    Launch whole =
+        new CpuLaunch(crew, once.toArray(new BoundStage[0]), always.toArray(new BoundStage[0]));
+    return kernel.strips() == null
+        ? whole
+        : new StripLaunch(crew, whole, kernel, code, parameters, threads);
   }
 
   @Override
@@ -149,17 +171,7 @@ final class CpuBackend implements Backend, Device {
 
     @Override
     public Launch bind(long[] parameters) {
-      List<BoundStage> once = new ArrayList<>();
-      List<BoundStage> always = new ArrayList<>();
-      for (int i = 0; i < kernel.stages().size(); i++) {
-        StageDescriptor stage = kernel.stages().get(i);
-        StageDispatch plan = stage.dispatch(parameters, kernel.footprint(), threads);
-        if (plan.tasks() > 0) {
-          (stage.once() ? once : always).add(new BoundStage(code.function(i), plan));
-        }
-      }
-      return new CpuLaunch(
-          crew, once.toArray(new BoundStage[0]), always.toArray(new BoundStage[0]));
+      return CpuBackend.this.bind(kernel, code::function, parameters);
     }
 
     @Override

@@ -2,6 +2,7 @@ package dev.jfuser.cpu.internal;
 
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Stage;
+import dev.jfuser.compile.internal.kernel.Strips;
 import dev.jfuser.cpu.internal.emit.ProductPlan;
 import dev.jfuser.cpu.internal.emit.ScratchLayout;
 import dev.jfuser.cpu.internal.machine.Arch;
@@ -20,7 +21,30 @@ final class Descriptors {
         arch.isa(),
         arch.byteDots(),
         footprint,
-        kernel.stages().stream().map(stage -> of(stage, arch)).toList());
+        kernel.stages().stream().map(stage -> of(stage, arch)).toList(),
+        kernel.strips() == null ? null : of(kernel.strips(), kernel.buffers().size()));
+  }
+
+  private static StripsDescriptor of(Strips strips, int buffers) {
+    Strips.Diagonal diagonal = strips.attention() == null ? null : strips.attention().causal();
+    return new StripsDescriptor(
+        strips.first(),
+        strips.batches(),
+        strips.rows(),
+        buffers,
+        strips.held().stream()
+            .map(
+                held ->
+                    new StripsDescriptor.Room(
+                        held.buffer().slot(), held.buffer().type().bytes(), held.width()))
+            .toList(),
+        diagonal == null
+            ? null
+            : new StripsDescriptor.Causal(
+                diagonal.columns().slot(),
+                diagonal.period(),
+                diagonal.offset(),
+                diagonal.finite()));
   }
 
   static StageDescriptor of(Stage stage, Arch arch) {

@@ -4,10 +4,20 @@ import dev.jfuser.compile.internal.encoding.Decoder;
 import dev.jfuser.compile.internal.encoding.Encoder;
 import dev.jfuser.cpu.internal.machine.Isa;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** What loading and launching need to know of a kernel. Plain data. */
 record KernelDescriptor(
-    Isa isa, boolean byteDots, Footprint footprint, List<StageDescriptor> stages) {
+    Isa isa,
+    boolean byteDots,
+    Footprint footprint,
+    List<StageDescriptor> stages,
+    @Nullable StripsDescriptor strips) {
+  /** Returns the stages that always run whole. */
+  List<StageDescriptor> wholeStages() {
+    return strips == null ? stages : stages.subList(0, strips.first());
+  }
+
   byte[] toBytes() {
     Encoder out = new Encoder();
     out.choice(isa);
@@ -19,6 +29,10 @@ record KernelDescriptor(
           out.flag(stage instanceof ProductDescriptor);
           stage.write(out);
         });
+    out.flag(strips != null);
+    if (strips != null) {
+      strips.write(out);
+    }
     return out.toBytes();
   }
 
@@ -28,6 +42,7 @@ record KernelDescriptor(
         in.choice(Isa.values()),
         in.flag(),
         Footprint.read(in),
-        in.list(() -> in.flag() ? ProductDescriptor.read(in) : LoopsDescriptor.read(in)));
+        in.list(() -> in.flag() ? ProductDescriptor.read(in) : LoopsDescriptor.read(in)),
+        in.flag() ? StripsDescriptor.read(in) : null);
   }
 }

@@ -6,6 +6,7 @@ import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
@@ -204,6 +205,44 @@ public final class StripSchedule {
     return kernel.build(name, stages(), Set.of()).withStrips(strips);
   }
 
+  /** Returns whether both operands are read as they are needed, with no axis cut into runs. */
+  private static boolean isOneRun(Stage.Matmul stage) {
+    return Stream.of(stage.left(), stage.right())
+        .allMatch(
+            operand ->
+                operand instanceof ProductOperand.Program program
+                    && program.runLength().equals(stage.laneAxis(program)));
+  }
+
+  private static Stage.Matmul shortened(Stage.Matmul stage, Quantity n, Quantity k) {
+    return new Stage.Matmul(
+        stage.batch(),
+        stage.batches(),
+        stage.m(),
+        n,
+        k,
+        stage.prologue(),
+        shortened(stage.left(), stage.m(), k),
+        shortened((ProductOperand.Program) stage.right(), n, k),
+        stage.row(),
+        stage.column(),
+        stage.product(),
+        stage.epilogue());
+  }
+
+  private static ProductOperand.Program shortened(
+      ProductOperand.Program program, Quantity outer, Quantity depth) {
+    return new ProductOperand.Program(
+        program.along(),
+        program.line(),
+        program.run(),
+        program.lane(),
+        program.along() == ProductOperand.Axis.DEPTH ? depth : outer,
+        program.body(),
+        program.value(),
+        program.matrix());
+  }
+
   private Strips.Weights weights(Attention attention) {
     Strip.Part first = strip.parts().getFirst();
     List<Buffer> stored =
@@ -212,7 +251,11 @@ public final class StripSchedule {
             .toList();
     Attention.Causal causal = attention.causal();
     Strips.Diagonal diagonal = null;
-    if (causal != null && columns != null) {
+    Stage.Matmul scores = (Stage.Matmul) stripwise.getFirst();
+    Stage.Matmul values = (Stage.Matmul) stripwise.getLast();
+    if (causal != null && columns != null && isOneRun(scores) && isOneRun(values)) {
+      stripwise.set(0, shortened(scores, columns, scores.k()));
+      stripwise.set(2, shortened(values, values.n(), columns));
       diagonal =
           new Strips.Diagonal(
               columns,
