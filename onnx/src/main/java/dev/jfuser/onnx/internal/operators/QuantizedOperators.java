@@ -31,7 +31,7 @@ final class QuantizedOperators {
           Operator.of(1, QuantizedOperators::matMulToFloat);
       case "com.microsoft.MatMulNBits" -> Operator.of(1, BlockQuantizedOperators::matMul);
       case "com.microsoft.GatherBlockQuantized" -> Operator.of(1, BlockQuantizedOperators::gather);
-      default -> null;
+      default -> QLinearOperators.find(name);
     };
   }
 

@@ -14,6 +14,7 @@ import dev.jfuser.ir.internal.spatial.Pools;
 import dev.jfuser.ir.internal.spatial.WindowAxis;
 import dev.jfuser.ir.internal.spatial.Windows;
 import java.util.List;
+import java.util.Objects;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
@@ -24,19 +25,20 @@ final class SpatialOperators {
   static @Nullable Operator find(String name) {
     return switch (name) {
       case "Conv" -> Operator.of(1, SpatialOperators::conv);
+      case "com.microsoft.FusedConv" -> Operator.of(1, SpatialOperators::fusedConv);
       case "ConvTranspose" -> Operator.of(1, SpatialOperators::convTranspose);
       case "MaxPool" -> Operator.withOutputs(1, SpatialOperators::maxPool);
       case "AveragePool" -> Operator.of(7, c -> averagePool(c, c.input(0, OperandTypes.FLOAT), 19));
       case "LpPool" -> Operator.of(2, SpatialOperators::lpPool);
       case "GlobalLpPool" -> Operator.of(2, SpatialOperators::globalLpPool);
       case "LRN" -> Operator.of(1, SpatialOperators::localResponse);
-      case "Resize" -> Operator.of(10, ResizeOperators::resize, 1, 2, 3);
+      case "Resize" -> Operator.of(10, ResizeOperators::resize, 1, 2);
       case "Upsample" -> Operator.of(7, ResizeOperators::upsample, 1);
       case "GridSample" -> Operator.of(16, SamplingOperators::gridSample);
-      case "AffineGrid" -> Operator.of(20, SamplingOperators::affineGrid, 1);
+      case "AffineGrid" -> Operator.of(20, SamplingOperators::affineGrid);
       case "RoiAlign" -> Operator.of(10, RoiAlign::of);
-      case "Col2Im" -> Operator.of(18, BlockOperators::col2Im, 1, 2);
-      case "CenterCropPad" -> Operator.of(18, BlockOperators::centerCropPad, 1);
+      case "Col2Im" -> Operator.of(18, BlockOperators::col2Im);
+      case "CenterCropPad" -> Operator.of(18, BlockOperators::centerCropPad);
       case "DepthToSpace" -> Operator.of(1, BlockOperators::depthToSpace);
       case "SpaceToDepth" -> Operator.of(1, BlockOperators::spaceToDepth);
       default -> null;
@@ -46,6 +48,29 @@ final class SpatialOperators {
   private static Value conv(NodeCall call) {
     Value x = call.input(0, OperandTypes.FLOAT);
     return convolve(call, x, call.inputLike(1, x), call.optional(2)).cast(x.type());
+  }
+
+  /** A convolution, plus an optional residual, through an activation. */
+  private static Value fusedConv(NodeCall call) {
+    Value x = call.input(0, OperandTypes.FLOAT);
+    Value sum = convolve(call, x, call.inputLike(1, x), call.optional(2));
+    Value y = call.optional(3) == null ? sum : sum.add(call.inputLike(3, x));
+    String activation = call.text("activation", "");
+    List<Float> given = Objects.requireNonNullElse(call.reals("activation_params"), List.of());
+    Value activated =
+        switch (activation + given.size()) {
+          case "0" -> y;
+          case "Relu0" -> y.relu();
+          case "Tanh0" -> y.tanh();
+          case "Sigmoid0" -> y.sigmoid();
+          case "LeakyRelu1" -> y.leakyRelu(given.getFirst());
+          case "Clip2" -> y.clamp(given.getFirst(), given.getLast());
+          case "HardSigmoid2" -> y.mul(given.getFirst()).add(given.getLast()).clamp(0, 1);
+          default ->
+              throw new IllegalArgumentException(
+                  "unsupported activation '%s' with parameters %s".formatted(activation, given));
+        };
+    return activated.cast(x.type());
   }
 
   /** Convolves as the node's attributes say. The result has the accumulator's type. */
