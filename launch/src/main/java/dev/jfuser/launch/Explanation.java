@@ -20,7 +20,11 @@ public interface Explanation {
   /** Returns the value of each named size. */
   Map<String, Long> sizes();
 
-  /** Returns one for each segment, in the order in which they run; equal segments share a name. */
+  /**
+   * Returns one for each segment, in the order in which they run; equal segments share a name.
+   * Those of a branch or a loop stand once, where it does, and sizes that come from data are taken
+   * to be 64.
+   */
   List<Kernel> kernels();
 
   /** Returns the report without the kernels' source. */
@@ -105,6 +109,16 @@ public interface Explanation {
 
     /** Returns the size of its outputs and of what it reads of its inputs. */
     long bytesMoved();
+
+    /** Returns about how many arithmetic operations it does. */
+    default long flops() {
+      return 0;
+    }
+
+    /** Returns the user's names for its operations and weights, such as those of ONNX nodes. */
+    default List<String> labels() {
+      return List.of();
+    }
 
     /** Returns how long compiling it, or reading it from disk, took. */
     Duration compileTime();

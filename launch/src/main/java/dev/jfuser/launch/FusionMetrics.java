@@ -41,6 +41,7 @@ public final class FusionMetrics implements MeterBinder {
     counter(registry, "outputs.copied", Statistics::copiedOutputs);
     counter(registry, "stream.batches", Statistics::batches);
     counter(registry, "stream.batched.requests", Statistics::batchedRequests);
+    counter(registry, "stream.failed.batches", Statistics::failedBatches);
     gauge(registry, "kernels", null, Statistics::kernels);
     gauge(registry, "compile.depth", null, Statistics::compileQueueDepth);
     gauge(registry, "stream.depth", null, Statistics::queueDepth);

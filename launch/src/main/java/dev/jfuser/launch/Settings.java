@@ -154,6 +154,16 @@ public final class Settings {
       return set(Setting.MAXIMUM_PLANS, plans);
     }
 
+    /** Bounds the working memory of all the calls in flight; a call that does not fit waits. */
+    public Builder callMemory(long bytes) {
+      return set(Setting.CALL_MEMORY, bytes);
+    }
+
+    /** Bounds how long a call waits for {@link #callMemory}; with zero it is refused at once. */
+    public Builder callMemoryWait(Duration limit) {
+      return set(Setting.CALL_MEMORY_WAIT, limit);
+    }
+
     /** Keeps compiled kernels in this folder, which processes may share. */
     public Builder cacheDir(Path folder) {
       return set(Setting.CACHE_DIR, folder.toAbsolutePath());
@@ -217,6 +227,21 @@ public final class Settings {
     /** With true, loads tiles with the tensor memory accelerator on sm_90 and later. */
     public Builder tma(boolean tma) {
       return set(Setting.TMA, tma);
+    }
+
+    /** With false, keeps CUDA's products off the tensor cores. */
+    public Builder tensorCores(boolean tensorCores) {
+      return set(Setting.TENSOR_CORES, tensorCores);
+    }
+
+    /** With true, lets tensor cores round the operands of f32 products to TF32. */
+    public Builder tf32(boolean tf32) {
+      return set(Setting.TF32, tf32);
+    }
+
+    /** With false, launches each kernel by itself, and replays no CUDA graph. */
+    public Builder cudaGraphs(boolean cudaGraphs) {
+      return set(Setting.CUDA_GRAPHS, cudaGraphs);
     }
 
     /** Returns the settings. */

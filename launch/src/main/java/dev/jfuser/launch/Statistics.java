@@ -68,4 +68,9 @@ public interface Statistics {
 
   /** Returns how many requests those calls served. */
   long batchedRequests();
+
+  /** Returns how many joined calls failed, after which their requests ran one by one. */
+  default long failedBatches() {
+    return 0;
+  }
 }

@@ -12,12 +12,14 @@ import static dev.jfuser.launch.Fixtures.random;
 import static dev.jfuser.launch.Fixtures.scale;
 import static dev.jfuser.launch.Fixtures.tensors;
 import static dev.jfuser.launch.Fixtures.vector;
+import static java.lang.foreign.ValueLayout.JAVA_LONG;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.jfuser.compile.internal.backend.DeviceException;
 import dev.jfuser.compile.internal.backend.DeviceMemory;
+import dev.jfuser.compile.internal.backend.Status;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import java.lang.foreign.Arena;
@@ -39,6 +41,7 @@ class DeviceTest {
     final ConcurrentSkipListMap<Long, MemorySegment> blocks = new ConcurrentSkipListMap<>();
     final AtomicLong uploaded = new AtomicLong();
     final AtomicLong downloaded = new AtomicLong();
+    final MemorySegment status = Arena.ofAuto().allocate(Status.BYTES, Long.BYTES);
     volatile long capacity = Long.MAX_VALUE;
 
     private MemorySegment range(long address, long bytes) {
@@ -74,6 +77,7 @@ class DeviceTest {
 
     @Override
     public void download(long address, MemorySegment target) {
+      synchronize();
       downloaded.addAndGet(target.byteSize());
       target.copyFrom(range(address, target.byteSize()));
     }
@@ -89,7 +93,18 @@ class DeviceTest {
     }
 
     @Override
-    public void synchronize() {}
+    public long status() {
+      return status.address();
+    }
+
+    @Override
+    public void synchronize() {
+      long[] words = status.toArray(JAVA_LONG);
+      if (words[0] != 0) {
+        status.fill((byte) 0);
+        throw new Status.FailedCheckException(new Status(words[0], words[1], words[2]));
+      }
+    }
 
     @Override
     public void checkForeign(long address, long bytes) {
@@ -190,7 +205,7 @@ class DeviceTest {
     assertThatThrownBy(() -> lookUp.call(vector(1, 2), Tensor.of(new int[] {2})))
         .isInstanceOf(IndexOutOfBoundsException.class);
     assertThat(first(lookUp.call(vector(1, 2), Tensor.of(new int[] {1})))).containsExactly(2);
-    card.capacity = 100;
+    card.capacity = 10;
     assertThatThrownBy(() -> lookUp.call(vector(1, 2), Tensor.of(new int[] {1})))
         .isInstanceOf(FusionException.class)
         .hasMessage("CUDA_ERROR_OUT_OF_MEMORY");

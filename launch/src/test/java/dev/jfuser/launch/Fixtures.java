@@ -3,12 +3,14 @@ package dev.jfuser.launch;
 import static dev.jfuser.ir.DataType.F32;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.sun.management.ThreadMXBean;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
 import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
+import java.lang.management.ManagementFactory;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -96,6 +98,20 @@ final class Fixtures {
 
   static List<Tensor> interpret(Fusion fusion, Tensor... inputs) {
     return Interpreter.run(fusion, List.of(inputs), 0, 0);
+  }
+
+  /** Returns the fewest bytes that a thousand runs allocate, once the JVM has compiled them. */
+  static long leastAllocated(Runnable call) {
+    ThreadMXBean threads = (ThreadMXBean) ManagementFactory.getThreadMXBean();
+    long least = Long.MAX_VALUE;
+    for (int round = 0; round < 200 && least > 0; round++) {
+      long before = threads.getCurrentThreadAllocatedBytes();
+      for (int i = 0; i < 1000; i++) {
+        call.run();
+      }
+      least = Math.min(least, threads.getCurrentThreadAllocatedBytes() - before);
+    }
+    return least;
   }
 
   /** What one of several threads does. */

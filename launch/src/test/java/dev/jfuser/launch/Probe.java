@@ -6,6 +6,7 @@ import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.backend.DeviceMemory;
 import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.compile.internal.backend.LoadedBinary;
+import dev.jfuser.compile.internal.backend.ProductTiles;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.launch.internal.DefaultFusionRuntime;
@@ -18,6 +19,7 @@ import java.util.concurrent.atomic.AtomicInteger;
 /** The CPU back end, with hooks around compiling and launching, and a check on lifetimes. */
 final class Probe implements Backend, Device {
   final AtomicInteger loaded = new AtomicInteger();
+  final AtomicInteger emits = new AtomicInteger();
   final AtomicInteger packs = new AtomicInteger();
 
   /** Launches of unloaded code, and unloads of running code. */
@@ -91,8 +93,9 @@ final class Probe implements Backend, Device {
             host.localBytes(),
             host.parallelTasks(),
             host.tileSide(),
-            0,
-            true);
+            ProductTiles.PROGRAMS,
+            true,
+            host.costs());
   }
 
   @Override
@@ -112,7 +115,13 @@ final class Probe implements Backend, Device {
 
   @Override
   public String emit(Kernel kernel) {
+    emits.incrementAndGet();
     return cpu.emit(kernel);
+  }
+
+  @Override
+  public byte[] descriptor(Kernel kernel) {
+    return cpu.descriptor(kernel);
   }
 
   @Override
@@ -140,9 +149,9 @@ final class Probe implements Backend, Device {
   }
 
   @Override
-  public LoadedBinary load(Kernel kernel, Binary binary) {
+  public LoadedBinary load(byte[] descriptor, Binary binary) {
     loaded.incrementAndGet();
-    return new Watched(cpu.device().load(kernel, binary));
+    return new Watched(cpu.device().load(descriptor, binary));
   }
 
   @Override
@@ -169,6 +178,11 @@ final class Probe implements Backend, Device {
         @Override
         public long scratchBytes() {
           return launch.scratchBytes();
+        }
+
+        @Override
+        public double hostNanos() {
+          return launch.hostNanos();
         }
 
         @Override

@@ -127,6 +127,8 @@ class SettingsTest {
             .maximumBytes(2)
             .expireAfterAccess(Duration.ofHours(3))
             .maximumPlans(4)
+            .callMemory(9)
+            .callMemoryWait(Duration.ZERO)
             .cacheDir(odd)
             .diskBytes(5)
             .diskFiles(6)
@@ -139,6 +141,9 @@ class SettingsTest {
             .deviceIndex(1)
             .ptx(true)
             .tma(true)
+            .tensorCores(false)
+            .tf32(true)
+            .cudaGraphs(false)
             .build();
     assertThat(Setting.all()).noneMatch(setting -> setting.isDefault(settings));
     assertThat(Settings.parse(settings.toString())).isEqualTo(settings);

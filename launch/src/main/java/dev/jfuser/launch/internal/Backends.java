@@ -35,10 +35,17 @@ final class Backends {
     throw Suggestions.unknown("device", device, known);
   }
 
-  private static BackendOptions options(Settings settings) {
+  static BackendOptions options(Settings settings) {
     Map<String, String> extras = new HashMap<>();
     for (Setting<?> extra :
-        List.of(Setting.NATIVE_DIR, Setting.DEVICE_INDEX, Setting.PTX, Setting.TMA)) {
+        List.of(
+            Setting.NATIVE_DIR,
+            Setting.DEVICE_INDEX,
+            Setting.PTX,
+            Setting.TMA,
+            Setting.TENSOR_CORES,
+            Setting.TF32,
+            Setting.CUDA_GRAPHS)) {
       if (!extra.isDefault(settings)) {
         extras.put(extra.name(), String.valueOf(extra.in(settings)));
       }

@@ -1,82 +1,60 @@
 package dev.jfuser.launch.internal;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.graph.Graph;
-import dev.jfuser.ir.internal.graph.Specializer;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Explanation;
 import dev.jfuser.launch.FusionStream;
 import dev.jfuser.launch.RandomState;
+import dev.jfuser.launch.internal.bind.Arguments;
+import dev.jfuser.launch.internal.bind.Signature;
+import dev.jfuser.launch.internal.dispatch.DataSizeException;
+import dev.jfuser.launch.internal.dispatch.Program;
+import dev.jfuser.launch.internal.kernels.Deadline;
+import dev.jfuser.launch.internal.kernels.Events;
 import dev.jfuser.launch.internal.stream.Batcher;
 import dev.jfuser.launch.internal.stream.RingStream;
-import dev.jfuser.memory.internal.Reclaimable;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /** A compiled fusion: the public calls, in terms of its one program or of its specialised ones. */
-// OPEN -> CLOSING (streams drain) -> CLOSED. Every plan announces `life`, so the memory that the
+// OPEN -> CLOSING (streams drain) -> CLOSED. Every plan announces its life, so the memory that the
 // fusion keeps is freed after its last running call.
 final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host {
   private final DefaultFusionRuntime engine;
-  private final Graph graph;
-  private final Signature signature;
   private final long seed;
-  private final ResidentWeights constants = new ResidentWeights();
   private final AtomicBoolean closing = new AtomicBoolean();
-  private final Reclaimable life = Reclaimable.freedBy(() -> {});
+  private final FusionParts parts;
+  private final Programs programs;
 
-  // Exactly one of these two is null.
+  /** The one program, if no argument can choose another; this saves a cached call a dispatch. */
   private final @Nullable Program only;
-  private final @Nullable Specializations specializations;
 
-  /** Takes over the graph. */
-  DefaultCompiledFusion(DefaultFusionRuntime engine, Graph graph) {
+  DefaultCompiledFusion(DefaultFusionRuntime engine, Function<FusionParts, Programs> programs) {
     this.engine = engine;
-    this.graph = graph;
     this.seed = engine.seed();
-    Specializer specializer = graph.specializer();
-    if (specializer == null) {
-      this.only = new Program(engine, graph, life, constants);
-      this.signature = only.signature;
-      this.specializations = null;
-    } else {
-      this.only = null;
-      this.signature = new Signature(graph);
-      this.specializations =
-          new Specializations(
-              specializer, signature, built -> new Program(engine, built, life, constants));
-    }
+    this.parts = new FusionParts(engine);
+    this.programs = programs.apply(parts);
+    this.only = this.programs instanceof CompiledGraph one ? one.program() : null;
   }
 
   private Program program(Tensor[] inputs) {
-    return only != null ? only : requireNonNull(specializations).programFor(inputs);
-  }
-
-  private Program program(Map<String, Long> sizes) {
-    return only != null ? only : program(requireNonNull(specializations).standIns(sizes));
-  }
-
-  /** A specialised program may have numbers where the fusion has names. */
-  private Signature.Bound bind(Program program, Map<String, Long> sizes) {
-    return program.signature.bind(signature.bind(sizes).inputs());
+    return only != null ? only : programs.select(inputs).program();
   }
 
   @Override
   public List<String> inputNames() {
-    return signature.inputNames;
+    return programs.signature().inputNames;
   }
 
   @Override
   public List<String> outputNames() {
-    return signature.outputNames;
+    return programs.outputNames();
   }
 
   @Override
@@ -91,82 +69,80 @@ final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host {
 
   @Override
   public Map<String, Tensor> call(Map<String, Tensor> inputs) {
-    List<Tensor> outputs = call(signature.inOrder(inputs));
+    List<Tensor> outputs = call(programs.signature().inOrder(inputs));
     Map<String, Tensor> named = new LinkedHashMap<>();
     for (int i = 0; i < outputs.size(); i++) {
-      named.put(signature.outputNames.get(i), outputs.get(i));
+      named.put(outputNames().get(i), outputs.get(i));
     }
     return Collections.unmodifiableMap(named);
   }
 
   private List<Tensor> call(Tensor[] inputs, long callSeed, long offset) {
-    Program program = program(inputs);
-    program.requireOpen();
-    Tensor[] outputs = program.newOutputs(inputs);
     try {
-      program.callInto(inputs, outputs, callSeed, offset);
-    } catch (RuntimeException | Error e) {
-      Arrays.stream(outputs).forEach(Tensor::close);
-      throw e;
+      return program(inputs).call(inputs, callSeed, offset, null);
+    } catch (DataSizeException refusal) {
+      return programs.afterRefusal(inputs, refusal).program().call(inputs, callSeed, offset, null);
     }
-    return List.of(outputs);
   }
 
   @Override
   public void callInto(Tensor[] inputs, Tensor... outputs) {
-    program(inputs).callInto(inputs, outputs, seed, Program.NEXT_OFFSET);
+    callInto(inputs, outputs, seed, Program.NEXT_OFFSET);
   }
 
   @Override
   public void callInto(RandomState random, Tensor[] inputs, Tensor... outputs) {
-    program(inputs).callInto(inputs, outputs, random.seed(), random.offset());
+    callInto(inputs, outputs, random.seed(), random.offset());
+  }
+
+  private void callInto(Tensor[] inputs, Tensor[] outputs, long callSeed, long offset) {
+    try {
+      program(inputs).callInto(inputs, outputs, callSeed, offset);
+    } catch (DataSizeException refusal) {
+      programs.afterRefusal(inputs, refusal).program().callInto(inputs, outputs, callSeed, offset);
+    }
   }
 
   @Override
   public void warmUp(Map<String, Long> sizes) {
-    Program program = program(sizes);
-    program.warmUp(bind(program, sizes), engine.deadline());
+    programs.bind(sizes).warmUp(engine.deadline());
   }
 
   @Override
   public void warmUp(Tensor... inputs) {
-    Program program = program(inputs);
-    program.warmUp(program.signature.bind(inputs), engine.deadline());
+    programs.bind(inputs).warmUp(engine.deadline());
   }
 
   @Override
   public CompletableFuture<Void> warmUpAsync(Map<String, Long> sizes) {
-    Program program = program(sizes);
-    return warmUpAsync(program, bind(program, sizes));
+    return warmUpAsync(programs.bind(sizes));
   }
 
   @Override
   public CompletableFuture<Void> warmUpAsync(Tensor... inputs) {
-    Program program = program(inputs);
-    return warmUpAsync(program, program.signature.bind(inputs));
+    return warmUpAsync(programs.bind(inputs));
   }
 
-  private static CompletableFuture<Void> warmUpAsync(Program program, Signature.Bound bound) {
-    program.requireOpen();
+  private static CompletableFuture<Void> warmUpAsync(CompiledGraph.Binding call) {
+    call.graph().program().requireOpen();
     return CompletableFuture.runAsync(
-        () -> program.warmUp(bound, new Deadline(null)), Thread::startVirtualThread);
+        () -> call.warmUp(new Deadline(null)), Thread::startVirtualThread);
   }
 
   @Override
   public Explanation explain(Map<String, Long> sizes) {
-    Program program = program(sizes);
-    return new Explainer(engine, program).explain(bind(program, sizes), null);
+    return programs.bind(sizes).explain();
   }
 
   @Override
   public Explanation explain(Tensor... inputs) {
-    Program program = program(inputs);
-    return new Explainer(engine, program).explain(program.signature.bind(inputs), null);
+    return programs.bind(inputs).explain();
   }
 
   @Override
   public Explanation profile(Tensor... inputs) {
-    return new Explainer(engine, program(inputs)).profile(inputs.clone());
+    Tensor[] copy = inputs.clone();
+    return programs.select(copy).explainer().profile(copy, seed);
   }
 
   @Override
@@ -177,7 +153,7 @@ final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host {
   @Override
   public FusionStream batchingStream(String size, int maximumRows) {
     requireNotClosing();
-    return open(new Batcher(this, this, graph, size, maximumRows));
+    return open(new Batcher(this, this, programs.graph(), size, maximumRows));
   }
 
   private FusionStream open(@Nullable Batcher batcher) {
@@ -201,6 +177,7 @@ final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host {
 
   @Override
   public void check(Tensor[] inputs, Tensor @Nullable [] outputs) {
+    Signature signature = programs.signature();
     var _ =
         outputs == null ? signature.bind(inputs) : new Arguments(signature, inputs, outputs).bound;
   }
@@ -218,18 +195,18 @@ final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host {
   }
 
   @Override
+  public void batchFailed() {
+    engine.counters.failedBatches.increment();
+  }
+
+  @Override
   @SuppressWarnings("ReferenceEquality")
   public void close() {
     if (closing.compareAndSet(false, true)) {
       engine.streams.stream().filter(stream -> stream.fusion() == this).forEach(RingStream::close);
-      life.retire();
-      constants.close();
-      if (only != null) {
-        only.close();
-      } else {
-        requireNonNull(specializations).clear();
-      }
-      graph.close();
+      parts.life().retire();
+      parts.weights().close();
+      programs.close();
     }
   }
 

@@ -9,12 +9,13 @@ import dev.jfuser.cache.internal.trace.TraceWriter;
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.backend.DeviceMemory;
-import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.pool.CompilePool;
+import dev.jfuser.compile.internal.pool.PlatformRunner;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.ir.internal.tensor.Tensors;
 import dev.jfuser.launch.CompiledFusion;
@@ -22,20 +23,28 @@ import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.RandomState;
 import dev.jfuser.launch.Settings;
 import dev.jfuser.launch.Statistics;
+import dev.jfuser.launch.internal.device.Failures;
+import dev.jfuser.launch.internal.device.IndexChecks;
+import dev.jfuser.launch.internal.device.MemoryBudget;
+import dev.jfuser.launch.internal.device.MemorySpace;
+import dev.jfuser.launch.internal.dispatch.CallServices;
+import dev.jfuser.launch.internal.kernels.Deadline;
+import dev.jfuser.launch.internal.kernels.LoadedKernel;
+import dev.jfuser.launch.internal.kernels.RuntimeCounters;
 import dev.jfuser.launch.internal.settings.Setting;
 import dev.jfuser.launch.internal.stream.RingStream;
 import dev.jfuser.memory.internal.Cleanup;
 import dev.jfuser.memory.internal.Hazards;
+import dev.jfuser.memory.internal.Housekeeper;
 import dev.jfuser.memory.internal.MemoryPool;
 import dev.jfuser.memory.internal.Reclaimable;
-import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Collections;
-import java.util.Objects;
 import java.util.Set;
 import java.util.WeakHashMap;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Executor;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Supplier;
@@ -45,15 +54,14 @@ import org.jspecify.annotations.Nullable;
 // OPEN -> CLOSING (streams drain) -> CLOSED. Every call announces `life` in its hazard slot, as
 // does whatever else touches the device. The back end closes last: when `life` is reclaimed and the
 // cache has unloaded every kernel, on whichever thread gets there.
-public final class DefaultFusionRuntime implements FusionRuntime {
+public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
   private static final System.Logger LOG = System.getLogger(DefaultFusionRuntime.class.getName());
 
-  final Backend backend;
-  final Target target;
+  final CompileTarget target;
   final CompilePool pool;
   final BinaryStore binaries;
   final KernelCache<LoadedKernel> kernels;
-  final SegmentOptions segmentOptions;
+  final @Nullable DiskCache disk;
   final RuntimeCounters counters = new RuntimeCounters();
   final Set<RingStream> streams = ConcurrentHashMap.newKeySet();
   final Reclaimable life =
@@ -64,6 +72,12 @@ public final class DefaultFusionRuntime implements FusionRuntime {
         }
       };
 
+  private final Backend backend;
+  private final PlatformRunner runner;
+  private final MemoryBudget budget;
+  private final IndexChecks checks = new IndexChecks();
+  private final Housekeeper.Lease housekeeping;
+  private final int maximumPlans;
   private final Settings settings;
   private final Hooks hooks;
   private final long seed;
@@ -80,35 +94,42 @@ public final class DefaultFusionRuntime implements FusionRuntime {
     this.hooks = hooks;
     this.seed = Setting.SEED.in(settings);
     this.compileTimeout = Setting.COMPILE_TIMEOUT.in(settings).orElse(null);
-    this.segmentOptions =
-        Objects.requireNonNullElse(
-            hooks.segmentOptions(),
-            Setting.FUSE.in(settings) ? SegmentOptions.FUSED : SegmentOptions.UNFUSED);
-    this.binaries = new BinaryStore(openDisk(settings));
-    this.backend = hooks.backend().apply(Failures.onDevice(() -> Backends.open(settings)));
+    this.maximumPlans = Setting.MAXIMUM_PLANS.in(settings);
+    this.budget =
+        new MemoryBudget(
+            Setting.CALL_MEMORY.in(settings).orElse(Long.MAX_VALUE),
+            Setting.CALL_MEMORY_WAIT.in(settings).orElse(null));
+    // Neither starts a thread before it has work.
+    this.pool = new CompilePool(Setting.COMPILE_THREADS.in(settings));
+    this.runner = new PlatformRunner(Runtime.getRuntime().availableProcessors());
+    this.disk = openDisk(settings, pool.lane());
+    this.binaries = new BinaryStore(disk);
+    this.target = CompileTarget.open(settings, hooks);
+    this.backend = target.backend();
     TraceWriter trace;
     try {
-      this.target = Failures.onDevice(backend::target);
       trace = Setting.TRACE.in(settings).map(TraceWriter::create).orElse(null);
     } catch (RuntimeException e) {
       backend.close();
       throw e;
     }
-    this.pool = new CompilePool(Setting.COMPILE_THREADS.in(settings));
+    this.housekeeping = new Housekeeper.Lease();
     CacheLimits limits =
         new CacheLimits(
             Setting.MAXIMUM_KERNELS.in(settings).orElse(CacheLimits.UNBOUNDED),
             Setting.MAXIMUM_BYTES.in(settings).orElse(CacheLimits.UNBOUNDED),
             Setting.EXPIRE_AFTER_ACCESS.in(settings).orElse(null));
-    this.kernels = new KernelCache<>(limits, LoadedKernel.LIFECYCLE, pool, hooks.clock(), trace);
+    this.kernels =
+        new KernelCache<>(limits, LoadedKernel.LIFECYCLE, pool.lane(), hooks.clock(), trace);
   }
 
-  private static @Nullable DiskCache openDisk(Settings settings) {
+  private static @Nullable DiskCache openDisk(Settings settings, Executor scanner) {
     Path folder = Setting.CACHE_DIR.in(settings).orElse(null);
     try {
       return folder == null
           ? null
-          : new DiskCache(folder, Setting.DISK_BYTES.in(settings), Setting.DISK_FILES.in(settings));
+          : new DiskCache(
+              folder, Setting.DISK_BYTES.in(settings), Setting.DISK_FILES.in(settings), scanner);
     } catch (IllegalArgumentException refusal) {
       if (!Setting.CACHE_DIR.isDefault(settings)) {
         throw refusal;
@@ -121,21 +142,56 @@ public final class DefaultFusionRuntime implements FusionRuntime {
   @Override
   public CompiledFusion compile(Fusion fusion) {
     requireOpen();
-    DefaultCompiledFusion compiled =
-        new DefaultCompiledFusion(this, Internals.graph(fusion).copy());
+    Graph graph = Internals.graph(fusion.copy());
+    try {
+      return register(new DefaultCompiledFusion(this, parts -> Programs.of(graph, parts)));
+    } catch (RuntimeException | Error failure) {
+      graph.close();
+      throw failure;
+    }
+  }
+
+  private CompiledFusion register(DefaultCompiledFusion compiled) {
     fusions.add(compiled);
     return compiled;
+  }
+
+  @Override
+  public Reclaimable life() {
+    return life;
+  }
+
+  @Override
+  public RuntimeCounters counters() {
+    return counters;
+  }
+
+  @Override
+  public MemoryBudget budget() {
+    return budget;
+  }
+
+  @Override
+  public PlatformRunner runner() {
+    return runner;
+  }
+
+  @Override
+  public int maximumPlans() {
+    return maximumPlans;
   }
 
   long seed() {
     return seed;
   }
 
-  long nextOffset() {
+  @Override
+  public long nextOffset() {
     return offsets.getAndIncrement() & ((1L << 48) - 1);
   }
 
-  Deadline deadline() {
+  @Override
+  public Deadline deadline() {
     return new Deadline(compileTimeout);
   }
 
@@ -144,12 +200,12 @@ public final class DefaultFusionRuntime implements FusionRuntime {
     return new RandomState(seed, nextOffset());
   }
 
-  /** Returns the device's memory, opening the device on first use. */
-  MemorySpace space() {
+  @Override
+  public MemorySpace space() {
     MemorySpace known = space;
     if (known == null) {
       Device device = guarded(() -> Failures.onDevice(backend::device));
-      known = new MemorySpace(device, device.memory(), hooks.beforeAllocation());
+      known = new MemorySpace(device, device.memory(), hooks.beforeAllocation(), checks);
       space = known;
     }
     return known;
@@ -235,7 +291,8 @@ public final class DefaultFusionRuntime implements FusionRuntime {
         pool.queueDepth(),
         streams.stream().mapToLong(RingStream::queueDepth).sum(),
         counters.batches.sum(),
-        counters.batchedRequests.sum());
+        counters.batchedRequests.sum(),
+        counters.failedBatches.sum());
   }
 
   /** Returns whether a close has begun, after which no stream may open. */
@@ -257,8 +314,10 @@ public final class DefaultFusionRuntime implements FusionRuntime {
 
   private void shutDown() {
     pool.close();
+    runner.close();
     binaries.close();
     backend.close();
+    housekeeping.close();
   }
 
   @Override

@@ -24,5 +24,6 @@ record Snapshot(
     long compileQueueDepth,
     long queueDepth,
     long batches,
-    long batchedRequests)
+    long batchedRequests,
+    long failedBatches)
     implements Statistics {}

@@ -7,10 +7,23 @@ import java.lang.foreign.MemorySegment;
 
 /** A stage's function with its plan. */
 record BoundStage(
-    MemorySegment function, long tasks, long mode, int chunks, int threads, long scratchBytes)
+    MemorySegment function,
+    long tasks,
+    long mode,
+    int chunks,
+    int threads,
+    long scratchBytes,
+    double nanos)
     implements Job {
   BoundStage(MemorySegment function, StageDispatch plan) {
-    this(function, plan.tasks(), plan.mode(), plan.chunks(), plan.threads(), plan.scratchBytes());
+    this(
+        function,
+        plan.tasks(),
+        plan.mode(),
+        plan.chunks(),
+        plan.threads(),
+        plan.scratchBytes(),
+        plan.nanos());
   }
 
   void runWhole(long arguments, long scratch) {

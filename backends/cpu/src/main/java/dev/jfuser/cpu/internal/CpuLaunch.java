@@ -9,12 +9,18 @@ final class CpuLaunch implements Launch {
   private final BoundStage[] once;
   private final BoundStage[] always;
   private final long scratchBytes;
+  private final double hostNanos;
 
   CpuLaunch(ComputePool crew, BoundStage[] once, BoundStage[] always) {
     this.crew = crew;
     this.once = once;
     this.always = always;
     this.scratchBytes = Math.max(scratchBytes(once), scratchBytes(always));
+    double nanos = 0;
+    for (BoundStage stage : always) {
+      nanos += stage.nanos();
+    }
+    this.hostNanos = nanos;
   }
 
   private static long scratchBytes(BoundStage[] stages) {
@@ -28,6 +34,11 @@ final class CpuLaunch implements Launch {
   @Override
   public long scratchBytes() {
     return scratchBytes;
+  }
+
+  @Override
+  public double hostNanos() {
+    return hostNanos;
   }
 
   @Override

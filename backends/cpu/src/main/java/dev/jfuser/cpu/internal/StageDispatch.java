@@ -40,6 +40,11 @@ record StageDispatch(
     return new StageDispatch(tasks, chunks, threads, scratch, mode, work, blocking);
   }
 
+  /** Returns about how long one thread takes: vectors do some 16 operations in a nanosecond. */
+  double nanos() {
+    return work / 16;
+  }
+
   String describe(boolean once) {
     StringBuilder line = new StringBuilder(once ? "once: " : "");
     line.append(tasks).append(tasks == 1 ? " task" : " tasks");

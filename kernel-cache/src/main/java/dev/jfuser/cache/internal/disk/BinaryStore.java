@@ -1,10 +1,8 @@
 package dev.jfuser.cache.internal.disk;
 
-import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Binary;
-import java.util.Optional;
 import java.util.concurrent.atomic.LongAdder;
-import java.util.function.Function;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -39,35 +37,32 @@ public final class BinaryStore implements AutoCloseable {
     this.disk = disk;
   }
 
-  /** Returns the binary of what {@code backend} emitted, working on the calling thread. */
-  public Result get(Backend backend, String source) {
-    return get(backend.fingerprint(), source, backend::compile);
+  /** Returns the name of the binary that a compiler with this fingerprint makes of a source. */
+  public static String nameOf(String fingerprint, String source) {
+    return DiskKey.of(fingerprint, source).hex();
   }
 
-  Result get(String fingerprint, String source, Function<String, Binary> compiler) {
-    if (disk == null) {
-      return compile(source, compiler);
-    }
+  /** Returns a binary from the disk tier, or null if it is not there. */
+  public @Nullable Result read(String name) {
     long start = System.nanoTime();
-    DiskKey key = DiskKey.of(fingerprint, source);
-    Optional<Binary> stored = disk.read(key);
-    if (stored.isPresent()) {
-      diskHits.increment();
-      return new Result(stored.get(), true, System.nanoTime() - start);
+    Binary stored = disk == null ? null : disk.read(new DiskKey(name)).orElse(null);
+    if (stored == null) {
+      return null;
     }
-    Result result = compile(source, compiler);
-    if (!disk.write(key, result.binary())) {
-      writeFailures.increment();
-    }
-    return result;
+    diskHits.increment();
+    return new Result(stored, true, System.nanoTime() - start);
   }
 
-  private Result compile(String source, Function<String, Binary> compiler) {
+  /** Compiles a binary on the calling thread, and stores it. */
+  public Result compile(String name, Supplier<Binary> compiler) {
     long start = System.nanoTime();
-    Binary binary = compiler.apply(source);
+    Binary binary = compiler.get();
     long nanos = System.nanoTime() - start;
     compiled.increment();
     compileNanos.add(nanos);
+    if (disk != null && !disk.write(new DiskKey(name), binary)) {
+      writeFailures.increment();
+    }
     return new Result(binary, false, nanos);
   }
 

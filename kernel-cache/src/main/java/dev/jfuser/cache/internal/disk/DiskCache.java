@@ -22,23 +22,29 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.Executor;
+import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.regex.Pattern;
 
 /**
- * The disk tier: one file a binary, in a folder that any number of threads and processes may share.
+ * The disk tier: one file a binary or an executable, in a folder that any number of threads and
+ * processes may share.
  */
 public final class DiskCache implements AutoCloseable {
   // Processes take no lock. An entry appears by atomic rename, so a reader sees all of it or none.
   // Nothing is forced to the disk: an entry that a power cut tears fails its checksum.
   // The monitor guards only this process's estimate of the folder's size, which a scan corrects.
+  // One scan runs at a time, outside the monitor, and no writer waits for it.
 
   /** The bound on files when no other is given. */
   public static final int DEFAULT_MAXIMUM_FILES = 16_384;
 
-  private static final String SUFFIX = ".kernel";
+  private static final String KERNEL = ".kernel";
+  private static final String EXECUTABLE = ".executable";
+  private static final String TEMPORARY = ".tmp";
   private static final Pattern OWN_FILE =
-      Pattern.compile("[0-9a-f]{64}(\\.kernel|\\.[0-9a-f]+\\.tmp)");
+      Pattern.compile("[0-9a-f]{64}(\\.kernel|\\.executable|\\.[0-9a-f]+\\.tmp)");
   private static final Duration STALE_TEMPORARY = Duration.ofMinutes(10);
 
   /** Trimming leaves this fraction of a bound free, and writing as much causes a scan. */
@@ -50,6 +56,7 @@ public final class DiskCache implements AutoCloseable {
   private final long maximumBytes;
   private final long maximumFiles;
   private final boolean posix;
+  private final Executor scanner;
 
   @GuardedBy("this")
   private long bytesUntilScan;
@@ -60,12 +67,17 @@ public final class DiskCache implements AutoCloseable {
   @GuardedBy("this")
   private boolean writtenSinceScan;
 
+  @GuardedBy("this")
+  private boolean scanning;
+
   /**
    * Opens the tier. A missing folder is made on the first write, private to its owner.
    *
+   * @param scanner runs the scans that keep the folder within its bounds
    * @throws IllegalArgumentException if {@code folder} is a file, or anybody may write in it
    */
-  public DiskCache(Path folder, long maximumBytes, long maximumFiles) {
+  public DiskCache(Path folder, long maximumBytes, long maximumFiles, Executor scanner) {
+    this.scanner = scanner;
     this.folder = folder.toAbsolutePath();
     this.maximumBytes = maximumBytes;
     this.maximumFiles = maximumFiles;
@@ -84,7 +96,21 @@ public final class DiskCache implements AutoCloseable {
 
   /** Returns the key's binary. Whatever cannot be read or trusted is a miss. */
   Optional<Binary> read(DiskKey key) {
-    Path path = folder.resolve(key.hex() + SUFFIX);
+    return read(key, KERNEL);
+  }
+
+  /** Returns the executable that is stored under a SHA-256 digest. */
+  public Optional<byte[]> readExecutable(String digest) {
+    return read(new DiskKey(digest), EXECUTABLE).map(Binary::code);
+  }
+
+  /** Stores an executable under a SHA-256 digest, if the disk will take it. */
+  public void writeExecutable(String digest, byte[] executable) {
+    var _ = write(new DiskKey(digest), EXECUTABLE, new Binary(executable, ""));
+  }
+
+  private Optional<Binary> read(DiskKey key, String suffix) {
+    Path path = folder.resolve(key.hex().concat(suffix));
     if (!Files.isRegularFile(path) || anybodyMayWrite(folder) || anybodyMayWrite(path)) {
       return Optional.empty();
     }
@@ -108,13 +134,17 @@ public final class DiskCache implements AutoCloseable {
    * Stores a binary, unless it alone passes a bound. Returns false if the disk would not take it.
    */
   boolean write(DiskKey key, Binary binary) {
+    return write(key, KERNEL, binary);
+  }
+
+  private boolean write(DiskKey key, String suffix, Binary binary) {
     byte[] entry = EntryFormat.encode(key, binary);
     if (entry.length > Math.min(maximumBytes, EntryFormat.MAXIMUM_BYTES) || maximumFiles == 0) {
       return true;
     }
     String unique =
         Long.toHexString(ThreadLocalRandom.current().nextLong() ^ ProcessHandle.current().pid());
-    Path temporary = folder.resolve(key.hex() + "." + unique + ".tmp");
+    Path temporary = folder.resolve(key.hex() + "." + unique + TEMPORARY);
     try {
       if (!Files.isDirectory(folder)) {
         Files.createDirectories(folder, permissions("rwx------"));
@@ -124,7 +154,7 @@ public final class DiskCache implements AutoCloseable {
       }
       Files.createFile(temporary, permissions("rw-r--r--"));
       Files.write(temporary, entry, StandardOpenOption.WRITE);
-      Files.move(temporary, folder.resolve(key.hex() + SUFFIX), StandardCopyOption.ATOMIC_MOVE);
+      Files.move(temporary, folder.resolve(key.hex() + suffix), StandardCopyOption.ATOMIC_MOVE);
     } catch (IOException _) {
       delete(temporary);
       return false;
@@ -133,18 +163,30 @@ public final class DiskCache implements AutoCloseable {
     return true;
   }
 
-  private synchronized void account(long bytes) {
-    writtenSinceScan = true;
-    bytesUntilScan -= bytes;
-    filesUntilScan--;
-    if (bytesUntilScan < 0 || filesUntilScan < 0) {
-      trim();
+  private void account(long bytes) {
+    synchronized (this) {
+      writtenSinceScan = true;
+      bytesUntilScan -= bytes;
+      filesUntilScan--;
+      if (scanning || (bytesUntilScan >= 0 && filesUntilScan >= 0)) {
+        return;
+      }
+      scanning = true;
+    }
+    try {
+      scanner.execute(this::trim);
+    } catch (RejectedExecutionException _) {
+      // The runtime is closing, and close() trims.
     }
   }
 
   /** Deletes the entries that have gone longest unused, if the folder is past a bound. */
-  @GuardedBy("this")
   private void trim() {
+    synchronized (this) {
+      writtenSinceScan = false;
+      bytesUntilScan = 0;
+      filesUntilScan = 0;
+    }
     List<Stored> entries = scan();
     long bytes = entries.stream().mapToLong(Stored::bytes).sum();
     long files = entries.size();
@@ -161,9 +203,11 @@ public final class DiskCache implements AutoCloseable {
       }
     }
     // Other processes write too, so look again after a fraction of the bound even if there is room.
-    bytesUntilScan = Math.min(maximumBytes - bytes, maximumBytes / SLACK);
-    filesUntilScan = Math.min(maximumFiles - files, maximumFiles / SLACK);
-    writtenSinceScan = false;
+    synchronized (this) {
+      bytesUntilScan += Math.min(maximumBytes - bytes, maximumBytes / SLACK);
+      filesUntilScan += Math.min(maximumFiles - files, maximumFiles / SLACK);
+      scanning = false;
+    }
   }
 
   /**
@@ -180,7 +224,7 @@ public final class DiskCache implements AutoCloseable {
         describe(path)
             .ifPresent(
                 file -> {
-                  if (path.toString().endsWith(SUFFIX)) {
+                  if (!path.toString().endsWith(TEMPORARY)) {
                     entries.add(file);
                   } else if (file.used().toInstant().isBefore(stale)) {
                     delete(path);
@@ -238,8 +282,12 @@ public final class DiskCache implements AutoCloseable {
 
   /** Brings the folder within its bounds, if this process has added to it. */
   @Override
-  public synchronized void close() {
-    if (writtenSinceScan) {
+  public void close() {
+    boolean due;
+    synchronized (this) {
+      due = writtenSinceScan;
+    }
+    if (due) {
       trim();
     }
   }

@@ -1,11 +1,10 @@
 package dev.jfuser.cache.internal.disk;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.jfuser.compile.internal.encoding.Digests;
 import java.nio.ByteBuffer;
-import java.nio.charset.StandardCharsets;
-import java.security.MessageDigest;
-import java.security.NoSuchAlgorithmException;
 import java.util.HexFormat;
-import java.util.List;
 
 /**
  * The name of a binary: a hash of all that the native compiler reads. Since that is the emitted
@@ -17,18 +16,11 @@ record DiskKey(String hex) {
   static final int BYTES = 32;
 
   static DiskKey of(String fingerprint, String source) {
-    MessageDigest digest;
-    try {
-      digest = MessageDigest.getInstance("SHA-256");
-    } catch (NoSuchAlgorithmException e) {
-      throw new AssertionError("every JDK has SHA-256", e);
-    }
-    for (String part : List.of(fingerprint, source)) {
-      byte[] bytes = part.getBytes(StandardCharsets.UTF_8);
-      digest.update(ByteBuffer.allocate(Integer.BYTES).putInt(bytes.length).array());
-      digest.update(bytes);
-    }
-    return new DiskKey(HexFormat.of().formatHex(digest.digest()));
+    byte[] first = fingerprint.getBytes(UTF_8);
+    byte[] second = source.getBytes(UTF_8);
+    ByteBuffer both = ByteBuffer.allocate(2 * Integer.BYTES + first.length + second.length);
+    both.putInt(first.length).put(first).putInt(second.length).put(second);
+    return new DiskKey(Digests.sha256(both.array()));
   }
 
   byte[] bytes() {

@@ -6,6 +6,7 @@ import com.github.benmanes.caffeine.cache.AsyncCache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.RemovalCause;
 import dev.jfuser.cache.internal.trace.TraceWriter;
+import dev.jfuser.compile.internal.pool.CompilePool;
 import java.lang.ref.WeakReference;
 import java.time.Duration;
 import java.util.Queue;
@@ -17,6 +18,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.BooleanSupplier;
 import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
@@ -28,8 +30,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class KernelCache<V> implements AutoCloseable {
   // Caffeine maps a key to an Entry, a future that names its kernel from the start, so a waiter
-  // pins
-  // the kernel before it is loaded and no eviction can take it away. Caffeine never evicts an
+  // pins the kernel before it is loaded and no eviction can take it away. Caffeine never evicts an
   // incomplete entry. Whoever removes a complete one retires its kernel. Caffeine reports evictions
   // under its lock, so they are queued, and retired by the same thread once it is outside.
   // Calls through plans make no look-up. They push their kernel on `touched`, at most once between
@@ -43,6 +44,15 @@ public final class KernelCache<V> implements AutoCloseable {
   private static final int EXPIRY_CHECKS_PER_PERIOD = 4;
   private static final long LEAST_CHECK_NANOS = TimeUnit.MILLISECONDS.toNanos(10);
 
+  /** The failure of a load that whoever started it no longer wanted. */
+  public static final class DroppedException extends Exception {
+    private static final long serialVersionUID = 1L;
+
+    private DroppedException() {
+      super("the fusion that asked for the kernel was closed");
+    }
+  }
+
   private static final class Entry<V> extends CompletableFuture<CachedKernel<V>> {
     final CachedKernel<V> kernel;
 
@@ -53,7 +63,7 @@ public final class KernelCache<V> implements AutoCloseable {
 
   private final AsyncCache<Object, CachedKernel<V>> entries;
   private final Lifecycle<V> lifecycle;
-  private final Executor workers;
+  private final Executor usualWorkers;
   private final LongSupplier clock;
   private final @Nullable TraceWriter trace;
   private final @Nullable Duration expiry;
@@ -70,18 +80,18 @@ public final class KernelCache<V> implements AutoCloseable {
   /**
    * Makes an empty cache.
    *
-   * @param workers runs loads; it must run or reject every job that it is given
+   * @param usualWorkers runs the loads that name no workers of their own
    * @param clock gives nanoseconds, as {@link System#nanoTime} does
    * @param trace records every access, and is closed with the cache; null for none
    */
   public KernelCache(
       CacheLimits limits,
       Lifecycle<V> lifecycle,
-      Executor workers,
+      Executor usualWorkers,
       LongSupplier clock,
       @Nullable TraceWriter trace) {
     this.lifecycle = lifecycle;
-    this.workers = workers;
+    this.usualWorkers = usualWorkers;
     this.clock = clock;
     this.trace = trace;
     this.expiry = limits.expireAfterAccess();
@@ -106,9 +116,13 @@ public final class KernelCache<V> implements AutoCloseable {
    * once, whether or not the load succeeds.
    *
    * @param key an immutable value with {@code equals} and {@code hashCode}
+   * @param workers runs the load; it must run, drop or reject every job that it is given
+   * @param wanted whether the caller's side still has a use for the load. If not, it fails with a
+   *     {@link DroppedException}, and any other waiter acquires the kernel again.
    * @throws IllegalStateException if the cache is closed
    */
-  public CachedKernel<V> acquire(Object key, Callable<? extends V> loader) {
+  public CachedKernel<V> acquire(
+      Object key, Executor workers, BooleanSupplier wanted, Callable<? extends V> loader) {
     while (true) {
       if (closed.get()) {
         throw closedError();
@@ -119,7 +133,7 @@ public final class KernelCache<V> implements AutoCloseable {
       CachedKernel<V> kernel = entry.kernel;
       if (kernel == fresh.kernel) {
         counters.misses.increment();
-        start(entry, loader);
+        start(new Load(entry, wanted, loader), workers);
       } else if (kernel.tryPin()) {
         counters.hits.increment();
         kernel.lastUsedNanos = clock.getAsLong();
@@ -133,16 +147,47 @@ public final class KernelCache<V> implements AutoCloseable {
     }
   }
 
-  private void start(Entry<V> entry, Callable<? extends V> loader) {
+  /** Acquires a kernel that is always wanted, with the usual workers. */
+  public CachedKernel<V> acquire(Object key, Callable<? extends V> loader) {
+    return acquire(key, usualWorkers, () -> true, loader);
+  }
+
+  private void start(Load load, Executor workers) {
     outstanding.incrementAndGet();
     try {
-      workers.execute(() -> load(entry, loader));
+      workers.execute(load);
     } catch (Throwable rejection) {
-      fail(entry, rejection);
+      fail(load.entry, rejection);
     }
   }
 
-  private void load(Entry<V> entry, Callable<? extends V> loader) {
+  private final class Load implements CompilePool.Droppable {
+    final Entry<V> entry;
+    private final BooleanSupplier wanted;
+    private final Callable<? extends V> loader;
+
+    Load(Entry<V> entry, BooleanSupplier wanted, Callable<? extends V> loader) {
+      this.entry = entry;
+      this.wanted = wanted;
+      this.loader = loader;
+    }
+
+    @Override
+    public boolean dropIfUnwanted() {
+      boolean unwanted = !wanted.getAsBoolean();
+      if (unwanted) {
+        fail(entry, new DroppedException());
+      }
+      return unwanted;
+    }
+
+    @Override
+    public void run() {
+      load(entry, wanted, loader);
+    }
+  }
+
+  private void load(Entry<V> entry, BooleanSupplier wanted, Callable<? extends V> loader) {
     CachedKernel<V> kernel = entry.kernel;
     long start = clock.getAsLong();
     try {
@@ -153,7 +198,8 @@ public final class KernelCache<V> implements AutoCloseable {
       kernel.lastUsedNanos = clock.getAsLong();
       kernel.load(value, lifecycle.bytes(value), kernel.lastUsedNanos - start);
     } catch (Throwable cause) {
-      fail(entry, cause);
+      // Closing the side that asked takes away what its loader reads.
+      fail(entry, wanted.getAsBoolean() ? cause : new DroppedException());
       return;
     }
     try {
@@ -173,7 +219,9 @@ public final class KernelCache<V> implements AutoCloseable {
 
   private void fail(Entry<V> entry, Throwable cause) {
     try {
-      counters.failures.increment();
+      if (!(cause instanceof DroppedException)) {
+        counters.failures.increment();
+      }
       // Caffeine forgets an entry that completes with null, and does not log it as it would an
       // exception. That comes first, so that a waiter who tries again starts a new load.
       entry.obtrudeValue(null);

@@ -12,9 +12,11 @@ import java.nio.file.Path;
 import java.nio.file.attribute.FileTime;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.SplittableRandom;
+import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.io.TempDir;
@@ -31,7 +33,7 @@ class DiskCacheTest {
   }
 
   private DiskCache open() {
-    return new DiskCache(folder(), 1 << 20, 100);
+    return new DiskCache(folder(), 1 << 20, 100, Runnable::run);
   }
 
   private Path entry(DiskKey key) {
@@ -52,17 +54,36 @@ class DiskCacheTest {
     assumeTrue(root.getFileSystem().supportedFileAttributeViews().contains("posix"));
   }
 
+  private static BinaryStore.Result get(
+      BinaryStore store, String fingerprint, String source, Binary compiled) {
+    String name = BinaryStore.nameOf(fingerprint, source);
+    BinaryStore.Result stored = store.read(name);
+    return stored != null ? stored : store.compile(name, () -> compiled);
+  }
+
+  @Test
+  void aWriterDoesNotWaitForTheScan() {
+    List<Runnable> scans = new ArrayList<>();
+    DiskCache cache = new DiskCache(folder(), 1 << 20, 2, scans::add);
+    List<DiskKey> keys = IntStream.range(0, 5).mapToObj(i -> DiskKey.of("m", "s" + i)).toList();
+    keys.forEach(key -> cache.write(key, BINARY));
+    assertThat(keys).allMatch(key -> cache.read(key).isPresent());
+    assertThat(scans).hasSize(1);
+    scans.getFirst().run();
+    assertThat(keys).filteredOn(key -> cache.read(key).isPresent()).hasSize(2);
+  }
+
   @Test
   void aSecondStoreCompilesOnlyWhatDiffers() {
-    new BinaryStore(open()).get("avx512", "a", _ -> BINARY);
+    get(new BinaryStore(open()), "avx512", "a", BINARY);
     var store = new BinaryStore(open());
     var other = new Binary(new byte[0], "");
-    assertThat(store.get("avx512", "a", _ -> other).binary())
+    assertThat(get(store, "avx512", "a", other).binary())
         .usingRecursiveComparison()
         .isEqualTo(BINARY);
-    assertThat(store.get("avx2", "a", _ -> other).binary()).isSameAs(other);
-    assertThat(store.get("avx512", "b", _ -> other).fromDisk()).isFalse();
-    assertThat(store.get("avx51", "2a", _ -> other).fromDisk()).isFalse();
+    assertThat(get(store, "avx2", "a", other).binary()).isSameAs(other);
+    assertThat(get(store, "avx512", "b", other).fromDisk()).isFalse();
+    assertThat(get(store, "avx51", "2a", other).fromDisk()).isFalse();
     assertThat(store.statistics().diskHits()).isEqualTo(1);
     assertThat(store.statistics().kernelsCompiled()).isEqualTo(3);
   }
@@ -94,10 +115,10 @@ class DiskCacheTest {
   @Test
   void aDamagedEntryIsCompiledAgainAndReplaced() throws IOException {
     var store = new BinaryStore(open());
-    store.get("machine", "source", _ -> BINARY);
+    get(store, "machine", "source", BINARY);
     Files.write(entry(KEY), Arrays.copyOf(Files.readAllBytes(entry(KEY)), 50));
-    assertThat(store.get("machine", "source", _ -> BINARY).fromDisk()).isFalse();
-    assertThat(store.get("machine", "source", _ -> BINARY).fromDisk()).isTrue();
+    assertThat(get(store, "machine", "source", BINARY).fromDisk()).isFalse();
+    assertThat(get(store, "machine", "source", BINARY).fromDisk()).isTrue();
   }
 
   @Test
@@ -105,8 +126,8 @@ class DiskCacheTest {
     Files.createDirectories(entry(KEY).resolve("in the way"));
     Path underAFile = Files.createFile(root.resolve("file")).resolve("cache");
     for (Path folder : List.of(folder(), underAFile)) {
-      try (var store = new BinaryStore(new DiskCache(folder, 1 << 20, 100))) {
-        assertThat(store.get("machine", "source", _ -> BINARY).binary()).isSameAs(BINARY);
+      try (var store = new BinaryStore(new DiskCache(folder, 1 << 20, 100, Runnable::run))) {
+        assertThat(get(store, "machine", "source", BINARY).binary()).isSameAs(BINARY);
         assertThat(store.statistics().diskWriteFailures()).isEqualTo(1);
       }
     }
@@ -147,7 +168,7 @@ class DiskCacheTest {
 
   @Test
   void theLongestUnusedEntryGoesFirst() throws IOException {
-    var disk = new DiskCache(folder(), 1 << 20, 3);
+    var disk = new DiskCache(folder(), 1 << 20, 3, Runnable::run);
     for (int i = 0; i < 3; i++) {
       disk.write(key(i), BINARY);
       Files.setLastModifiedTime(entry(key(i)), FileTime.fromMillis(1_000_000L * (i + 1)));
@@ -159,7 +180,7 @@ class DiskCacheTest {
 
   @Test
   void theBytesStayBounded() throws IOException {
-    var disk = new DiskCache(folder(), 20_000, 1000);
+    var disk = new DiskCache(folder(), 20_000, 1000, Runnable::run);
     var random = new SplittableRandom(2);
     for (int i = 0; i < 200; i++) {
       disk.write(key(i), new Binary(new byte[i == 100 ? 30_000 : random.nextInt(900)], ""));
@@ -193,7 +214,7 @@ class DiskCacheTest {
     }
 
     public static void main(String[] args) {
-      var disk = new DiskCache(Path.of(args[0]), 1L << 30, 100);
+      var disk = new DiskCache(Path.of(args[0]), 1L << 30, 100, Runnable::run);
       for (int i = 0; i < 100_000; i++) {
         var key = DiskKey.of("machine", "source " + i % KEYS);
         disk.write(key, binary(i % KEYS));

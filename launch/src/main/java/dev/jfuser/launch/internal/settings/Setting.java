@@ -40,6 +40,10 @@ public record Setting<T>(String name, String fallback, Function<String, T> parse
       add("expireAfterAccess", NONE, ValueParsers.optional(ValueParsers::duration));
   public static final Setting<Integer> MAXIMUM_PLANS =
       add("maximumPlans", "1024", ValueParsers.from(1, 1 << 20));
+  public static final Setting<Optional<Long>> CALL_MEMORY =
+      add("callMemory", NONE, ValueParsers.optional(ValueParsers::bytes));
+  public static final Setting<Optional<Duration>> CALL_MEMORY_WAIT =
+      add("callMemoryWait", NONE, ValueParsers.optional(ValueParsers::durationOrZero));
   public static final Setting<Optional<Path>> CACHE_DIR =
       add("cacheDir", userCacheFolder(), ValueParsers.optional(ValueParsers::path));
   public static final Setting<Long> DISK_BYTES = add("diskBytes", "1GiB", ValueParsers::bytes);
@@ -57,6 +61,10 @@ public record Setting<T>(String name, String fallback, Function<String, T> parse
       add("deviceIndex", "0", ValueParsers.from(0, 1023));
   public static final Setting<Boolean> PTX = add("ptx", "false", ValueParsers::bool);
   public static final Setting<Boolean> TMA = add("tma", "false", ValueParsers::bool);
+  public static final Setting<Boolean> TENSOR_CORES =
+      add("tensorCores", "true", ValueParsers::bool);
+  public static final Setting<Boolean> TF32 = add("tf32", "false", ValueParsers::bool);
+  public static final Setting<Boolean> CUDA_GRAPHS = add("cudaGraphs", "true", ValueParsers::bool);
 
   private static <T> Setting<T> add(String name, String fallback, Function<String, T> parser) {
     Setting<T> setting = new Setting<>(name, fallback, parser);

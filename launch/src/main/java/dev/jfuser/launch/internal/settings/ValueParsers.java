@@ -98,7 +98,14 @@ final class ValueParsers {
   }
 
   static Duration duration(String text) {
-    String expected = "a positive duration such as 500ms, 30s or 10m";
+    return duration(text, false, "a positive duration such as 500ms, 30s or 10m");
+  }
+
+  static Duration durationOrZero(String text) {
+    return duration(text, true, "a duration such as 0s, 500ms or 30s");
+  }
+
+  private static Duration duration(String text, boolean mayBeZero, String expected) {
     Duration value;
     try {
       value =
@@ -108,7 +115,7 @@ final class ValueParsers {
     } catch (DateTimeParseException e) {
       throw new IllegalArgumentException(expected, e);
     }
-    if (!value.isPositive()) {
+    if (value.isNegative() || (value.isZero() && !mayBeZero)) {
       throw new IllegalArgumentException(expected);
     }
     return value;

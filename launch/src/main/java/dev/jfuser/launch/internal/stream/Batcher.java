@@ -26,6 +26,9 @@ public final class Batcher {
 
     /** Counts a joined call. */
     void batched(int requests, long rows);
+
+    /** Counts a joined call that failed. */
+    void batchFailed();
   }
 
   private static final class Group {
@@ -181,6 +184,7 @@ public final class Batcher {
       split(group, outputs);
       return true;
     } catch (Throwable _) {
+      host.batchFailed(); // Run alone, each request gets the failure that is its own.
       return false;
     } finally {
       temporaries.forEach(Joined::close);

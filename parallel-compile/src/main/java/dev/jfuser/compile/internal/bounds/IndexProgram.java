@@ -1,5 +1,6 @@
 package dev.jfuser.compile.internal.bounds;
 
+import dev.jfuser.compile.internal.executable.IndexGuard;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.ProductOperand;
@@ -7,14 +8,11 @@ import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
-import dev.jfuser.ir.internal.size.Interval;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.function.IntFunction;
-import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -61,50 +59,24 @@ final class IndexProgram {
     }
   }
 
-  /** Returns the parameters that some index depends on. */
-  int[] slots() {
-    return steps.stream()
-        .flatMapToInt(
-            step ->
-                step instanceof Known(Quantity.Parameter parameter)
-                    ? IntStream.of(parameter.slot())
-                    : IntStream.empty())
-        .toArray();
+  /** Returns the steps as plain data. */
+  List<IndexGuard.IndexStep> export() {
+    return steps.stream().map(IndexProgram::export).toList();
   }
 
-  /** Returns each step's interval, given each parameter's. */
-  Interval[] evaluate(IntFunction<Interval> parameters) {
-    Interval[] values = new Interval[steps.size()];
-    for (int i = 0; i < values.length; i++) {
-      values[i] =
-          switch (steps.get(i)) {
-            case Known(Quantity.Fixed fixed) -> Interval.of(fixed.value());
-            case Known(Quantity.Parameter parameter) -> parameters.apply(parameter.slot());
-            case Computed step -> apply(step.op, values[step.left], values[step.right]);
-            case Remainder step ->
-                remainder(step.floor, values[step.dividend], values[step.divisor]);
-            case Below step -> new Interval(0, Math.max(values[step.limit].max(), 1) - 1);
-          };
-    }
-    return values;
-  }
-
-  private static Interval apply(Expr.IndexOp op, Interval left, Interval right) {
-    return switch (op) {
-      case ADD -> left.plus(right);
-      case SUB -> left.minus(right);
-      case MUL -> left.times(right);
-      case DIV -> left.div(right);
-      case FLOOR_DIV -> left.floorDiv(right);
-      case MIN -> left.minimum(right);
-      case MAX -> left.maximum(right);
+  private static IndexGuard.IndexStep export(Step step) {
+    return switch (step) {
+      case Known(Quantity.Fixed fixed) ->
+          new IndexGuard.IndexStep(IndexGuard.Operation.FIXED, fixed.value(), 0);
+      case Known(Quantity.Parameter parameter) ->
+          new IndexGuard.IndexStep(IndexGuard.Operation.PARAMETER, parameter.slot(), 0);
+      case Computed(Expr.IndexOp op, int left, int right) ->
+          new IndexGuard.IndexStep(IndexGuard.Operation.valueOf(op.name()), left, right);
+      case Remainder(boolean floor, int dividend, int divisor) ->
+          new IndexGuard.IndexStep(
+              floor ? IndexGuard.Operation.FLOOR_MOD : IndexGuard.Operation.REM, dividend, divisor);
+      case Below(int limit) -> new IndexGuard.IndexStep(IndexGuard.Operation.BELOW, limit, 0);
     };
-  }
-
-  /** With a zero divisor the product is 0, which leaves the dividend. */
-  private static Interval remainder(boolean floor, Interval dividend, Interval divisor) {
-    Interval result = floor ? dividend.floorMod(divisor) : dividend.rem(divisor);
-    return divisor.contains(0) ? result.hull(dividend) : result;
   }
 
   /** Returns words for a step, such as {@code i9 = i0 * 1024 + i4}. */

@@ -14,7 +14,7 @@ public enum Stride {
   FREE;
 
   /** Returns the pattern of a tensor, which is empty if the tensor is dense. */
-  static List<Stride> pattern(long[] sizes, long[] strides) {
+  public static List<Stride> pattern(long[] sizes, long[] strides) {
     Stride[] pattern = new Stride[sizes.length];
     boolean dense = true;
     long chained = 1;

@@ -2,8 +2,12 @@ package dev.jfuser.compile.internal.variant;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.compile.internal.encoding.Decoder;
+import dev.jfuser.compile.internal.encoding.Encoder;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -28,7 +32,7 @@ public record Variant(List<List<Stride>> strides, Loops loops, int rowCapacity) 
     EMPTY
   }
 
-  /** Returns the values of the kernel's symbols, given what {@link Variants#select} was given. */
+  /** Returns the values of the kernel's symbols, given the segment's and the strides. */
   public long[] symbolValues(long[] arguments, long @Nullable [] @Nullable [] actual) {
     long[] values = arguments;
     for (int tensor = 0; tensor < strides.size(); tensor++) {
@@ -41,6 +45,49 @@ public record Variant(List<List<Stride>> strides, Loops loops, int rowCapacity) 
       }
     }
     return values;
+  }
+
+  /** Returns the canonical encoding. */
+  public byte[] toBytes() {
+    Encoder out = new Encoder();
+    out.number(strides.size());
+    for (List<Stride> pattern : strides) {
+      out.number(pattern.size());
+      for (Stride stride : pattern) {
+        out.choice(stride);
+      }
+    }
+    out.choice(loops);
+    out.number(rowCapacity);
+    return out.toBytes();
+  }
+
+  /** Reads what {@link #toBytes} gave. */
+  public static Variant fromBytes(byte[] bytes) {
+    Decoder in = new Decoder(bytes);
+    List<List<Stride>> strides = new ArrayList<>();
+    for (int left = in.count(); left > 0; left--) {
+      Stride[] pattern = new Stride[in.count()];
+      for (int axis = 0; axis < pattern.length; axis++) {
+        pattern[axis] = in.choice(Stride.values());
+      }
+      strides.add(List.of(pattern));
+    }
+    return new Variant(strides, in.choice(Loops.values()), in.integer());
+  }
+
+  // A record's own equals and hashCode are slow to link, and a warm start needs these.
+  @Override
+  public boolean equals(@Nullable Object other) {
+    return other instanceof Variant variant
+        && loops == variant.loops
+        && rowCapacity == variant.rowCapacity
+        && Objects.equals(strides, variant.strides);
+  }
+
+  @Override
+  public int hashCode() {
+    return (31 * strides.hashCode() + loops.hashCode()) * 31 + rowCapacity;
   }
 
   @Override

@@ -1,0 +1,46 @@
+package dev.jfuser.launch.internal;
+
+import dev.jfuser.compile.internal.backend.Backend;
+import dev.jfuser.compile.internal.executable.Executable;
+import dev.jfuser.compile.internal.executable.ExecutableCompiler;
+import dev.jfuser.launch.internal.dispatch.FusionContext;
+import dev.jfuser.launch.internal.dispatch.Program;
+import dev.jfuser.launch.internal.kernels.ExecutableStore;
+import dev.jfuser.launch.internal.kernels.KernelLibrary;
+import dev.jfuser.launch.internal.kernels.KernelServices;
+import dev.jfuser.launch.internal.weights.ResidentWeights;
+import dev.jfuser.memory.internal.Reclaimable;
+import java.util.concurrent.Executor;
+
+/**
+ * What all the programs of one compiled fusion share.
+ *
+ * @param life retired when the fusion is closed
+ * @param lane the fusion's turn on the compile workers
+ */
+record FusionParts(
+    DefaultFusionRuntime engine, Reclaimable life, ResidentWeights weights, Executor lane) {
+  FusionParts(DefaultFusionRuntime engine) {
+    this(engine, Reclaimable.freedBy(() -> {}), new ResidentWeights(), engine.pool.lane());
+  }
+
+  void requireOpen() {
+    engine.requireOpen();
+    if (life.isRetired()) {
+      throw new IllegalStateException("the compiled fusion is closed");
+    }
+  }
+
+  /** Returns the library that fills in an executable for this fusion. */
+  KernelLibrary library(
+      Executable executable, ExecutableCompiler compiler, ExecutableStore store, Backend backend) {
+    return new KernelLibrary(
+        new KernelServices(engine.kernels, engine.binaries, engine.counters),
+        executable,
+        new KernelLibrary.Source(compiler, store, backend, lane, life));
+  }
+
+  Program program(KernelLibrary library) {
+    return new Program(new FusionContext(engine, library, weights, life));
+  }
+}

@@ -1,0 +1,129 @@
+package dev.jfuser.launch.internal;
+
+import com.google.errorprone.annotations.concurrent.GuardedBy;
+import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.launch.internal.bind.Signature;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Programs of a graph that assumes the usual, and of a plainer one for the calls whose shapes that
+ * refuses. Where neither takes a call, the error is the first one's. Thread-safe.
+ */
+final class WithFallback implements Programs {
+  private final Programs usual;
+  private final Supplier<Programs> builder;
+
+  /** Makes threads that need the fallback together build it once. */
+  private final ReentrantLock lock = new ReentrantLock();
+
+  private volatile @Nullable Programs plain;
+
+  @GuardedBy("lock")
+  private boolean settled;
+
+  WithFallback(Programs usual, Supplier<Programs> builder) {
+    this.usual = usual;
+    this.builder = builder;
+  }
+
+  @Override
+  public Signature signature() {
+    return usual.signature();
+  }
+
+  @Override
+  public List<String> outputNames() {
+    return usual.outputNames();
+  }
+
+  @Override
+  public Graph graph() {
+    return usual.graph();
+  }
+
+  @Override
+  public @Nullable CompiledGraph known(Tensor[] inputs) {
+    CompiledGraph known = usual.known(inputs);
+    Programs built = plain;
+    return known != null || built == null ? known : built.known(inputs);
+  }
+
+  @Override
+  public CompiledGraph select(Tensor[] inputs) {
+    CompiledGraph known = known(inputs);
+    return known != null ? known : bind(inputs).graph();
+  }
+
+  @Override
+  public CompiledGraph.Binding bind(Tensor[] inputs) {
+    try {
+      return usual.bind(inputs);
+    } catch (IllegalArgumentException refusal) {
+      return bindPlain(inputs, refusal);
+    }
+  }
+
+  @Override
+  public CompiledGraph afterRefusal(Tensor[] inputs, IllegalArgumentException refusal) {
+    return bindPlain(inputs, refusal).graph();
+  }
+
+  private CompiledGraph.Binding bindPlain(Tensor[] inputs, IllegalArgumentException refusal) {
+    Programs other = plain();
+    if (other == null) {
+      throw refusal;
+    }
+    try {
+      return other.bind(inputs);
+    } catch (IllegalArgumentException _) {
+      throw refusal;
+    }
+  }
+
+  @Override
+  public CompiledGraph.Binding bind(Map<String, Long> sizes) {
+    return usual.bind(sizes);
+  }
+
+  /** Returns null if the fallback cannot be built, or is not of this fusion as it now is. */
+  private @Nullable Programs plain() {
+    lock.lock();
+    try {
+      if (!settled) {
+        settled = true;
+        Programs built = builder.get();
+        if (built.signature().inputNames.equals(signature().inputNames)
+            && built.outputNames().equals(outputNames())) {
+          plain = built;
+        } else {
+          built.close();
+        }
+      }
+    } catch (RuntimeException _) {
+      // The caller gets the refusal of the graph that it knows.
+    } finally {
+      lock.unlock();
+    }
+    return plain;
+  }
+
+  @Override
+  public void close() {
+    lock.lock();
+    try {
+      settled = true;
+    } finally {
+      lock.unlock();
+    }
+    Programs built = plain;
+    if (built != null) {
+      built.close();
+    }
+    usual.close();
+  }
+}

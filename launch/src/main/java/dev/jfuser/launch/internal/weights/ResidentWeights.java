@@ -1,0 +1,220 @@
+package dev.jfuser.launch.internal.weights;
+
+import static java.lang.foreign.ValueLayout.JAVA_LONG_UNALIGNED;
+import static java.util.Objects.requireNonNull;
+
+import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.tensor.Transfers;
+import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.launch.internal.device.MemorySpace;
+import dev.jfuser.memory.internal.Cleanup;
+import dev.jfuser.memory.internal.Hazards;
+import dev.jfuser.memory.internal.MemoryPool;
+import dev.jfuser.memory.internal.NativeMemory;
+import dev.jfuser.memory.internal.Storage;
+import java.lang.foreign.MemorySegment;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.WeakHashMap;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The memory that a compiled fusion keeps between calls: constants where its kernels can read them,
+ * and packed copies of them. Each is made once and shared by every plan. Thread-safe.
+ */
+public final class ResidentWeights {
+  /** What has been made from one constant. It must not refer to the constant. */
+  private static final class Derived {
+    @Nullable View resident;
+
+    /** The packings in which this is the largest constant. */
+    final List<Packing> packings = new ArrayList<>();
+  }
+
+  /** Packed buffers, and what decides their contents. */
+  private static final class Packing {
+    final String kernel;
+    final List<Derived> constants;
+    final List<Long> bytes;
+    final List<Storage> buffers = new ArrayList<>();
+
+    Packing(String kernel, List<Derived> constants, List<Long> bytes) {
+      this.kernel = kernel;
+      this.constants = constants;
+      this.bytes = bytes;
+    }
+
+    boolean packsAs(Packing other) {
+      return kernel.equals(other.kernel)
+          && constants.equals(other.constants)
+          && bytes.equals(other.bytes);
+    }
+  }
+
+  /**
+   * A launch that can fill packed buffers.
+   *
+   * @param kernel equal for kernels that pack alike
+   * @param words its arguments, with the parameters filled in
+   * @param constants by the position of their words
+   * @param packed the size of each packed buffer, in order, by the position of its word
+   */
+  @SuppressWarnings("ArrayRecordComponent")
+  public record Packer(
+      String kernel,
+      Launch launch,
+      long[] words,
+      Map<Integer, Tensor> constants,
+      Map<Integer, Long> packed) {}
+
+  /** Guards the rest. Only calls that make a plan take it. */
+  private final ReentrantLock lock = new ReentrantLock();
+
+  /** Weak, since the graphs that a fusion is specialised to come and go with their constants. */
+  private final Map<View, Derived> derived = new WeakHashMap<>();
+
+  private boolean closed;
+
+  /** Returns the constant in the kernels' space, dense, and in memory that no arena can take. */
+  public View resident(MemorySpace space, Tensor constant) {
+    View view = Tensors.view(constant);
+    view.requireOpen();
+    Storage.Kind kind = view.storage().kind();
+    boolean lasting = kind == Storage.Kind.STABLE || kind == Storage.Kind.DEVICE;
+    if (lasting && space.holds(view.storage()) && view.layout().isDense()) {
+      return view;
+    }
+    return locked(
+        () -> {
+          Derived made = derivedFrom(view);
+          if (made.resident == null) {
+            View copy = space.allocate(view.layout().toDense());
+            Cleanup.ifFails(() -> Transfers.copy(view, copy), copy::close);
+            view.storage().dropPages();
+            made.resident = copy;
+          }
+          return made.resident;
+        });
+  }
+
+  private Derived derivedFrom(View constant) {
+    return derived.computeIfAbsent(constant, _ -> new Derived());
+  }
+
+  /** Returns a kernel's packed buffers, in order, which its launch fills if nothing has yet. */
+  public List<Storage> packed(MemorySpace space, Packer packer) {
+    return locked(
+        () -> {
+          List<Derived> sources = new ArrayList<>();
+          View largest = null;
+          for (Tensor constant : packer.constants.values()) {
+            View view = Tensors.view(constant);
+            sources.add(derivedFrom(view));
+            if (largest == null || view.layout().endByte() > largest.layout().endByte()) {
+              largest = view;
+            }
+          }
+          List<Packing> known = derivedFrom(requireNonNull(largest)).packings;
+          Packing packing =
+              new Packing(packer.kernel, sources, List.copyOf(packer.packed.values()));
+          for (Packing earlier : known) {
+            if (earlier.packsAs(packing)) {
+              return earlier.buffers;
+            }
+          }
+          List<Storage> fresh = new ArrayList<>();
+          try {
+            pack(space, packer, fresh);
+          } catch (RuntimeException | Error failure) {
+            fresh.forEach(Storage::close);
+            throw failure;
+          }
+          for (Storage buffer : fresh) {
+            packing.buffers.add(shared(buffer, sources));
+          }
+          known.add(packing);
+          return packing.buffers;
+        });
+  }
+
+  private void pack(MemorySpace space, Packer packer, List<Storage> packed) {
+    long[] words = packer.words.clone();
+    for (Map.Entry<Integer, Long> buffer : packer.packed.entrySet()) {
+      packed.add(space.allocate(buffer.getValue()));
+      words[buffer.getKey()] = packed.getLast().address();
+    }
+    try (Hazards.Slot slot = Hazards.enter()) {
+      for (Map.Entry<Integer, Tensor> source : packer.constants.entrySet()) {
+        View constant = resident(space, source.getValue());
+        var _ = slot.protect(constant.storage().life());
+        constant.requireOpen();
+        words[source.getKey()] = constant.address();
+      }
+      long wordBytes = NativeMemory.alignUp(8L * words.length, NativeMemory.ALIGNMENT);
+      long bytes = wordBytes + packer.launch.scratchBytes();
+      long host = MemoryPool.take(bytes);
+      try {
+        MemorySegment.copy(words, 0, NativeMemory.ALL, JAVA_LONG_UNALIGNED, host, words.length);
+        packer.launch.pack(host, host + wordBytes);
+      } finally {
+        MemoryPool.give(host, bytes);
+      }
+      for (Tensor source : packer.constants.values()) {
+        resident(space, source).storage().dropPages();
+      }
+    }
+  }
+
+  /** Returns an equal buffer that another kernel packed from one of the constants, or this one. */
+  private static Storage shared(Storage packed, List<Derived> sources) {
+    for (Derived source : sources) {
+      for (Packing packing : source.packings) {
+        for (Storage other : packing.buffers) {
+          if (packed.device() == null && host(other).mismatch(host(packed)) < 0) {
+            packed.close();
+            return other;
+          }
+        }
+      }
+    }
+    return packed;
+  }
+
+  private static MemorySegment host(Storage storage) {
+    return NativeMemory.ALL.asSlice(storage.address(), storage.bytes());
+  }
+
+  private <T> T locked(Supplier<T> action) {
+    lock.lock();
+    try {
+      if (closed) {
+        throw new IllegalStateException("the compiled fusion is closed");
+      }
+      return action.get();
+    } finally {
+      lock.unlock();
+    }
+  }
+
+  /** Frees the memory, as the calls that use it end. */
+  public void close() {
+    lock.lock();
+    try {
+      closed = true;
+      for (Derived made : derived.values()) {
+        made.packings.forEach(packing -> packing.buffers.forEach(Storage::close));
+        if (made.resident != null) {
+          made.resident.close();
+        }
+      }
+      derived.clear();
+    } finally {
+      lock.unlock();
+    }
+  }
+}
