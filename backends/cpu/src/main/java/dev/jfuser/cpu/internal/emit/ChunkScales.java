@@ -91,6 +91,21 @@ final class ChunkScales {
         .widen(type, LlvmMemory.load(LlvmMemory.run(first, stored, vectors), stored));
   }
 
+  /** Prefetches a later chunk's scales and zero points, which may be in a later panel. */
+  void prefetch(LlvmValue chunk) {
+    prefetch(rightScales, scales.scales(), chunk);
+    if (scales.zeros() != null) {
+      prefetch(rightZeros, scales.zeros(), chunk);
+    }
+  }
+
+  private void prefetch(LlvmValue address, Buffer buffer, LlvmValue chunk) {
+    int bytes = plan.scaleStep() * buffer.type().bytes();
+    for (int line = 0; line < bytes; line += Abi.LINE) {
+      LlvmMemory.prefetch(address.at(Scalar.I8, chunk.mul(bytes).add(line)), 2);
+    }
+  }
+
   /** Returns what takes the zero points from one step of a chunk's weights. */
   UnaryOperator<LlvmValue> centring(LlvmValue chunk) {
     Buffer zeros = scales.zeros();

@@ -20,7 +20,7 @@ final class DotProducts {
   private static final int ROWS = 4;
 
   /** About how many bytes ahead the operand is prefetched. */
-  private static final int DISTANCE = Integer.getInteger("jf.dot", 4096);
+  private static final int DISTANCE = 4096;
 
   private final Frame frame;
   private final LlvmBuilder code;

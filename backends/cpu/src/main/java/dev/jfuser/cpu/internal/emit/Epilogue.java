@@ -12,6 +12,7 @@ import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import java.util.function.Consumer;
 
 /** What follows a matrix product, run on one strip of its sums at a time. */
@@ -82,6 +83,8 @@ final class Epilogue {
     Stmt.Loop loop =
         new Stmt.Loop(Stmt.Kind.LANES, stage.column(), stage.row(), bound, perElement, List.of());
     Reg product = stage.product();
+    LlvmValue end =
+        Objects.equals(strip.column.known(), 0L) ? strip.width : strip.column.add(strip.width);
     eachRow(
         strip,
         perRow,
@@ -93,7 +96,7 @@ final class Epilogue {
                   statements,
                   loop,
                   lanes -> frame.bind(product, statements.read(product.type(), products, lanes)))
-              .emit(strip.column, strip.column.add(strip.width));
+              .emit(strip.column, end);
         });
   }
 }

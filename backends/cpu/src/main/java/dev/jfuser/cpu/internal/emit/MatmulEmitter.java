@@ -102,6 +102,7 @@ final class MatmulEmitter {
     LlvmValue n = frame.value(stage.n());
     LlvmValue down = m.ceilDiv(blockRows);
     LlvmValue across = n.ceilDiv(blockColumns);
+    boolean onePanel = stage.n() instanceof Quantity.Fixed(long size) && size <= format.panel();
     LlvmValue rowMajor = frame.flag(Blocking.ROW_MAJOR);
     LlvmValue inner = rowMajor.select(across, down);
     LlvmValue outer = rowMajor.select(down, across);
@@ -114,12 +115,13 @@ final class MatmulEmitter {
           frame.bind(stage.batch(), batch);
           statements.emit(stage.prologue(), LaneGroup.outside(code));
           LlvmValue row = rowMajor.select(slow, fast).mul(blockRows);
-          LlvmValue column = rowMajor.select(fast, slow).mul(blockColumns);
+          LlvmValue column =
+              onePanel ? code.constant(0) : rowMajor.select(fast, slow).mul(blockColumns);
           LlvmValue follows = task.gt(frame.firstTask()).or(frame.flag(Abi.RESUME)).and(wholeDepth);
           LlvmValue sameRows = follows.and(rowMajor).and(column.ne(0));
           LlvmValue sameColumns = follows.and(rowMajor.not().or(across.eq(1))).and(row.ne(0));
           LlvmValue rowEnd = row.add(blockRows).min(m);
-          LlvmValue width = n.sub(column).min(blockColumns);
+          LlvmValue width = onePanel ? n : n.sub(column).min(blockColumns);
           LlvmValue k = frame.value(stage.k());
           Variable done = code.variable(code.constant(0));
           code.repeat(
@@ -127,6 +129,7 @@ final class MatmulEmitter {
                 LlvmValue depth = k.sub(done.get()).min(blockDepth);
                 ProductBlock block =
                     new ProductBlock(row, rowEnd, column, width, done.get(), depth);
+
                 code.when(sameRows.not().and(depth.ne(0)), () -> left.prepare(block));
                 multiply(block, sameColumns);
                 done.set(block.depthEnd());
@@ -136,13 +139,14 @@ final class MatmulEmitter {
   }
 
   private void multiply(ProductBlock block, LlvmValue copied) {
-    Variable ahead = code.variable(frame.scratch());
+
     LlvmValue last = block.depthEnd().eq(frame.value(stage.k()));
     DotProducts dots = dotProducts();
     LlvmValue byDots =
         dots == null ? code.constant(Scalar.I1, 0) : frame.flag(Blocking.RIGHT_IN_PLACE);
     RightPanels.Located panels = right.locate(block, copied.or(byDots));
-    ahead.set(panels.address().at(plan.rightUnit(), panelCount(block).mul(panels.stride())));
+    LlvmValue next =
+        plan.panels() == null ? frame.scratch() : right.locate(following(block), copied).address();
     LlvmValue prefetches =
         last.and(frame.flag(Abi.PREFETCH))
             .and(block.depth().gt(code.constant(TOO_SHALLOW_TO_PREFETCH)));
@@ -158,7 +162,7 @@ final class MatmulEmitter {
           code.when(prefetches, () -> epilogue.prefetch(strip));
           LlvmValue sumRow = wholeDepth.select(code.constant(0), row.sub(block.row()));
           LlvmValue sums = frame.scratch().at(sum, sumRow.mul(blockColumns));
-          Runnable byTiles = () -> tiles(block, panels, strip, sums, ahead);
+          Runnable byTiles = () -> tiles(block, panels, strip, sums, next);
           if (dots == null) {
             byTiles.run();
           } else {
@@ -166,6 +170,25 @@ final class MatmulEmitter {
           }
           code.when(last, () -> epilogue.emit(strip, sums, blockColumns));
         });
+  }
+
+  /** Returns the block that the same thread most likely takes next, as far as its panels go. */
+  private ProductBlock following(ProductBlock block) {
+    LlvmValue zero = code.constant(0);
+    LlvmValue deeper = block.depthEnd().lt(frame.value(stage.k()));
+    LlvmValue beside = block.column().add(block.width());
+    LlvmValue across = beside.lt(frame.value(stage.n())).select(beside, zero);
+    LlvmValue lastRows = block.rowEnd().eq(frame.value(stage.m()));
+    LlvmValue down = lastRows.select(across, block.column());
+    LlvmValue column =
+        deeper.select(block.column(), frame.flag(Blocking.ROW_MAJOR).select(across, down));
+    return new ProductBlock(
+        block.row(),
+        block.rowEnd(),
+        column,
+        block.width(),
+        deeper.select(block.depthEnd(), zero),
+        block.depth());
   }
 
   /** Returns null if no launch of this product takes dot products. */
@@ -191,12 +214,12 @@ final class MatmulEmitter {
   /** Returns how many bytes to prefetch at each step, so that a block's steps cover the next. */
   private LlvmValue aheadStep(ProductBlock block) {
     LlvmValue strips = block.rowEnd().sub(block.row()).ceilDiv(code.constant(format.tileRows()));
-    long stepBytes = (long) format.panel() * plan.group() * format.rightBits() / Byte.SIZE;
+
     LlvmValue step =
         plan.panels() != null
-            ? code.constant(stepBytes).ceilDiv(strips)
+            ? code.constant(MicroKernel.stepBytes(plan)).ceilDiv(strips)
             : code.constant((long) format.tileRows() * sum.bytes()).ceilDiv(panelCount(block));
-    return step.min(code.constant(Abi.LINE));
+    return step.min(code.constant((long) Abi.LINE * MicroKernel.prefetchesPerStep(plan)));
   }
 
   private void tiles(
@@ -204,14 +227,21 @@ final class MatmulEmitter {
       RightPanels.Located panels,
       Epilogue.Strip strip,
       LlvmValue sums,
-      Variable ahead) {
+      LlvmValue next) {
     LlvmValue lefts = left.address(block, strip.row());
     LlvmValue leftStride = left.stride(block);
-    if (plan.panels() == null) {
-      ahead.set(lefts.at(Scalar.I8, leftStride.mul(format.tileRows())));
-    }
+
     LlvmValue aheadStep = aheadStep(block);
     LlvmValue steps = plan.steps(block.depth());
+    // Each strip fetches its share of the next block's panels, or else the next strip's rows.
+    boolean packed = plan.panels() != null;
+    LlvmValue share = aheadStep.mul(steps);
+    LlvmValue before = strip.row().sub(block.row()).div(code.constant(format.tileRows()));
+    LlvmValue ahead =
+        packed
+            ? next.at(Scalar.I8, before.mul(share))
+            : lefts.at(Scalar.I8, leftStride.mul(format.tileRows()));
+    LlvmValue aheadStride = packed ? panels.stride().mul(plan.rightUnit().bytes()) : share;
     code.loop(
         panelCount(block),
         p -> {
@@ -227,11 +257,10 @@ final class MatmulEmitter {
                   sums.at(sum, column),
                   blockColumns,
                   block.k().ne(0),
-                  ahead.get(),
+                  ahead.at(Scalar.I8, p.mul(aheadStride)),
                   aheadStep,
                   scaling(block, strip.row(), block.column().add(column)));
           tile(operands, strip.rows(), block.width().sub(column));
-          ahead.update(address -> address.at(Scalar.I8, aheadStep.mul(steps)));
         });
   }
 

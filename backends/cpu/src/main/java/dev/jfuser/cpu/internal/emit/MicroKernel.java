@@ -84,7 +84,7 @@ final class MicroKernel {
   }
 
   /** How far ahead a tile that waits for memory, and not for arithmetic, prefetches its panel. */
-  private static final int STREAM_DISTANCE = Integer.getInteger("jf.dist", 2048);
+  private static final int STREAM_DISTANCE = 4096;
 
   private static final int STREAMING_ROWS = 4;
 
@@ -124,6 +124,21 @@ final class MicroKernel {
             operands.toArray());
   }
 
+  /** Returns whether a tile of so many rows waits for memory, and not for arithmetic. */
+  private static boolean streams(ProductPlan plan, int rows) {
+    return plan.panels() != null && rows <= STREAMING_ROWS && rows < plan.format().tileRows();
+  }
+
+  /** Returns how many lines a step prefetches: enough for two strips to fetch the next panel. */
+  static int prefetchesPerStep(ProductPlan plan) {
+    return plan.panels() != null && stepBytes(plan) > 2 * Abi.LINE ? 2 : 1;
+  }
+
+  /** Returns the size of one step of a whole panel. */
+  static int stepBytes(ProductPlan plan) {
+    return plan.format().panel() * plan.group() * plan.format().rightBits() / Byte.SIZE;
+  }
+
   private LlvmValue row(int r) {
     return code.constant(r).min(in.lastRow);
   }
@@ -155,6 +170,10 @@ final class MicroKernel {
                 () -> sums.update(part -> part.add(LlvmMemory.load(targets, vector))));
             LlvmMemory.store(targets, sums.get());
           } else {
+            if (streams(plan, rows)) {
+              scales.prefetch(
+                  chunk.add(Math.ceilDiv(STREAM_DISTANCE, chunkSteps * stepBytes(plan))));
+            }
             LlvmValue whole = shortSums ? multiplier.joinShort(sums.get()) : sums.get();
             scales.addTo(targets, whole, chunk, this::row);
           }
@@ -246,16 +265,19 @@ final class MicroKernel {
   }
 
   private void prefetch(LlvmValue k, int count, LlvmValue rights) {
-    if (plan.panels() != null && rows <= STREAMING_ROWS && rows < format.tileRows()) {
-      int bytes = count * format.panel() * plan.group() * format.rightBits() / Byte.SIZE;
+    if (streams(plan, rows)) {
+      int bytes = count * stepBytes(plan);
       for (int line = 0; line < bytes; line += Abi.LINE) {
-        LlvmMemory.prefetch(rights.at(Scalar.I8, (long) STREAM_DISTANCE + line), 1);
+        LlvmMemory.prefetch(rights.at(Scalar.I8, (long) STREAM_DISTANCE + line), 2);
       }
       return;
     }
     LlvmValue ahead = in.ahead.at(Scalar.I8, k.mul(in.aheadStep));
     for (int i = 0; i < count; i += 2) {
-      LlvmMemory.prefetch(ahead.at(Scalar.I8, in.aheadStep.mul(i)), 2);
+      for (int line = 0; line < prefetchesPerStep(plan); line++) {
+        LlvmMemory.prefetch(
+            ahead.at(Scalar.I8, in.aheadStep.mul(i).add((long) line * Abi.LINE)), 2);
+      }
     }
   }
 

@@ -90,13 +90,26 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
       ProductFormat format, ProductSizes sizes, long cache, long shares) {
     long m = sizes.m();
     int depth = depth(format, sizes.k(), m <= format.tileRows() ? LARGEST_FIELD : deepest(format));
-    long tallest = Math.clamp(cache / 2 / (sizes.k() * format.leftBytes()), LEFT_GROUP, TALLEST);
-    int rows = even(m, tallest, format.tileRows(), m >= LEFT_GROUP * shares ? shares : 1);
-    boolean copiesAgain = format.left() != Left.MATRIX && depth < sizes.k();
-    long widest =
-        Math.clamp(fit(format, depth, cache) / (copiesAgain ? 3 : 8), format.panel(), WIDEST);
+    // Windows overlap, so their rows take far less room than their length.
+    long row = format.left() == Left.RUNS ? depth : sizes.k();
+    long tallest = Math.clamp(cache / 2 / (row * format.leftBytes()), LEFT_GROUP, TALLEST);
+    // Each thread reads all of the operand that is not shared out, so that should be the smaller.
+    boolean byRows = m >= LEFT_GROUP * shares && (m >= sizes.n() || copies(format));
+    int rows =
+        even(
+            m,
+            m <= tallest + tallest / 4 ? m + format.tileRows() : tallest,
+            format.tileRows(),
+            byRows ? shares : 1);
+    boolean copiesAgain = copies(format) && depth < sizes.k();
+    long fit = fit(format, depth, cache) / (copiesAgain ? 3 : m < LEFT_GROUP ? 32 : 8);
+    long widest = Math.clamp(fit, format.panel(), WIDEST);
     int columns = even(sizes.n(), widest, format.panel(), rows < m ? 1 : shares);
     return new Blocking(rows, columns, depth, false, true);
+  }
+
+  private static boolean copies(ProductFormat format) {
+    return format.left() == Left.ROWS || format.left() == Left.COLUMNS;
   }
 
   /** The copy of the columns stays in cache while the rows pass by. */

@@ -16,6 +16,25 @@ class HostProcessorTest {
   }
 
   @Test
+  void aNamedInstructionSetIsBelievedWhereTheSystemListsNoFlags() {
+    assertThat(HostProcessor.runs(Isa.AVX512, true, List.of())).isTrue();
+    assertThat(HostProcessor.runs(Isa.NEON, false, List.of())).isFalse();
+    assertThatThrownBy(() -> HostProcessor.fromFlags(List.of())).hasMessageContaining("'arch'");
+  }
+
+  @Test
+  void eachWidthOfVnniNeedsItsOwnFlag() {
+    List<String> alderLake =
+        List.of(
+            "cx16 popcnt ssse3 sse4_1 sse4_2 avx avx2 bmi1 bmi2 f16c fma movbe avx_vnni"
+                .split(" "));
+    assertThat(HostProcessor.runs(Isa.AVX2, true, alderLake)).isTrue();
+    assertThat(HostProcessor.runs(Isa.AVX512, false, alderLake)).isFalse();
+    assertThat(HostProcessor.runs(Isa.AVX2, true, alderLake.subList(0, alderLake.size() - 1)))
+        .isFalse();
+  }
+
+  @Test
   void aLevelNeedsAllOfItsFeatures() {
     assertThat(isa(V2 + " avx avx2")).isEqualTo(Isa.SSE4);
     assertThat(isa(V3)).isEqualTo(Isa.AVX2);

@@ -1,4 +1,4 @@
-package dev.jfuser.cpu.internal;
+package dev.jfuser.testkit;
 
 import static dev.jfuser.ir.DataType.BF16;
 import static dev.jfuser.ir.DataType.F16;
@@ -12,16 +12,15 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
-import dev.jfuser.testkit.Example;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.SplittableRandom;
 import java.util.stream.LongStream;
 
-/** One product whose operands have random types, views, offsets, zero points and scales. */
-final class RandomProduct {
+/** Single products whose operands have random types, views, offsets, zero points and scales. */
+public final class RandomProducts {
   /** What is multiplied. */
-  enum Kind {
+  public enum Kind {
     FLOATS,
     INTEGERS,
     BLOCKS,
@@ -36,13 +35,14 @@ final class RandomProduct {
   private final List<Tensor> inputs = new ArrayList<>();
   private final boolean constantRight;
 
-  private RandomProduct(long seed) {
+  private RandomProducts(long seed) {
     random = new SplittableRandom(seed);
     constantRight = !oneIn(3);
   }
 
-  static Example generate(Kind kind, long seed) {
-    RandomProduct draft = new RandomProduct(seed * Kind.values().length + kind.ordinal());
+  /** Returns the same product for the same kind and seed. */
+  public static Example generate(Kind kind, long seed) {
+    RandomProducts draft = new RandomProducts(seed * Kind.values().length + kind.ordinal());
     Value product =
         switch (kind) {
           case FLOATS -> draft.floats();
@@ -52,8 +52,7 @@ final class RandomProduct {
           case INTEGER_WINDOWS -> draft.windows(true);
         };
     draft.fusion.output("y", draft.oneIn(2) ? product : product.add(3));
-    return new Example(
-        kind + " " + seed, draft.fusion, draft.inputs, Compiled.SEED, Compiled.OFFSET);
+    return new Example(kind + " " + seed, draft.fusion, draft.inputs, 0, 0);
   }
 
   private boolean oneIn(int count) {

@@ -1,0 +1,139 @@
+package dev.jfuser.cpu.internal;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.jfuser.compile.internal.backend.Backend;
+import dev.jfuser.compile.internal.kernel.IndexWidth;
+import dev.jfuser.cpu.internal.machine.HostProcessor;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.Value;
+import dev.jfuser.testkit.Agreement;
+import dev.jfuser.testkit.Example;
+import dev.jfuser.testkit.RandomProducts;
+import java.util.List;
+import java.util.SplittableRandom;
+import java.util.stream.IntStream;
+import java.util.stream.LongStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
+
+/** Random products on every instruction set, with each buffer before a guard page. */
+class ProductsTest {
+  private static final int FIRST = Integer.getInteger("jfuser.cpu.firstProduct", 0);
+  private static final int COUNT = Integer.getInteger("jfuser.cpu.products", 20);
+
+  static Stream<Object[]> cases() {
+    return Stream.of(RandomProducts.Kind.values())
+        .flatMap(
+            kind ->
+                IntStream.range(FIRST, FIRST + COUNT).mapToObj(seed -> new Object[] {kind, seed}));
+  }
+
+  @ParameterizedTest
+  @MethodSource("cases")
+  void agreesWithTheInterpreter(RandomProducts.Kind kind, int seed) {
+    List<String> levels = Machines.levels();
+    try (Example example = RandomProducts.generate(kind, seed);
+        Backend backend = Machines.open(levels.get(seed % levels.size()), 1 + seed % 3)) {
+      IndexWidth width = seed % 7 == 0 ? IndexWidth.BITS_64 : IndexWidth.BITS_32;
+      Agreement.check(example, Pipeline.run(backend, width, example.fusion(), example.inputs()));
+    }
+  }
+
+  /**
+   * Batches, m, n and k: empty ones, ragged tiles, several blocks of depth, and a distant operand.
+   */
+  static Stream<long[]> shapes() {
+    return Stream.of(
+        new long[] {1, 5, 3, 0},
+        new long[] {1, 0, 3, 2},
+        new long[] {0, 2, 2, 2},
+        new long[] {2, 3, 0, 2},
+        new long[] {2, 210, 70, 37},
+        new long[] {1, 14, 65, 2100},
+        new long[] {1, 2, 1056, 1001});
+  }
+
+  @ParameterizedTest
+  @MethodSource("shapes")
+  void multipliesNamedSizesOfEveryLength(long[] shape) {
+    long k = shape[3];
+    for (DataType type : List.of(DataType.F32, DataType.U8)) {
+      DataType wide = type.isFloat() ? type : DataType.I32;
+      boolean transposed = shape[1] % 2 == (type.isFloat() ? 1 : 0);
+      Fusion fusion =
+          Fusion.define(
+              f -> {
+                Value a = f.input("a", type, "b", "m", "k").cast(wide);
+                Value b =
+                    transposed
+                        ? f.input("w", type, "b", "n", "k").transpose(1, 2)
+                        : f.input("w", type, "b", "k", "n");
+                f.output(
+                    "y", type.isFloat() ? a.matmul(b) : a.sub(3).matmul(b.cast(wide).sub(200)));
+              });
+      Tensor right =
+          transposed ? numbers(type, shape[0], shape[2], k) : numbers(type, shape[0], k, shape[2]);
+      check(fusion, numbers(type, shape[0], shape[1], k), right);
+    }
+  }
+
+  private static Tensor numbers(DataType type, long... shape) {
+    long count = LongStream.of(shape).reduce(1, Math::multiplyExact);
+    return Tensor.of(new SplittableRandom(count).ints(count, -9, 10).toArray(), shape).cast(type);
+  }
+
+  private static void check(Fusion fusion, Tensor... inputs) {
+    try (Example example = new Example("product", fusion, List.of(inputs), 0, 0)) {
+      Agreement.check(
+          example,
+          Pipeline.run(
+              Machines.of(HostProcessor.isa()), IndexWidth.BITS_32, fusion, example.inputs()));
+    }
+  }
+
+  @Test
+  void theLargestBytesDoNotSaturate() {
+    Tensor weights = Tensor.empty(DataType.I8, 512, 20).fill(-128);
+    Tensor bytes = Tensor.empty(DataType.U8, 7, 512).fill(255);
+    for (String level : Machines.levels()) {
+      try (Backend backend = Machines.open(level, 1);
+          Fusion fusion =
+              Fusion.define(
+                  f ->
+                      f.output(
+                          "y",
+                          f.input("a", DataType.U8, 7, 512)
+                              .cast(DataType.I32)
+                              .matmul(f.constant(weights).cast(DataType.I32))))) {
+        Tensor product =
+            Pipeline.run(backend, IndexWidth.BITS_32, fusion, List.of(bytes)).getFirst();
+        assertThat(product.toIntArray()).as(level).containsOnly(-128 * 255 * 512);
+      }
+    }
+  }
+
+  @Test
+  void longSumsKeepTheirAccuracy() {
+    Tensor rows = Tensor.empty(DataType.F32, 9, 200_000).fill(0.1);
+    for (int m : new int[] {2, 9}) {
+      try (Fusion fusion =
+          Fusion.define(
+              f -> {
+                Value x = f.input("x", DataType.F32, 9, "k");
+                f.output("y", x.narrow(0, 0, m).linear(x, null));
+              })) {
+        Tensor product =
+            Pipeline.run(
+                    Machines.of(HostProcessor.isa()), IndexWidth.BITS_32, fusion, List.of(rows))
+                .getFirst();
+        // One running sum would be wrong in the third digit.
+        assertThat(product.getFloat(1, 8)).isBetween(1999.98f, 2000.02f);
+      }
+    }
+  }
+}
