@@ -5,8 +5,10 @@ import static dev.jfuser.ir.DataType.I64;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException;
 
+import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Iteration;
+import dev.jfuser.ir.ScatterMode;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
@@ -107,7 +109,12 @@ class BatchingProofTest {
         index = combine(random, index, term(random, k));
       }
       Value data = random.nextInt(9) > 0 ? x : x.transpose(0, 1);
-      f.output("y", data.flatten(0, 1).gather(0, index));
+      Value flat = data.flatten(0, 1);
+      f.output(
+          "y",
+          seed % 3 > 0
+              ? flat.gather(0, index)
+              : flat.indexUpdate(0, index, random.nextBoolean() ? k : index, ScatterMode.SET));
       List<Tensor> inputs =
           List.of(
               RandomTensors.normal(random, F32, 3, 4),
@@ -122,7 +129,7 @@ class BatchingProofTest {
 
   private static Value term(SplittableRandom random, Value k) {
     Fusion f = k.fusion();
-    return switch (random.nextInt(9)) {
+    return switch (random.nextInt(10)) {
       case 0 -> f.iota("seq");
       case 1 -> f.valueOf(Size.of("seq").minus(random.nextInt(2)));
       case 2 -> f.valueOf(Size.of("batch").times(random.nextBoolean() ? "seq" : 1));
@@ -132,6 +139,7 @@ class BatchingProofTest {
           k.maximum(random.nextInt(-1, 1))
               .minimum(f.valueOf(Size.of("seq").minus(random.nextInt(2))));
       case 6 -> f.iota("seq").gather(0, k);
+      case 8 -> k.add(f.iota("seq")).mod(3).argmax(Axes.keep(1));
       case 7 -> combine(random, term(random, k), term(random, k));
       default -> f.constant(I64, random.nextInt(-1, 3));
     };

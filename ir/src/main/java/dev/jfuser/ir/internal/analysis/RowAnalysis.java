@@ -27,7 +27,8 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>By induction over the nodes: one whose shape lacks the size does not depend on any row, and
  * one whose shape has it has it in one axis, whose positions fall into rows in a known way. A value
- * that is made from a row's number may only be the index of a gather that stays within that row.
+ * that is made from a row's number may only be the index of a gather or a scatter that stays within
+ * that row.
  */
 public final class RowAnalysis {
   /** Stands for the axis of a tensor that has no rows. */
@@ -56,7 +57,7 @@ public final class RowAnalysis {
   public RowAnalysis(Graph graph, String name) {
     this.name = name;
     this.size = Poly.symbol(name);
-    this.numbers = new RowNumbers(size, this::mentions);
+    this.numbers = new RowNumbers(size, this::mentions, graph.requirements());
     if (graph.specializer() != null) {
       throw refusal("the values of its inputs decide its shapes");
     }
@@ -109,7 +110,9 @@ public final class RowAnalysis {
 
   private void visit(Node node) {
     int axis = axisOfSize(node);
-    if (!(node.op() instanceof Op.Elementwise || node.op() instanceof Op.View)) {
+    if (!(node.op() instanceof Op.Elementwise
+        || node.op() instanceof Op.View
+        || node.op() instanceof Op.Scatter)) {
       refuseIfMadeBy(numbers.culprit(node));
     }
     Rows result =
@@ -292,11 +295,20 @@ public final class RowAnalysis {
       return new Rows(axis, from.run);
     }
     Poly oldRun = from.run != null ? from.run : runOf(operand, from.axis);
+    // Whole rows stay whole, even where only dispatch can tell that their lengths are equal.
+    if (oldRun.equals(runOf(operand, from.axis))
+        && leading(operand, from.axis).equals(leading(node, axis))) {
+      return new Rows(axis, runOf(node, axis));
+    }
     Poly run = oldRun.times(behind).exactQuotient(trailing(node, axis));
     if (run == null || after.exactQuotient(run.times(size)) == null) {
       throw refusal(node, "spreads a row over positions of several rows");
     }
     return new Rows(axis, run);
+  }
+
+  private static Poly leading(Node node, int axis) {
+    return Poly.product(node.shape().subList(0, axis));
   }
 
   private static Poly trailing(Node node, int axis) {
@@ -319,6 +331,12 @@ public final class RowAnalysis {
       }
       return rows.get(node.operand(1));
     }
+    if (data == null && !numbers.of(node.operand(1)).slope().is(0)) {
+      throw refusal(
+          node,
+          "reads an axis of size %s by the row's number; if that always equals %s, give both one name"
+              .formatted(node.operand(0).shape().get(axis), name));
+    }
     refuseIfMadeBy(numbers.culprit(node));
     int added = node.rank() - node.operand(0).rank();
     return merge(node, shifted(data, axis, added), rows.get(node.operand(1)));
@@ -329,13 +347,13 @@ public final class RowAnalysis {
    * that all rows share needs no bounds: if it leaves the row, the first or the last row leaves the
    * axis, and the batch fails as each lone call would.
    */
-  private boolean staysInItsRow(Node gather, int axis) {
-    Poly run = runOf(gather.operand(0), axis);
-    RowNumbers.Form index = numbers.of(gather.operand(1));
-    return new Rows(axis, run).equals(definite(gather.operand(0)))
+  private boolean staysInItsRow(Node node, int axis) {
+    Poly run = runOf(node.operand(0), axis);
+    RowNumbers.Form index = numbers.of(node.operand(1));
+    return new Rows(axis, run).equals(definite(node.operand(0)))
         && index.exact()
         && index.slope().equals(run)
-        && (!varying.contains(gather.operand(1))
+        && (!varying.contains(node.operand(1))
             || (RowNumbers.isAtMost(Poly.ZERO, index.low(), 0)
                 && RowNumbers.isAtMost(index.high(), run, 1)));
   }
@@ -344,6 +362,12 @@ public final class RowAnalysis {
     Rows updates = merge(node, rows.get(node.operand(1)), rows.get(node.operand(2)));
     int added = node.operand(1).rank() - node.rank();
     Rows target = rows.get(node.operand(0));
+    if (target != null && target.axis == axis && staysInItsRow(node, axis)) {
+      refuseIfMadeBy(numbers.of(node.operand(0)).culprit());
+      refuseIfMadeBy(numbers.of(node.operand(2)).culprit());
+      return definite(node.operand(0));
+    }
+    refuseIfMadeBy(numbers.culprit(node));
     if ((updates != null && updates.axis >= axis && updates.axis <= axis + added)
         || (target != null && target.axis == axis)) {
       throw refusal(node, "adds rows together, or moves them");

@@ -2,14 +2,20 @@ package dev.jfuser.ir.internal.analysis;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.compose.Shapes;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.ReduceOp;
+import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.size.Interval;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.function.BinaryOperator;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
@@ -51,7 +57,15 @@ final class RowNumbers {
   private final Predicate<Poly> mentionsRows;
   private final Map<Node, Form> forms = new HashMap<>();
 
-  RowNumbers(Poly rows, Predicate<Poly> mentionsRows) {
+  private final Set<Poly> positive = new HashSet<>();
+
+  /** Takes the requirements that hold wherever a node runs. */
+  RowNumbers(Poly rows, Predicate<Poly> mentionsRows, List<Requirement> requirements) {
+    for (Requirement each : requirements) {
+      if (each.kind() == Requirement.Kind.AT_MOST && each.left().is(1)) {
+        positive.add(each.right());
+      }
+    }
     this.rows = rows;
     this.mentionsRows = mentionsRows;
   }
@@ -61,13 +75,15 @@ final class RowNumbers {
   }
 
   /**
-   * Finds the form of a node whose operands have theirs. The caller vouches for a gather's index.
+   * Finds the form of a node whose operands have theirs. The caller vouches for a gather's index,
+   * and for all operands of a reduction, a sort or a scatter.
    */
   void visit(Node node) {
     Form form;
     try {
       boolean followed = node.type() == DataType.I64 || node.type() == DataType.BOOL;
-      form = followed || node.op() instanceof Op.Gather ? find(node) : opaque(node);
+      boolean indexes = node.op() instanceof Op.Gather || node.op() instanceof Op.Scatter;
+      form = followed || indexes ? find(node) : opaque(node);
     } catch (ArithmeticException overflow) {
       form = opaque(node);
     }
@@ -100,21 +116,32 @@ final class RowNumbers {
         Poly condition = of(node.operand(0)).constant();
         yield condition != null && condition.isConstant()
             ? of(node.operand(condition.is(0) ? 2 : 1))
-            : opaque(node);
+            : hull(node, of(node.operand(1)), of(node.operand(2)));
       }
+      case Op.Reduce reduce -> picksAnElement(node, reduce) ? of(node.operand(0)) : opaque(node);
+      case Op.Scatter _ -> Form.PLAIN;
+      case Op.Sort sort ->
+          Form.between(Poly.ZERO, node.operand(0).shape().get(sort.axis()).plus(-1));
       case Op.Input _,
           Op.Random _,
           Op.BitCast _,
-          Op.Reduce _,
           Op.Scan _,
-          Op.Sort _,
           Op.Matmul _,
-          Op.Scatter _,
           Op.Pad _,
           Op.Concat _,
           Op.Control _ ->
           opaque(node);
     };
+  }
+
+  private Form hull(Node node, Form a, Form b) {
+    return between(node, both(a.low, b.low, Poly::min), both(top(a), top(b), Poly::max));
+  }
+
+  private boolean picksAnElement(Node node, Op.Reduce reduce) {
+    Poly count = Shapes.count(node.operand(0).shape(), reduce.axes());
+    return (reduce.op() == ReduceOp.MIN || reduce.op() == ReduceOp.MAX)
+        && (Poly.ONE.isAtMost(count) || positive.contains(count));
   }
 
   private Form widened(Node cast) {

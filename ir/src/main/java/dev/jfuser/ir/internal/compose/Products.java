@@ -56,7 +56,7 @@ public record Products(Graph graph) {
   }
 
   private Node multiply(Node a, Node b) {
-    if (a.type().isFloat()) {
+    if (a.type() != DataType.I64) {
       return graph.add(new Op.Matmul(), a, b);
     }
     Reshaper views = new Reshaper(graph);

@@ -84,7 +84,14 @@ public record Reductions(Graph graph) {
             .mapToObj(axis -> axes.contains(axis) ? node.shape().get(axis) : Poly.ONE)
             .toList();
     Node positions = new Reshaper(graph).reshape(graph.add(new Op.Iota(count)), shape);
-    Node candidates = pointwise.where(hit, Operand.of(positions), Operand.of(Long.MAX_VALUE));
+    // Some element is a hit. With the last position for the others, the result is provably in
+    // range.
+    Poly last = count.plus(-1);
+    Operand miss =
+        last.isConstant()
+            ? Operand.of(last.constant())
+            : Operand.of(graph.add(new Op.SizeValue(last)));
+    Node candidates = pointwise.where(hit, Operand.of(positions), miss);
     return reduce(ReduceOp.MIN, candidates, axes);
   }
 

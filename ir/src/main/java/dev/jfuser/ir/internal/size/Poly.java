@@ -284,12 +284,28 @@ public final class Poly implements Comparable<Poly> {
       return division.quotient;
     }
     if (!right.isConstant()) {
+      Poly common = commonAtoms(left, right);
+      if (!common.is(1)) {
+        return left.divide(common).quotient.floorDiv(right.divide(common).quotient);
+      }
       return of(new Atom.Call(Atom.Kind.DIV, left, right));
     }
     return division.quotient.plus(
         division.remainder.isConstant()
             ? division.remainder.floorDiv(right)
             : of(new Atom.Call(Atom.Kind.DIV, division.remainder, right)));
+  }
+
+  /** Returns the product of the atoms that every term of both has. */
+  private static Poly commonAtoms(Poly left, Poly right) {
+    List<Atom> common = new ArrayList<>(right.terms.getFirst().atoms);
+    for (Poly each : List.of(left, right)) {
+      for (Term term : each.terms) {
+        List<Atom> rest = new ArrayList<>(term.atoms);
+        common = common.stream().filter(rest::remove).toList();
+      }
+    }
+    return new Term(1, common).toPoly();
   }
 
   private static Poly sorted(Atom.Kind kind, Poly a, Poly b) {
@@ -300,6 +316,10 @@ public final class Poly implements Comparable<Poly> {
   private boolean absorbs(Poly other) {
     return equals(other)
         || other.is(1)
+        || (other.asAtom() instanceof Atom.Call clamped
+            && clamped.kind() == Atom.Kind.MAX
+            && clamped.left().is(0)
+            && equals(clamped.right()))
         || (isConstant() && !is(1))
         || (asAtom() instanceof Atom.Call call
             && call.kind() == Atom.Kind.BROADCAST
