@@ -438,7 +438,7 @@ final class SweepRows {
     }
     add(m -> m.op("GlobalAveragePool", m.x(1, 2048, 7, 7)), "GlobalAveragePool", of(1, 2048, 7, 7));
     for (String mode : List.of("nearest", "linear", "cubic")) {
-      for (float scale : new float[] {2, 0.7f}) {
+      for (float scale : new float[] {2, 0.75f}) {
         add(
             m ->
                 m.op(

@@ -77,7 +77,9 @@ final class Pipeline implements AutoCloseable {
     long[] parameters = kernel.evaluateParameters(variant.symbolValues(arguments, dense));
     for (Buffer buffer : kernel.buffers().subList(buffers.size(), kernel.buffers().size())) {
       long bytes = buffer.elements().value(parameters) * buffer.type().bytes();
-      buffers.add(allocate(Math.ceilDiv(bytes, 64) * 64));
+      buffers.add(
+          allocate(Math.ceilDiv(bytes, 64) * 64)
+              .fill((byte) (buffer.role() == Buffer.Role.STATUS ? 0 : -1)));
     }
     try (Compiled compiled = new Compiled(backend, kernel)) {
       compiled.run(buffers, parameters);

@@ -52,29 +52,16 @@ final class DeadCode {
   private List<Stmt> block(List<Stmt> body) {
     List<Stmt> kept = new ArrayList<>();
     for (Stmt stmt : body.reversed()) {
-      Stmt swept = stmt;
-      switch (stmt) {
-        case Stmt.Let let -> {
-          if (!needed.get(let.reg().id())) {
-            continue;
-          }
-          let.value().operands().forEach(this::need);
-        }
-        case Stmt.Store store -> need(store.offset(), store.value());
-        case Stmt.LocalStore store -> need(store.value());
-        case Stmt.Check check -> need(check.holds(), check.value(), check.limit());
-        case Stmt.Sort sort -> need(sort.key(), sort.count(), sort.offset(), sort.room());
-        case Stmt.FillTile fill -> need(fill.offset(), fill.rows(), fill.columns());
-        case Stmt.Loop loop -> {
-          need(loop.extent());
-          if (loop.magicZero() != null) {
-            need(loop.magicZero());
-          }
-          loop.folds().forEach(fold -> need(fold.value()));
-          swept = Rewriting.withBody(loop, block(loop.body()));
-        }
+      if (stmt instanceof Stmt.Let let && !needed.get(let.reg().id())) {
+        continue;
       }
-      kept.add(swept);
+      stmt.operands().forEach(this::need);
+      if (stmt instanceof Stmt.Loop loop) {
+        loop.folds().forEach(fold -> need(fold.value()));
+        kept.add(Rewriting.withBody(loop, block(loop.body())));
+      } else {
+        kept.add(stmt);
+      }
     }
     return List.copyOf(kept.reversed());
   }

@@ -189,6 +189,8 @@ final class Rewriting {
       case Expr.Select e ->
           new Expr.Select(
               regs.apply(e.condition()), regs.apply(e.ifTrue()), regs.apply(e.ifFalse()));
+      case Expr.MulAdd e ->
+          new Expr.MulAdd(regs.apply(e.left()), regs.apply(e.right()), regs.apply(e.addend()));
       case Expr.Cast e -> new Expr.Cast(regs.apply(e.operand()));
       case Expr.BitCast e -> new Expr.BitCast(regs.apply(e.operand()));
       case Expr.Prefix e -> new Expr.Prefix(e.op(), regs.apply(e.value()));

@@ -26,6 +26,7 @@ public sealed interface Expr {
       case Unary e -> List.of(e.operand);
       case Binary e -> List.of(e.left, e.right);
       case Select e -> List.of(e.condition, e.ifTrue, e.ifFalse);
+      case MulAdd e -> List.of(e.left, e.right, e.addend);
       case Cast e -> List.of(e.operand);
       case BitCast e -> List.of(e.operand);
       case Prefix e -> List.of(e.value);
@@ -74,6 +75,9 @@ public sealed interface Expr {
 
   /** As the primitive. A multiplication is never contracted with an addition. */
   record Binary(BinaryOp op, Reg left, Reg right) implements Expr {}
+
+  /** A step of an f32 or f64 sum of products, rounded once where the machine can do that. */
+  record MulAdd(Reg left, Reg right, Reg addend) implements Expr {}
 
   /** One of two values that are not indices. */
   record Select(Reg condition, Reg ifTrue, Reg ifFalse) implements Expr {}

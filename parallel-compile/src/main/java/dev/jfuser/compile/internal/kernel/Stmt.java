@@ -6,6 +6,28 @@ import org.jspecify.annotations.Nullable;
 
 /** One step of a task. A step outside a lanes loop happens once per task. */
 public sealed interface Stmt {
+  /** Returns the registers that this reads, leaving out a loop's body and folds. */
+  default List<Reg> operands() {
+    return switch (this) {
+      case Let s -> s.value.operands();
+      case Store s -> List.of(s.offset, s.value);
+      case LocalStore s -> List.of(s.value);
+      case Check s -> List.of(s.holds, s.value, s.limit);
+      case Sort s -> List.of(s.key, s.count, s.offset, s.room);
+      case FillTile s -> List.of(s.offset, s.rows, s.columns);
+      case Loop s -> s.magicZero == null ? List.of(s.extent) : List.of(s.extent, s.magicZero);
+    };
+  }
+
+  /** Returns the registers that this assigns for the statements after it. */
+  default List<Reg> assigns() {
+    return switch (this) {
+      case Let s -> List.of(s.reg);
+      case Loop s -> s.folds.stream().map(Fold::result).toList();
+      case Store _, LocalStore _, Check _, Sort _, FillTile _ -> List.of();
+    };
+  }
+
   /** Assigns a register. */
   record Let(Reg reg, Expr value) implements Stmt {}
 

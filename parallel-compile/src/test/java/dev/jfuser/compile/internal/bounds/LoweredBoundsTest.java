@@ -113,7 +113,7 @@ class LoweredBoundsTest {
   @Test
   void slicingThePaddingOffAgainLeavesNoGuard() {
     Function<Fusion, Value> padded = f -> f.input("x", F32, "n", 100).pad(1, 2, 3, 0);
-    assertThat(Walk.guards(lower(5, padded).getFirst().kernel)).isPositive();
+    assertThat(Walk.guards(lower(5, padded.andThen(x -> x.sum(1))).getFirst().kernel)).isPositive();
     assertThat(
             Walk.guards(lower(5, padded.andThen(x -> x.slice(1, 2, 102).relu())).getFirst().kernel))
         .isZero();

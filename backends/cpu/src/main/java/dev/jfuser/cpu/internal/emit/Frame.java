@@ -90,8 +90,12 @@ final class Frame {
     return code.parameter(2);
   }
 
+  LlvmValue endTask() {
+    return code.parameter(3);
+  }
+
   void eachTask(Consumer<LlvmValue> body) {
-    code.loop(firstTask(), code.parameter(3), 1, body);
+    code.loop(firstTask(), endTask(), 1, body);
   }
 
   LlvmValue mode() {

@@ -2,7 +2,6 @@ package dev.jfuser.cpu.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Stage;
-import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmModule;
 import dev.jfuser.cpu.internal.machine.Arch;
 
@@ -26,20 +25,9 @@ public final class KernelEmitter {
   }
 
   private static void emit(Stage stage, Frame frame, Arch arch, String name) {
-    LlvmBuilder code = frame.code();
+
     switch (stage) {
-      case Stage.Loops loops -> {
-        Statements statements = new Statements(frame, new ScratchLayout(loops));
-        frame.eachTask(
-            task -> {
-              frame.bind(loops.task(), task);
-              statements.emit(loops.body(), LaneGroup.outside(code));
-            });
-        if (frame.isa().isX86()) {
-          // Streaming stores are not ordered by the release that announces a task's end.
-          code.when(frame.flag(Abi.STREAM), () -> code.perform("llvm.x86.sse.sfence"));
-        }
-      }
+      case Stage.Loops loops -> new TaskLoop(frame, loops).emit();
       case Stage.Matmul matmul -> new MatmulEmitter(frame, matmul, arch, name).emit();
     }
   }

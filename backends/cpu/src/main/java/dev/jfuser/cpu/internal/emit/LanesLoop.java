@@ -5,6 +5,7 @@ import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
+import dev.jfuser.cpu.internal.llvm.Scalar;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
@@ -15,6 +16,7 @@ import java.util.Objects;
 import java.util.function.BinaryOperator;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A lanes loop as two copies of its body: one that runs several whole vectors at once, and one that
@@ -30,6 +32,9 @@ final class LanesLoop {
   /** The most instructions in a body that is simple enough to need few registers. */
   private static final int SIMPLE = 20;
 
+  /** A shorter loop would spend more on a masked head than it saves. */
+  private static final int SHORTEST_ALIGNED = 256;
+
   private final Frame frame;
   private final LlvmBuilder code;
   private final Statements statements;
@@ -37,6 +42,7 @@ final class LanesLoop {
   private final Consumer<LaneGroup> preamble;
   private final int width;
   private final int parts;
+  private @Nullable LlvmValue head;
 
   /** Takes code to write before each copy of the body. */
   LanesLoop(Frame frame, Statements statements, Stmt.Loop loop, Consumer<LaneGroup> preamble) {
@@ -63,10 +69,20 @@ final class LanesLoop {
     int count = (wide && cost > SIMPLE ? 2 : 4) * (random && !few ? 2 : 1);
     // The order of a fold must not depend on what is known of the extent.
     long bound = loop.folds().isEmpty() ? loop.bound() : Long.MAX_VALUE;
+    count = hasManyStores(loop) ? 1 : count;
     while (count > 1 && (count * cost > CODE_BUDGET || (long) count * width > bound)) {
       count /= 2;
     }
     return count;
+  }
+
+  /** Returns whether a long body has several stores: chains enough, and no registers for copies. */
+  static boolean hasManyStores(Stmt.Loop loop) {
+    return loop.body().stream().filter(Stmt.Store.class::isInstance).count() >= 4
+        && loop.body().stream()
+                .filter(stmt -> stmt instanceof Stmt.Let let && !let.reg().isIndex())
+                .count()
+            > 2 * SIMPLE;
   }
 
   private static int cost(Stmt.Let let) {
@@ -113,6 +129,10 @@ final class LanesLoop {
     boolean hasTail = extent == null || extent % step != 0;
     boolean hasWhole = loop.bound() >= step && !(hasTail && parts == 1 && masksAreFree());
 
+    if (head != null && hasWhole) {
+      aligned(head, end);
+      return;
+    }
     List<Variable> totals = totals(hasWhole ? parts : 1);
     LlvmValue rest = first;
     if (hasWhole) {
@@ -126,6 +146,68 @@ final class LanesLoop {
       frame.bind(
           loop.folds().get(i).result(), mergeLanes(loop.folds().get(i), totals.get(i).get()));
     }
+  }
+
+  /**
+   * Has a loop from 0 begin with as many masked lanes as bring its first store to the start of a
+   * cache line. Whole steps then split no line, and can be streamed.
+   */
+  LanesLoop aligningStores() {
+    boolean startsAnywhere =
+        loop.folds().isEmpty()
+            && loop.body().stream().noneMatch(Stmt.Sort.class::isInstance)
+            && lets()
+                .noneMatch(
+                    let ->
+                        let.value() instanceof Expr.Prefix || let.value() instanceof Expr.Random);
+    Stmt.Store store =
+        loop.body().stream()
+            .filter(Stmt.Store.class::isInstance)
+            .map(Stmt.Store.class::cast)
+            .findFirst()
+            .orElse(null);
+    Long known = frame.value(loop.extent()).known();
+    List<Stmt> slice = store == null ? null : Slices.of(loop.body(), store.offset());
+    if (store == null
+        || slice == null
+        || !startsAnywhere
+        || loop.bound() < SHORTEST_ALIGNED
+        || !frame.isa().masks(store.buffer().type().bytes())
+        || (known != null && known % ((long) width * parts) == 0)) {
+      return this;
+    }
+    frame.bind(loop.index(), code.constant(0));
+    statements.emit(slice, LaneGroup.outside(code));
+    LlvmValue address = frame.address(store.buffer(), frame.value(store.offset())).as(Scalar.I64);
+    LlvmValue lanes =
+        address
+            .neg()
+            .and(Abi.LINE - 1)
+            .lshr(Integer.numberOfTrailingZeros(store.buffer().type().bytes()));
+    head =
+        frame
+            .value(loop.extent())
+            .lt(code.constant(SHORTEST_ALIGNED))
+            .select(code.constant(0), lanes);
+    return this;
+  }
+
+  /** The head and the tail are two turns of one loop, so that they share the masked copy. */
+  private void aligned(LlvmValue headEnd, LlvmValue end) {
+    Variable from = code.variable(code.constant(0));
+    Variable to = code.variable(headEnd);
+    code.repeat(
+        () -> {
+          masked(from.get(), to.get(), List.of());
+          LlvmValue more = to.get().lt(end);
+          code.when(
+              more,
+              () -> {
+                from.set(whole(headEnd, end, List.of()));
+                to.set(end);
+              });
+          return more;
+        });
   }
 
   private boolean masksAreFree() {

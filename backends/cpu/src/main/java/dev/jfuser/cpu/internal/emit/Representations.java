@@ -64,12 +64,18 @@ final class Representations {
         };
     return switch (to) {
       case BOOL -> source.ne(0);
-      case I8, U8, I32 -> toInteger(source, Scalar.I32).to(stored(to));
-      case I64 -> toInteger(source, Scalar.I64);
+      case I8, U8, I32 -> toInteger(source, Scalar.I32, frame.isa()).to(stored(to));
+      case I64 -> toInteger(source, Scalar.I64, frame.isa());
       case F16 -> Halves.narrow(source.to(Scalar.F32), frame.isa());
       case BF16 -> Halves.roundToBfloat(source.to(Scalar.F32), frame.hasShortNans());
       case F32, F64 -> source.to(stored(to));
     };
+  }
+
+  /** Casts a float that is NaN or within the range of an i32 to an integer. */
+  static LlvmValue truncate(LlvmValue value, DataType to) {
+    Scalar wide = to == DataType.I64 ? Scalar.I64 : Scalar.I32;
+    return value.isNan().select(value.code().constant(wide, 0), value.to(wide)).to(stored(to));
   }
 
   static LlvmValue bitCast(LlvmValue value, DataType from, DataType to, Isa isa) {
@@ -77,9 +83,11 @@ final class Representations {
   }
 
   /** Floats saturate. The conversion's own result out of range is never the one selected. */
-  private static LlvmValue toInteger(LlvmValue value, Scalar type) {
+  private static LlvmValue toInteger(LlvmValue value, Scalar type, Isa isa) {
     if (!value.element().isFloat()) {
       return value.to(type);
+    } else if (!isa.isX86()) {
+      return value.saturated(type);
     }
     LlvmBuilder code = value.code();
     long lowest = -1L << (type.bits() - 1);

@@ -27,7 +27,7 @@ public final class ScratchLayout {
   /** Lays out a stage's arrays. */
   public ScratchLayout(Stage.Loops stage) {
     for (Local local : stage.locals()) {
-      add(local, local.type(), local.capacity());
+      add(local, local.type(), Math.max(local.capacity(), TaskLoop.BATCH_LANES));
     }
     for (Tile tile : stage.tiles()) {
       add(tile, tile.type(), (long) tile.side() * pitch(tile));

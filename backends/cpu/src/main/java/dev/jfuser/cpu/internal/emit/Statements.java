@@ -20,6 +20,7 @@ import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import java.util.List;
 import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /** Translates a task's statements. */
 final class Statements {
@@ -29,6 +30,8 @@ final class Statements {
   private final VectorArithmetic arithmetic;
   private final Indices indices;
   private final Accesses accesses;
+  private final FloatRanges ranges = new FloatRanges();
+  private @Nullable LlvmValue localStart;
 
   Statements(Frame frame, ScratchLayout layout) {
     this.frame = frame;
@@ -40,7 +43,11 @@ final class Statements {
   }
 
   void emit(List<Stmt> body, LaneGroup lanes) {
-    Lookahead lookahead = new Lookahead(frame, body);
+    emit(body, lanes, new Lookahead(frame, body));
+  }
+
+  /** Writes a part of the block that the lookahead was made for. */
+  void emit(List<Stmt> body, LaneGroup lanes, Lookahead lookahead) {
     for (Stmt stmt : body) {
       switch (stmt) {
         case Stmt.Let(Reg reg, Expr value) -> assign(reg, value, lanes);
@@ -56,6 +63,7 @@ final class Statements {
             case LANES -> {
               lookahead.begin(loop, this);
               new LanesLoop(frame, this, loop, lookahead::advance)
+                  .aligningStores()
                   .emit(code.constant(0), frame.value(loop.extent()));
             }
           }
@@ -66,6 +74,7 @@ final class Statements {
   }
 
   private void assign(Reg reg, Expr expr, LaneGroup lanes) {
+    ranges.note(reg, expr, frame);
     switch (expr) {
       case Expr.Constant(Literal value) -> frame.bind(reg, Representations.constant(code, value));
       case Expr.Size(Quantity quantity) -> frame.bind(reg, frame.value(quantity));
@@ -78,8 +87,12 @@ final class Statements {
           frame.bind(reg, arithmetic.unary(op, x.type(), frame.value(x)));
       case Expr.Binary(BinaryOp op, Reg a, Reg b) ->
           frame.bind(reg, arithmetic.binary(op, a.type(), frame.value(a), frame.value(b)));
+      case Expr.MulAdd(Reg a, Reg b, Reg c) ->
+          frame.bind(reg, frame.value(a).intrinsic("fmuladd", frame.value(b), frame.value(c)));
       case Expr.Select(Reg condition, Reg a, Reg b) ->
           frame.bind(reg, frame.value(condition).select(frame.value(a), frame.value(b)));
+      case Expr.Cast(Reg x) when reg.type().isInteger() && ranges.isSmall(x) ->
+          frame.bind(reg, Representations.truncate(frame.value(x), reg.type()));
       case Expr.Cast(Reg x) ->
           frame.bind(reg, Representations.cast(frame.value(x), x.type(), reg.type(), frame));
       case Expr.BitCast(Reg x) -> {
@@ -89,7 +102,7 @@ final class Statements {
       case Expr.Prefix prefix -> frame.bind(reg, prefix(prefix, frame.carry(reg), lanes));
       case Expr.Load load -> frame.bind(reg, accesses.load(load, lanes));
       case Expr.LocalLoad(Local local) ->
-          frame.bind(reg, read(local.type(), layout.address(local, frame.scratch()), lanes));
+          frame.bind(reg, read(local.type(), address(local), lanes));
       case Expr.TileLoad(Tile tile, Reg row) ->
           frame.bind(reg, read(tile.type(), address(tile, frame.value(row)), lanes));
       case Expr.Random random -> frame.bind(reg, random(random, lanes));
@@ -158,11 +171,21 @@ final class Statements {
   /** A whole store, unlike a masked one, is forwarded to the load that soon follows. */
   private void store(Local local, LlvmValue value, LaneGroup lanes) {
     LlvmValue stored = lanes.spread(Representations.toMemory(local.type(), value));
-    LlvmValue addresses = addresses(stored.type(), layout.address(local, frame.scratch()), lanes);
+    LlvmValue addresses = addresses(stored.type(), address(local), lanes);
     LlvmValue mask = lanes.mask();
     LlvmMemory.store(
         addresses,
         mask == null ? stored : mask.select(stored, LlvmMemory.load(addresses, stored.type())));
+  }
+
+  /** Has the statements that follow use the locals from one of their elements on. */
+  void localsFrom(LlvmValue element) {
+    localStart = element;
+  }
+
+  private LlvmValue address(Local local) {
+    LlvmValue array = layout.address(local, frame.scratch());
+    return localStart == null ? array : array.at(Representations.stored(local.type()), localStart);
   }
 
   private LlvmValue address(Tile tile, LlvmValue row) {

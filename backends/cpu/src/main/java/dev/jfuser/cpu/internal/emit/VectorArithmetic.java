@@ -9,6 +9,7 @@ import dev.jfuser.cpu.internal.math.VectorMath;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
+import java.util.function.BinaryOperator;
 import java.util.function.UnaryOperator;
 
 /** The elementwise primitives. No operand makes one trap or leaves its result undefined. */
@@ -49,8 +50,8 @@ final class VectorArithmetic {
               ? elementary.remainder(a, b)
               : b.eq(0).select(b, a.sub(quotient(a, b, unsigned).mul(b)));
       case POW -> real ? elementary.pow(a, b) : power(a, b, unsigned);
-      case MIN -> unsigned ? a.intrinsic("umin", b) : passingNan(a, a.min(b));
-      case MAX -> unsigned ? a.intrinsic("umax", b) : passingNan(a, a.max(b));
+      case MIN -> unsigned ? a.intrinsic("umin", b) : extreme(a, b, "ult", LlvmValue::min);
+      case MAX -> unsigned ? a.intrinsic("umax", b) : extreme(a, b, "ugt", LlvmValue::max);
       case ATAN2 -> elementary.atan2(a, b);
       case AND -> a.and(b);
       case OR -> a.or(b);
@@ -65,8 +66,18 @@ final class VectorArithmetic {
     };
   }
 
-  private static LlvmValue passingNan(LlvmValue a, LlvmValue result) {
-    return a.element().isFloat() ? a.isNan().select(a, result) : result;
+  /**
+   * Returns the lesser or the greater, or a NaN. The machine's instruction gives its second operand
+   * for a NaN or a tie, so against a constant it needs no test, unless the tie is between zeros.
+   */
+  private static LlvmValue extreme(
+      LlvmValue a, LlvmValue b, String beats, BinaryOperator<LlvmValue> pick) {
+    if (!a.element().isFloat()) {
+      return pick.apply(a, b);
+    } else if (Double.isNaN(b.knownFloat())) {
+      return a.isNan().select(a, pick.apply(a, b));
+    }
+    return b.knownFloat() == 0 ? a.compare(beats, b).select(a, b) : pick.apply(b, a);
   }
 
   private static LlvmValue lastBit(LlvmValue like) {

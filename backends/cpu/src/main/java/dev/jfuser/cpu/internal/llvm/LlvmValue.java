@@ -82,6 +82,13 @@ public final class LlvmValue {
     return isLiteral() && !element().isFloat() ? Long.valueOf(name(0)) : null;
   }
 
+  /** Returns the value of a float scalar that is a constant, and otherwise NaN. */
+  public double knownFloat() {
+    return isLiteral() && element().isFloat()
+        ? Double.longBitsToDouble(Long.parseUnsignedLong(name(0).substring(2), 16))
+        : Double.NaN;
+  }
+
   private boolean isLiteral() {
     return !type.isVector() && name(0).charAt(0) != '%';
   }
@@ -351,6 +358,12 @@ public final class LlvmValue {
       return cast(target.isFloat() ? (widens ? "fpext" : "fptrunc") : "fptosi", target);
     }
     return cast(target.isFloat() ? "sitofp" : (widens ? "sext" : "trunc"), target);
+  }
+
+  /** Truncates floats to integers, saturating, with NaN as 0. */
+  public LlvmValue saturated(Scalar target) {
+    LlvmType result = target.times(lanes());
+    return code.call(result, "llvm.fptosi.sat." + result.suffix() + "." + type.suffix(), this);
   }
 
   /** Widens an unsigned integer. */

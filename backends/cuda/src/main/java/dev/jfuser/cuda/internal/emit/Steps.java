@@ -145,6 +145,12 @@ final class Steps {
           arithmetic.unary(op, operand.type(), place.value(operand));
       case Expr.Binary(BinaryOp op, Reg left, Reg right) ->
           arithmetic.binary(op, left.type(), place.value(left), place.value(right));
+      case Expr.MulAdd e ->
+          call(
+              reg.type() == DataType.F32 ? "fmaf" : "fma",
+              place.value(e.left()),
+              place.value(e.right()),
+              place.value(e.addend()));
       case Expr.Select e ->
           place.value(e.condition())
               + " ? "

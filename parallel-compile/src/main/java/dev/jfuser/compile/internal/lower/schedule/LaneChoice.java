@@ -13,7 +13,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Chooses the loop variable that runs along the vector lanes, or across a group's threads. */
 final class LaneChoice {
-  /** The longest stride, and the longest extent, that counts as short. */
+  /** The longest stride that counts as short. */
   private static final int SHORT = 4;
 
   private static final int LANES = 16;
@@ -52,7 +52,9 @@ final class LaneChoice {
       return Double.POSITIVE_INFINITY;
     }
     double idle =
-        isShort(variable.extent()) ? 1 - (double) variable.extent().constant() / LANES : 0;
+        nest.target.cheapRereads() && variable.extent().isConstant()
+            ? Math.max(0, 1 - (double) variable.extent().constant() / LANES)
+            : 0;
     double waste = 0;
     for (Map.Entry<Poly, Double> access : accesses.entrySet()) {
       waste +=

@@ -28,6 +28,7 @@ public final class PointwiseSchedule {
   private static final int SHORTEST_TILED = 8;
 
   private static final int FEW_ROWS = 4;
+  private static final int JAMS_PER_TASK = 16;
 
   private final StageWriter stage;
   private final Nest nest;
@@ -79,16 +80,22 @@ public final class PointwiseSchedule {
 
   /** Gives each task about a block of elements: part of a long row, or several short ones. */
   private Poly rows() {
-    int length = target.blockLength();
-    Poly block = Poly.of(length);
-    Blocks columns = Blocks.of(lanes.extent(), length);
-    Poly rowsPerTask = block.floorDiv(lanes.extent().max(Poly.ONE)).max(Poly.ONE);
+    outer.stream().filter(variable -> variable.extent().is(1)).toList().forEach(this::fixAtZero);
+    Jam jam =
+        outer.isEmpty() || stage.kernel.lanesAreThreads() ? null : Jam.of(nest, outer.getLast());
+    if (jam != null) {
+      return jammed(jam);
+    }
+    Blocks columns = Blocks.of(lanes.extent(), target.blockLength());
+    Poly rowsPerTask =
+        Poly.of(target.blockLength()).floorDiv(lanes.extent().max(Poly.ONE)).max(Poly.ONE);
     // Rows of several variables take a division each, which one thread avoids where it can.
-    Poly enoughRows = stage.kernel.lanesAreThreads() ? rowsPerTask : Poly.of(FEW_ROWS);
+    Poly enoughRows =
+        stage.kernel.lanesAreThreads() ? rowsPerTask : rowsPerTask.min(Poly.of(FEW_ROWS));
     List<Unknown.Variable> inner = new ArrayList<>();
     while (!outer.isEmpty()
         && !rowsPerTask.is(1)
-        && (inner.isEmpty() || Nest.count(inner).plus(1).isAtMost(rowsPerTask.min(enoughRows)))) {
+        && (inner.isEmpty() || Nest.count(inner).plus(1).isAtMost(enoughRows))) {
       inner.addFirst(outer.removeLast());
     }
     Blocks rows =
@@ -97,19 +104,62 @@ public final class PointwiseSchedule {
             rowsPerTask,
             rowsPerTask.isConstant() ? rowsPerTask.constant() : target.blockLength());
     List<Reg> blocks = stage.bind(outer, stage.task, rows, columns);
-    Blocks.Span columnSpan = columns.span(code, blocks.getLast());
-    Runnable row = new Regions(stage, lanes, columnSpan, columns.count().is(1))::write;
+    Regions row =
+        new Regions(
+            stage, lanes, columns.span(code, blocks.getLast()), columns.count().is(1), nest.writes);
     if (inner.isEmpty()) {
-      row.run();
+      row.write();
     } else {
       Blocks.Span rowSpan = rows.span(code, blocks.getFirst());
+      eachRow(inner, rowSpan.start(), rowSpan.extent(), 1, rowSpan.bound(), row);
+    }
+    return Nest.count(outer).times(rows.count()).times(columns.count());
+  }
+
+  private void fixAtZero(Unknown.Variable variable) {
+    outer.remove(variable);
+    stage.bind(variable, code.size(Poly.ZERO));
+  }
+
+  private void eachRow(
+      List<Unknown.Variable> variables, Reg start, Reg turns, int step, long bound, Regions row) {
+    code.loop(
+        Stmt.Kind.INDEPENDENT,
+        turns,
+        bound,
+        index -> {
+          stage.bind(variables, code.plus(start, code.times(index, Poly.of(step))));
+          row.write();
+        });
+  }
+
+  /** A task takes whole jams of rows, and the last one also the rows that are left over. */
+  private Poly jammed(Jam jam) {
+    Unknown.Variable across = outer.removeLast();
+    Poly size = Poly.of(jam.rows());
+    Blocks columns = Blocks.of(lanes.extent(), jam.lanes());
+    Blocks rows = Blocks.of(across.extent(), (long) JAMS_PER_TASK * jam.rows());
+    List<Reg> blocks = stage.bind(outer, stage.task, rows, columns);
+    Blocks.Span rowSpan = rows.span(code, blocks.getFirst());
+    Blocks.Span columnSpan = columns.span(code, blocks.getLast());
+    boolean wholeRow = columns.count().is(1);
+    Reg jams = code.math(Expr.IndexOp.DIV, rowSpan.extent(), code.size(size));
+    eachRow(
+        List.of(across),
+        rowSpan.start(),
+        jams,
+        jam.rows(),
+        JAMS_PER_TASK,
+        new Regions(stage, lanes, columnSpan, wholeRow, jam.writes()));
+    if (across.extent().exactQuotient(size) == null) {
+      Reg done = code.times(jams, size);
       code.loop(
           Stmt.Kind.INDEPENDENT,
-          rowSpan.extent(),
-          rowSpan.bound(),
+          code.minus(rowSpan.extent(), done),
+          jam.rows() - 1,
           index -> {
-            stage.bind(inner, code.plus(rowSpan.start(), index));
-            row.run();
+            stage.bind(across, code.plus(code.plus(rowSpan.start(), done), index));
+            stage.lanes(lanes, columnSpan, this::element);
           });
     }
     return Nest.count(outer).times(rows.count()).times(columns.count());

@@ -47,9 +47,16 @@ final class Regions {
   private final Unknown.Variable lanes;
   private final Blocks.Span columns;
   private final boolean wholeRow;
+  private final List<Nest.Write> stores;
 
   /** Takes the span of the lanes that a task has, and whether that is always all of them. */
-  Regions(StageWriter stage, Unknown.Variable lanes, Blocks.Span columns, boolean wholeRow) {
+  Regions(
+      StageWriter stage,
+      Unknown.Variable lanes,
+      Blocks.Span columns,
+      boolean wholeRow,
+      List<Nest.Write> stores) {
+    this.stores = stores;
     this.stage = stage;
     this.nest = stage.nest;
     this.code = stage.code;
@@ -74,7 +81,7 @@ final class Regions {
       }
     }
     if (borders.isEmpty()) {
-      row(columns, nest.writes);
+      row(columns, stores);
     } else {
       interiorAndBorder(borders);
     }
@@ -86,12 +93,15 @@ final class Regions {
         span,
         () -> {
           nest.checks.forEach(stage::value);
+          if (writes.size() > nest.writes.size()) {
+            Jam.inStep(writes).forEach(stage::value);
+          }
           stage.store(writes);
         });
   }
 
   private List<Threshold> tests() {
-    Set<Term> live = nest.live();
+    Set<Term> live = Nest.live(stores);
     List<Threshold> tests = new ArrayList<>();
     for (Term term : live) {
       if (term.form() instanceof Term.Less(Poly left, Poly right)) {
@@ -130,13 +140,13 @@ final class Regions {
       cuts.add((int) cuts.stream().filter(other -> other.isAtMost(cut)).count(), cut);
     }
     List<Piece> pieces = new ArrayList<>();
-    long budget = Nest.cost(nest.writes) * 3 / 2 + SLACK;
+    long budget = Nest.cost(stores) * 3 / 2 + SLACK;
     for (int i = 0; !cuts.isEmpty() && i <= cuts.size(); i++) {
       Map<Term, Term> answers = new HashMap<>();
       for (Threshold test : tests) {
         answers.put(test.term, nest.terms.bool(test.rises == (cuts.indexOf(test.cut) < i)));
       }
-      List<Nest.Write> writes = new Substitution(nest, Map.of(), answers).writes(nest.writes);
+      List<Nest.Write> writes = new Substitution(nest, Map.of(), answers).writes(stores);
       pieces.add(
           new Piece(
               i == 0 ? Poly.ZERO : cuts.get(i - 1),
@@ -203,14 +213,14 @@ final class Regions {
             .distinct()
             .toList();
     if (outer.isEmpty() && !splitsLanes) {
-      row(columns, nest.writes);
+      row(columns, stores);
       return;
     }
     Map<Term, Term> answers = new HashMap<>();
     borders.stream()
         .filter(test -> splitsLanes || !test.variable.equals(lanes))
         .forEach(test -> answers.put(test.term, nest.terms.bool(true)));
-    List<Nest.Write> interior = new Substitution(nest, Map.of(), answers).writes(nest.writes);
+    List<Nest.Write> interior = new Substitution(nest, Map.of(), answers).writes(stores);
     Reg inside =
         outer.stream()
             .map(variable -> within(variable, start(variable, borders), end(variable, borders)))
@@ -227,7 +237,7 @@ final class Regions {
       stage.when(
           code.value(new Expr.Unary(UnaryOp.NOT, inside), DataType.BOOL),
           outer,
-          () -> row(columns, nest.writes));
+          () -> row(columns, stores));
     }
   }
 
@@ -244,7 +254,7 @@ final class Regions {
           Reg start = code.plus(columns.start(), code.math(Expr.IndexOp.MUL, side, skipped));
           Reg extent =
               code.plus(before, code.math(Expr.IndexOp.MUL, side, code.minus(after, before)));
-          row(new Blocks.Span(start, extent, columns.bound()), nest.writes);
+          row(new Blocks.Span(start, extent, columns.bound()), stores);
         });
   }
 

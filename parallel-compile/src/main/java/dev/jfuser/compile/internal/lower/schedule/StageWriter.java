@@ -243,6 +243,10 @@ public final class StageWriter {
       case Term.Unary t -> code.value(new Expr.Unary(t.op(), value(t.operand())), type);
       case Term.Binary t ->
           code.value(new Expr.Binary(t.op(), value(t.left()), value(t.right())), type);
+      case Term.MulAdd t -> {
+        Reg addend = value(t.addend());
+        yield code.value(new Expr.MulAdd(value(t.left()), value(t.right()), addend), type);
+      }
       case Term.Select t ->
           code.value(
               new Expr.Select(value(t.condition()), value(t.ifTrue()), value(t.ifFalse())), type);

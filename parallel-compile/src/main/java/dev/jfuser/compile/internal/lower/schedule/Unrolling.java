@@ -35,7 +35,7 @@ final class Unrolling {
     long bits = Nest.bits(reduced);
     long each =
         nest.live().stream()
-                .filter(term -> (term.variables() & bits) != 0)
+                .filter(term -> (term.variables() & bits) != 0 && !term.isTest())
                 .mapToLong(Term::cost)
                 .sum()
             + 1;
@@ -52,8 +52,7 @@ final class Unrolling {
         Term total = nest.terms.constant(Literal.identity(op, term.type()));
         for (Map<Unknown.Variable, Poly> point : points) {
           total =
-              nest.terms.binary(
-                  op.combiner(), total, new Substitution(nest, point, totals).term(value));
+              nest.terms.accumulate(op, total, new Substitution(nest, point, totals).term(value));
         }
         totals.put(term, total);
       }

@@ -14,7 +14,6 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.HashMap;
-import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -271,17 +270,22 @@ public final class Nest {
     return Stream.concat(writes.stream(), keptWrites.stream()).toList();
   }
 
-  /** Returns about how many simple operations some stores take. */
+  /** Returns about how many simple operations on lanes some stores take. */
   public static long cost(List<Write> writes) {
-    Set<Term> live = new HashSet<>();
+    return writes.size()
+        + live(writes).stream().filter(term -> !term.isTest()).mapToLong(Term::cost).sum();
+  }
+
+  /** Returns every term that some stores need, each after its operands. */
+  public static Set<Term> live(List<Write> writes) {
+    Set<Term> live = new LinkedHashSet<>();
     writes.forEach(write -> visit(write.value, live));
-    return writes.size() + live.stream().mapToLong(Term::cost).sum();
+    return live;
   }
 
   /** Returns every term that the stage needs, each after its operands. */
   public Set<Term> live() {
-    Set<Term> live = new LinkedHashSet<>();
-    allWrites().forEach(write -> visit(write.value, live));
+    Set<Term> live = live(allWrites());
     partials.forEach(partial -> visit(partial.value, live));
     checks.forEach(term -> visit(term, live));
     others.forEach(term -> visit(term, live));

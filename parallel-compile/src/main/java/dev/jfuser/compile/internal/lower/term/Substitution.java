@@ -52,6 +52,7 @@ public final class Substitution {
       case Term.Binary t when t.op() == BinaryOp.AND && term.type() == DataType.BOOL ->
           terms.and(term(t.left()), term(t.right()));
       case Term.Binary t -> terms.binary(t.op(), term(t.left()), term(t.right()));
+      case Term.MulAdd t -> terms.mulAdd(term(t.left()), term(t.right()), term(t.addend()));
       case Term.Select t -> terms.select(term(t.condition()), term(t.ifTrue()), term(t.ifFalse()));
       case Term.Cast t -> terms.cast(t.type(), term(t.operand()));
       case Term.BitCast t -> terms.bitCast(t.type(), term(t.operand()));

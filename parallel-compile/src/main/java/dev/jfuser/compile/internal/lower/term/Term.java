@@ -32,6 +32,8 @@ public final class Term {
 
   public record Binary(BinaryOp op, Term left, Term right) implements Form {}
 
+  public record MulAdd(Term left, Term right, Term addend) implements Form {}
+
   public record Select(Term condition, Term ifTrue, Term ifFalse) implements Form {}
 
   public record Cast(DataType type, Term operand) implements Form {}
@@ -97,6 +99,14 @@ public final class Term {
     return (variables & variable.variables()) != 0;
   }
 
+  /**
+   * Returns whether it compares indices or joins conditions, which mostly happens outside lanes.
+   */
+  public boolean isTest() {
+    return form instanceof Less
+        || (type == DataType.BOOL && form instanceof Binary join && join.op == BinaryOp.AND);
+  }
+
   /** Returns how many reductions must run one after another before it is known. */
   public int level() {
     return level;
@@ -109,7 +119,7 @@ public final class Term {
       case Binary binary -> Costs.of(new Op.Binary(binary.op));
       case Random _ -> Costs.of(new Op.Random(0, List.of()));
       case Constant _, BitCast _, Checked _, Supplied _ -> 0;
-      case IndexValue _, Less _, Position _, Select _, Cast _, Load _, Reduced _ -> 1;
+      case IndexValue _, Less _, Position _, MulAdd _, Select _, Cast _, Load _, Reduced _ -> 1;
     };
   }
 }

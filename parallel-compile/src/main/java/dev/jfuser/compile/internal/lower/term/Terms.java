@@ -109,6 +109,20 @@ public final class Terms {
     return op.isComparison() ? result : cast(left.type(), result);
   }
 
+  /** Takes a value into a running total. A sum may skip the rounding of a product that it adds. */
+  public Term accumulate(ReduceOp op, Term total, Term value) {
+    return op == ReduceOp.SUM
+            && value.type().isFloat()
+            && value.form() instanceof Term.Binary product
+            && product.op() == BinaryOp.MUL
+        ? mulAdd(product.left(), product.right(), total)
+        : binary(op.combiner(), value, total);
+  }
+
+  Term mulAdd(Term left, Term right, Term addend) {
+    return make(new Term.MulAdd(left, right, addend), addend.type(), List.of(addend, left, right));
+  }
+
   public Term and(Term left, Term right) {
     if (left.form() instanceof Term.Constant) {
       return left.equals(bool(true)) ? right : left;
