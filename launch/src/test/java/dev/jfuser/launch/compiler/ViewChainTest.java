@@ -35,6 +35,22 @@ class ViewChainTest {
   }
 
   @Test
+  void stepsTooLargeToMultiplyByAStride() {
+    try (Fusion fusion =
+            Fusion.define(
+                f -> {
+                  Value x = f.input("x", DataType.I32, "rows", 1024);
+                  Value first = x.slice(0, 0, x.size(0), 1L << 30);
+                  f.output("y", first.slice(0, 0, first.size(0), 1L << 30).add(1));
+                });
+        CompiledFusion compiled = RUNTIME.compile(fusion)) {
+      Tensor x = Tensor.of(IntStream.range(0, 3072).toArray(), 3, 1024);
+      assertThat(compiled.call(x).getFirst().toIntArray())
+          .isEqualTo(IntStream.rangeClosed(1, 1024).toArray());
+    }
+  }
+
+  @Test
   void randomChainsOfUpToFortySteps() {
     LongStream.range(0, Long.getLong("jfuser.viewChains", 16))
         .parallel()

@@ -22,12 +22,14 @@ final class Compiled implements AutoCloseable {
   static final long SEED = 0x9abcdef012345678L;
   static final long OFFSET = 0x1234_87654321L;
 
+  private static final long SITE = 1 << 16;
   private static final int FENCE_BYTES = 1024;
 
   private final LoadedBinary executable;
 
   Compiled(Backend backend, Kernel kernel) {
-    executable = backend.device().load(kernel, backend.compile(backend.emit(kernel)));
+    executable =
+        backend.device().load(backend.descriptor(kernel), backend.compile(backend.emit(kernel)));
   }
 
   Compiled(Isa isa, Kernel kernel) {
@@ -39,7 +41,11 @@ final class Compiled implements AutoCloseable {
     try (Arena arena = Arena.ofConfined()) {
       LongStream addresses = buffers.stream().mapToLong(MemorySegment::address);
       long[] words =
-          Stream.of(LongStream.of(SEED, OFFSET), addresses, LongStream.of(parameters))
+          Stream.of(
+                  LongStream.of(SEED, OFFSET),
+                  addresses,
+                  LongStream.of(parameters),
+                  LongStream.of(SITE))
               .flatMapToLong(stream -> stream)
               .toArray();
       MemorySegment arguments = arena.allocateFrom(JAVA_LONG, words);

@@ -12,6 +12,7 @@ import dev.jfuser.compile.internal.lower.schedule.SortSchedule;
 import dev.jfuser.compile.internal.lower.strip.StripSchedule;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.compile.internal.variant.Variant;
+import dev.jfuser.compile.internal.verify.KernelVerifier;
 import dev.jfuser.segmenter.internal.extract.Segment;
 import dev.jfuser.segmenter.internal.schedule.Role;
 
@@ -33,6 +34,9 @@ public final class Lowering {
           case SORT -> kernel.build(SortSchedule.lower(kernel));
           case STRIP -> StripSchedule.lower(segment, variant, target);
         };
-    return Guards.drop(lowered, segment.graph().axioms()).withStrips(lowered.strips());
+    assert KernelVerifier.verify(lowered, "lowering");
+    Kernel guarded = Guards.drop(lowered, segment.graph().axioms()).withStrips(lowered.strips());
+    assert KernelVerifier.verify(guarded, "dropping guards and dead code");
+    return guarded;
   }
 }

@@ -10,7 +10,6 @@ import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.ReduceOp;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import java.util.function.BinaryOperator;
@@ -137,7 +136,7 @@ final class LanesLoop {
     LlvmValue rest = first;
     if (hasWhole) {
       rest = whole(first, end, totals);
-      totals = mergeParts(totals);
+      totals = mergeParts(totals, rest.gt(first));
     }
     if (hasTail || !hasWhole) {
       masked(rest, end, totals);
@@ -247,17 +246,24 @@ final class LanesLoop {
         .toList();
   }
 
-  private List<Variable> mergeParts(List<Variable> totals) {
-    List<Variable> merged = new ArrayList<>();
+  /** A row too short for a whole step skips the merge, which would only lengthen its chain. */
+  private List<Variable> mergeParts(List<Variable> totals, LlvmValue anyStep) {
+    List<Variable> merged = totals(1);
+    if (!totals.isEmpty()) {
+      code.when(anyStep, () -> mergeInto(merged, totals));
+    }
+    return merged;
+  }
+
+  private void mergeInto(List<Variable> merged, List<Variable> totals) {
     for (int i = 0; i < totals.size(); i++) {
       Stmt.Fold fold = loop.folds().get(i);
       LlvmValue total = totals.get(i).get();
       while (total.partCount() > 1) {
         total = total.pairwise((a, b) -> statements.combine(fold, a, b));
       }
-      merged.add(code.variable(total));
+      merged.get(i).set(total);
     }
-    return merged;
   }
 
   /** The least and the greatest are found with one test for NaN, and not one at each step. */

@@ -119,8 +119,7 @@ final class Statements {
           LlvmValue index =
               fails.select(frame.value(check.value()), code.constant(Long.MIN_VALUE)).greatest();
           code.when(
-              LlvmMemory.claim(
-                  status, frame.site().max(code.constant(Scalar.I32, 1)).add(check.node())),
+              LlvmMemory.claim(status, frame.site().add(check.node())),
               () -> {
                 LlvmMemory.store(status.at(Scalar.I64, 1), index);
                 LlvmMemory.store(status.at(Scalar.I64, 2), frame.value(check.limit()));

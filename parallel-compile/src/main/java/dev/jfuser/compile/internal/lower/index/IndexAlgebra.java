@@ -144,6 +144,23 @@ public final class IndexAlgebra {
                 || magnitude(position) * Math.pow(magnitude(elements), 2) > LARGEST_COEFFICIENT));
   }
 
+  /**
+   * Returns {@code coordinate * step}, given the coordinate's extent and the element count of the
+   * tensor that the product indexes. A huge step is valid where only coordinate 0 exists, so the
+   * product then becomes an unknown, which strides can multiply with no overflow.
+   */
+  public Poly stepped(Poly coordinate, Poly extent, long step, Poly elements) {
+    if (Math.abs(step) == 1
+        || magnitude(coordinate) * Math.abs((double) step) * magnitude(elements)
+            <= LARGEST_COEFFICIENT) {
+      return coordinate.times(step);
+    }
+    long distance = step == Long.MIN_VALUE ? Long.MAX_VALUE : Math.abs(step);
+    Poly product = remainder(coordinate, extent).times(distance);
+    return symbol(new Unknown.Quotient(product, Poly.ONE, true, variables(product)))
+        .times(Long.signum(step));
+  }
+
   private static double magnitude(Poly index) {
     return index.terms().stream().mapToDouble(term -> Math.abs((double) term.coefficient())).sum();
   }

@@ -1,6 +1,5 @@
 package dev.jfuser.compile.internal.lower.index;
 
-import dev.jfuser.compile.internal.lower.term.Term;
 import dev.jfuser.ir.internal.size.Poly;
 
 /** What an index depends on, beside sizes. Every index is linear in its unknowns. */
@@ -24,11 +23,6 @@ public sealed interface Unknown {
   record Remainder(Poly dividend, Poly divisor, boolean nonNegative, long variables)
       implements Unknown {}
 
-  /** A gather's index, as a {@link Term.Position}. */
-  record Gathered(Term position, Poly limit) implements Unknown {
-    @Override
-    public long variables() {
-      return position.variables();
-    }
-  }
+  /** A gather's index, which the terms know by its number. */
+  record Gathered(int number, long variables) implements Unknown {}
 }

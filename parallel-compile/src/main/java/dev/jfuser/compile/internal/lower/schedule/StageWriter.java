@@ -169,7 +169,7 @@ public final class StageWriter {
   private Reg unknown(Unknown unknown) {
     return switch (unknown) {
       case Unknown.Variable variable -> requireNonNull(variables.get(variable));
-      case Unknown.Gathered gathered -> value(gathered.position());
+      case Unknown.Gathered gathered -> value(nest.terms.position(gathered));
       case Unknown.Quotient q ->
           divided(q, () -> quotient(index(q.dividend()), q.divisor(), q.nonNegative()));
       case Unknown.Remainder r ->

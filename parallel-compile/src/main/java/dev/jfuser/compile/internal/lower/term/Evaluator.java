@@ -128,13 +128,16 @@ public final class Evaluator {
       case Op.Slice op ->
           at(
               operand,
-              index.with(shape, op.axis(), op.start().plus(index.at(op.axis()).times(op.step()))),
+              index.with(
+                  shape, op.axis(), op.start().plus(stepped(node, index, op.axis(), op.step()))),
               conditions);
       case Op.Window op -> {
         List<Poly> coordinates = new ArrayList<>(index.coordinates());
-        Poly tap = coordinates.remove(op.axis() + 1);
+        coordinates.remove(op.axis() + 1);
         coordinates.set(
-            op.axis(), index.at(op.axis()).times(op.stride()).plus(tap.times(op.dilation())));
+            op.axis(),
+            stepped(node, index, op.axis(), op.stride())
+                .plus(stepped(node, index, op.axis() + 1, op.dilation())));
         yield at(operand, new Index(shape, coordinates), conditions);
       }
       case Op.Pad op ->
@@ -169,6 +172,11 @@ public final class Evaluator {
         yield lookup.checked.apply(at(operand, lookup.index, with(conditions, lookup.inRange)));
       }
     };
+  }
+
+  private Poly stepped(Node view, Index index, int axis, long step) {
+    return algebra.stepped(
+        index.at(axis), view.shape().get(axis), step, Poly.product(view.operand(0).shape()));
   }
 
   /**

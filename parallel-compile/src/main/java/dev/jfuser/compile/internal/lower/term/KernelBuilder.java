@@ -8,7 +8,6 @@ import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
-import dev.jfuser.compile.internal.lower.InPlaceAnalysis;
 import dev.jfuser.compile.internal.variant.Stride;
 import dev.jfuser.compile.internal.variant.Variant;
 import dev.jfuser.ir.DataType;

@@ -82,10 +82,18 @@ public final class Substitution {
       result =
           switch (unknown) {
             case Unknown.Variable v -> variables.getOrDefault(v, algebra.symbol(v));
+            // A quotient by 1 only hides a huge coefficient, and stays so.
+            case Unknown.Quotient q when q.divisor().is(1) -> {
+              Poly hidden = index(q.dividend());
+              yield algebra.symbol(
+                  new Unknown.Quotient(hidden, Poly.ONE, true, algebra.variables(hidden)));
+            }
             case Unknown.Quotient q -> algebra.divide(index(q.dividend()), q.divisor());
             case Unknown.Remainder r -> algebra.remainder(index(r.dividend()), r.divisor());
-            case Unknown.Gathered g ->
-                terms.position(term(g.position().operands().getFirst()), g.limit());
+            case Unknown.Gathered g -> {
+              Term.Position position = (Term.Position) terms.position(g).form();
+              yield terms.position(term(position.value()), position.limit());
+            }
           };
       unknowns.put(unknown, result);
     }

@@ -24,6 +24,7 @@ import java.util.Set;
 public final class Terms {
   private final IndexAlgebra algebra;
   private final Graph graph;
+  private final List<Term> positions = new ArrayList<>();
   private final Map<Boolean, Term> bools = new HashMap<>();
   private final Map<Term.Form, Term> made = new HashMap<>();
 
@@ -45,7 +46,7 @@ public final class Terms {
           for (Unknown unknown : unknowns) {
             variables |= unknown.variables();
             if (unknown instanceof Unknown.Gathered gathered) {
-              all.add(gathered.position());
+              all.add(position(gathered));
             }
           }
           for (Term operand : operands) {
@@ -87,9 +88,16 @@ public final class Terms {
 
   /** Returns the i64 as an index, which is 0 unless it is below the limit and not negative. */
   public Poly position(Term value, Poly limit) {
-    return algebra.symbol(
-        new Unknown.Gathered(
-            make(new Term.Position(value, limit), DataType.I64, List.of(value)), limit));
+    Term position = make(new Term.Position(value, limit), DataType.I64, List.of(value));
+    if (!positions.contains(position)) {
+      positions.add(position);
+    }
+    return algebra.symbol(new Unknown.Gathered(positions.indexOf(position), position.variables()));
+  }
+
+  /** Returns the {@link Term.Position} that an unknown stands for. */
+  public Term position(Unknown.Gathered gathered) {
+    return positions.get(gathered.number());
   }
 
   public Term unary(UnaryOp op, Term operand) {

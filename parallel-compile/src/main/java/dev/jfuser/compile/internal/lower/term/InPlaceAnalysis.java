@@ -1,4 +1,4 @@
-package dev.jfuser.compile.internal.lower;
+package dev.jfuser.compile.internal.lower.term;
 
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Kernel;
