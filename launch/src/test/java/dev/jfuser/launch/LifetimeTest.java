@@ -193,7 +193,8 @@ class LifetimeTest {
 
   @Test
   void aFailedAllocationLeaksNothingAndIsNotKept() {
-    Fusion fusion = mlp(64, 64, 64);
+    // More layers than one kernel holds, so that a call needs workspace.
+    Fusion fusion = mlp(64, 64, 64, 64, 64, 64, 64, 64);
     Tensor x = random(1, 1, 64).expand(4096, 64);
     AtomicInteger untilFailure = new AtomicInteger();
     Hooks hooks =

@@ -2,7 +2,6 @@ package dev.jfuser.launch;
 
 import static dev.jfuser.ir.DataType.F32;
 import static dev.jfuser.ir.DataType.U8;
-import static dev.jfuser.launch.Fixtures.mlp;
 import static dev.jfuser.launch.Fixtures.open;
 import static dev.jfuser.launch.Fixtures.random;
 import static dev.jfuser.launch.Fixtures.scale;
@@ -12,6 +11,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.jfuser.cache.internal.trace.Trace;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Value;
 import io.micrometer.core.instrument.simple.SimpleMeterRegistry;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -28,7 +28,14 @@ class ReportTest {
   @Test
   void anExplanationFollowsTheDataThroughTheKernels() {
     try (FusionRuntime runtime = open("")) {
-      CompiledFusion layers = runtime.compile(mlp(8, 6, 4));
+      CompiledFusion layers =
+          runtime.compile(
+              Fusion.define(
+                  f -> {
+                    Value x = f.input("x", F32, "batch", 8);
+                    Value h = x.matmul(f.constant(random(1, 8, 6))).add(f.constant(random(2, 6)));
+                    f.output("y", h.flip(0).matmul(f.constant(random(3, 6, 4))));
+                  }));
       Explanation explanation = layers.explain(Map.of("batch", 5L));
       assertThat(explanation.sizes()).isEqualTo(Map.of("batch", 5L));
       assertThat(explanation.kernels()).hasSize(2);
@@ -38,6 +45,7 @@ class ReportTest {
       assertThat(last.outputs().getFirst()).hasToString("y: f32[5, 4]");
       assertThat(hidden.primitives()).anyMatch(primitive -> primitive.contains("matmul"));
       assertThat(hidden.bytesMoved()).isEqualTo(4 * (5 * 8 + 8 * 6 + 6 + 5 * 6));
+      assertThat(hidden.flops()).isEqualTo(2 * 5 * 8 * 6);
       assertThat(hidden.indexBits()).isEqualTo(32);
       assertThat(hidden.time()).isEmpty();
       assertThat(explanation.summary()).contains("2 segments", "batch = 5", "  cut  ");

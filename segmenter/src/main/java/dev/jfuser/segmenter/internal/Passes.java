@@ -7,6 +7,8 @@ import dev.jfuser.ir.internal.verify.GraphVerifier;
 import dev.jfuser.segmenter.internal.control.BodyRewriting;
 import dev.jfuser.segmenter.internal.layout.Relayout;
 import dev.jfuser.segmenter.internal.quantize.IntegerSums;
+import dev.jfuser.segmenter.internal.schedule.Costs;
+import dev.jfuser.segmenter.internal.schedule.WeightFactors;
 import dev.jfuser.segmenter.internal.simplify.Pass;
 import dev.jfuser.segmenter.internal.simplify.Simplifier;
 import dev.jfuser.segmenter.internal.simplify.SizeFacts;
@@ -20,7 +22,7 @@ final class Passes {
   private Passes() {}
 
   /** Returns the passes, in order. */
-  private static List<Pass> of(Graph graph, SizeFacts facts) {
+  private static List<Pass> of(Graph graph, SizeFacts facts, Costs costs) {
     List<Pass> passes = new ArrayList<>();
     // Every later pass sees settled broadcasts and merged views.
     passes.add((source, target) -> Simplifier.simplify(source, facts, target));
@@ -33,13 +35,17 @@ final class Passes {
     if (IntegerSums.appliesTo(graph)) {
       passes.add(IntegerSums::apply);
     }
+    if (costs.strips() == Costs.Strips.SOFTMAX) {
+      // Last, because it leaves a copy that simplifying would drop.
+      passes.add(WeightFactors::apply);
+    }
     return passes;
   }
 
   /** Returns the rewritten graph, which is the caller's to close. */
-  static Graph run(Graph source, SizeFacts facts) {
+  static Graph run(Graph source, SizeFacts facts, Costs costs) {
     Graph graph = source;
-    for (Pass pass : of(source, facts)) {
+    for (Pass pass : of(source, facts, costs)) {
       Graph next = source.sibling();
       try {
         pass.apply(graph, next);

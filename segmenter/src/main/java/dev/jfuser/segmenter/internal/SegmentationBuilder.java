@@ -57,7 +57,7 @@ final class SegmentationBuilder implements AutoCloseable {
   private Segmentation cut(SizeFacts facts, SegmentOptions options) {
     Graph graph = newGraph();
     Copies copies;
-    try (Graph rewritten = Passes.run(source, facts)) {
+    try (Graph rewritten = Passes.run(source, facts, options.costs())) {
       copies = Copies.into(graph, rewritten, options);
     }
     Inlining inlining = copies.inlining();

@@ -182,17 +182,20 @@ class FusingTest {
   void eachCutSaysWhyItStayed() {
     assertThat(
             reasons(
-                f -> f.output("y", activations(f, "x").exp().matmul(f.input("w", F32, 1024, 8)))))
-        .containsExactly(Refusal.MATMUL_OPERAND.reason);
+                f ->
+                    f.output(
+                        "y", f.input("w", F32, 8, 1024).matmul(f.input("x", F32, 1024, 64).exp()))))
+        .containsExactly(Refusal.OTHER_ROWS.reason);
     assertThat(reasons(f -> f.output("y", activations(f, "x").sum(2).sum(1))))
         .containsExactly(Refusal.AXES_DIFFER.reason);
     assertThat(
             reasons(
                 f -> {
                   Value e = activations(f, "x").exp();
-                  f.output("y", e.matmul(f.input("w", F32, 1024, 1024)).add(e));
+                  f.output("y", e.matmul(f.input("w", F32, 1024, 1024)));
+                  f.output("e", e);
                 }))
-        .containsOnly(Refusal.MATMUL_OPERAND.reason);
+        .containsOnly(Refusal.READ_AGAIN.reason);
     assertThat(
             reasons(
                 f -> {

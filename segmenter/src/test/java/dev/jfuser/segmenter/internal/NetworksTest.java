@@ -20,6 +20,7 @@ import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.extract.Slot;
+import dev.jfuser.segmenter.internal.schedule.Schedule;
 import java.util.List;
 import java.util.function.Consumer;
 import org.junit.jupiter.api.Test;
@@ -69,7 +70,7 @@ class NetworksTest {
                   Value second = conv(first, 3).mul(statistic.reshape(CHANNELS, 1, 1)).relu();
                   f.output("y", conv(second, 1).add(first).relu());
                 }))
-        .containsExactly(MATMUL, MATMUL, MATMUL);
+        .containsExactly(MATMUL, Schedule.STRIP);
   }
 
   @Test

@@ -10,6 +10,7 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.schedule.Costs;
 import dev.jfuser.segmenter.internal.simplify.SizeFacts;
 import dev.jfuser.segmenter.internal.simplify.SizeQuestions;
 import dev.jfuser.testkit.Agreement;
@@ -50,7 +51,7 @@ class RewrittenNetworksTest {
     }
     SizeQuestions questions = SizeQuestions.of(source);
     SizeFacts facts = questions.facts(questions.answer(name -> sizes.get(Poly.symbol(name))));
-    try (Graph rewritten = Passes.run(source, facts)) {
+    try (Graph rewritten = Passes.run(source, facts, Costs.CPU)) {
       // An input that nothing reads any more may still give a size its value.
       List<String> kept = names(rewritten);
       source.inputs().stream()

@@ -13,6 +13,7 @@ import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.extract.Slot;
 import dev.jfuser.segmenter.internal.extract.Step;
+import dev.jfuser.segmenter.internal.schedule.Costs;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.HashSet;
 import java.util.List;
@@ -37,6 +38,7 @@ class SegmenterTest {
   void equalLayersShareOneSegmentAndKeepTheirOwnRandomOrdinals() {
     List<Step> steps =
         steps(
+            SegmentOptions.FUSED.withCosts(Costs.gpu(1, Costs.Strips.NONE)),
             f -> {
               Value x = f.input("x", F32, "batch", 16);
               for (int i = 0; i < 1000; i++) {

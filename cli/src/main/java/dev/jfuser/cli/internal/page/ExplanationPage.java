@@ -1,34 +1,35 @@
 package dev.jfuser.cli.internal.page;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.jfuser.cli.internal.common.Markup;
 import dev.jfuser.cli.internal.common.Text;
 import dev.jfuser.launch.Explanation;
-import java.time.Duration;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
-import java.util.regex.Matcher;
-import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /** One HTML page that needs no other file and runs no script. */
 public final class ExplanationPage {
-  private static final Pattern OPERATION = Pattern.compile("] = (\\w+)");
-  private static final Set<String> PLUMBING = Set.of("reshape", "expand");
+  private static final int MOST_NAMES = 24;
 
   private final Markup html = new Markup();
   private final String title;
   private final Explanation explanation;
   private final List<Explanation.Kernel> segments;
+  private final List<Repeats.Run> runs;
+  private final Totals call;
   private final Map<String, List<Explanation.Kernel>> byKernel;
 
   private ExplanationPage(String title, Explanation explanation) {
     this.title = title;
     this.explanation = explanation;
     this.segments = explanation.kernels();
+    this.runs = Repeats.fold(segments);
+    this.call = Totals.of(segments);
     this.byKernel =
         segments.stream()
             .collect(
@@ -63,7 +64,7 @@ public final class ExplanationPage {
         () -> {
           html.element(
               "nav",
-              () -> new SegmentDrawing(segments, html).draw(),
+              () -> new SegmentDrawing(runs, html).draw(),
               "aria-label",
               "Graph of segments");
           html.element("main", this::details);
@@ -72,25 +73,24 @@ public final class ExplanationPage {
 
   private void details() {
     html.leaf("h1", title);
+    html.leaf("p", summary());
     html.leaf(
         "p",
-        Text.count(segments.size(), "segment")
-            + " and "
-            + Text.count(byKernel.size(), "distinct kernel")
-            + " on "
-            + explanation.device()
-            + (explanation.sizes().isEmpty() ? "" : " at " + Text.sizes(explanation.sizes()))
-            + ". A call moves "
-            + Text.bytes(bytes(segments))
-            + (millis(segments) > 0
-                ? ", and its kernels take " + Text.time(millis(segments)) + "."
-                : ". It was not timed."));
+        "A segment is a part of the model that runs as one kernel, and keeps its inner values out"
+            + " of memory. Each arrow in the drawing is a tensor that one segment stores and"
+            + " another reads. Layers that repeat are shown once, with the time of all their"
+            + " repeats.",
+        "class",
+        "help");
     html.leaf("h2", "Kernels");
-    html.element("table", this::overview, "class", "overview");
+    html.element("div", () -> html.element("table", this::overview), "class", "overview");
     html.leaf("h2", "Segments");
-    for (int i = 0; i < segments.size(); i++) {
-      int number = i;
-      html.element("section", () -> segment(number), "id", "segment-" + number);
+    for (Repeats.Run run : runs) {
+      if (run.times() == 1) {
+        run.segments().forEach(this::section);
+      } else {
+        html.element("div", () -> repeated(run), "class", "repeat");
+      }
     }
     html.leaf("h2", "Source");
     byKernel.forEach(
@@ -98,56 +98,100 @@ public final class ExplanationPage {
             html.element("section", () -> source(uses.getFirst()), "id", "kernel-" + name));
   }
 
+  private String summary() {
+    return Text.count(segments.size(), "segment")
+        + " and "
+        + Text.count(byKernel.size(), "distinct kernel")
+        + " on "
+        + explanation.device()
+        + (explanation.sizes().isEmpty() ? "" : " at " + Text.sizes(explanation.sizes()))
+        + ". A call moves "
+        + Text.bytes(call.bytes())
+        + (call.flops() > 0 ? " and does " + call.arithmetic() + " in matrix products" : "")
+        + (call.isTimed() ? ". Its kernels take " + call.summary() + "." : ". It was not timed.");
+  }
+
   private void overview() {
     html.element(
         "tr",
         () ->
-            Stream.of("Kernel", "Schedule", "Segments", "Bytes moved", "Time", "Share of time")
+            Stream.of("First use", "Kernel", "Runs", "Time", "Share of time", "Products", "Memory")
                 .forEach(heading -> html.leaf("th", heading)));
-    byKernel.values().stream()
-        .sorted(Comparator.comparingDouble(uses -> -millis(uses)))
-        .forEach(
-            uses ->
-                html.element(
-                    "tr",
-                    () -> {
-                      html.element("td", () -> kernelLink(uses.getFirst()));
-                      html.leaf("td", uses.getFirst().schedule());
-                      html.leaf("td", Integer.toString(uses.size()));
-                      html.leaf("td", Text.bytes(bytes(uses)));
-                      html.leaf("td", millis(uses) > 0 ? Text.time(millis(uses)) : "");
-                      html.element(
-                          "td",
-                          () -> {
-                            if (millis(uses) > 0) {
-                              double percent = 100 * millis(uses) / millis(segments);
-                              html.leaf("progress", "", "max", 100, "value", percent);
-                              html.text(Text.format(" %.0f%%", percent));
-                            }
-                          });
-                    }));
+    Map<String, ShownSegment> firstUses = new LinkedHashMap<>();
+    runs.forEach(
+        run -> run.segments().forEach(shown -> firstUses.putIfAbsent(shown.first().name(), shown)));
+    firstUses.values().stream()
+        .sorted(Comparator.comparingDouble(shown -> -Totals.of(uses(shown)).millis()))
+        .forEach(shown -> html.element("tr", () -> row(shown)));
   }
 
-  private void segment(int number) {
-    Explanation.Kernel segment = segments.get(number);
+  private List<Explanation.Kernel> uses(ShownSegment shown) {
+    return requireNonNull(byKernel.get(shown.first().name()));
+  }
+
+  private void row(ShownSegment shown) {
+    Totals totals = Totals.of(uses(shown));
     html.element(
-        "h3",
+        "td",
+        () -> html.leaf("a", shown.title(), "href", "#segment-" + shown.number()),
+        "class",
+        "name");
+    html.element("td", () -> kernelLink(shown.first(), shown.first().schedule()));
+    html.leaf("td", Integer.toString(uses(shown).size()));
+    html.leaf("td", totals.time());
+    html.element(
+        "td",
         () -> {
-          html.text("Segment " + number + ": " + segment.schedule() + ", ");
-          kernelLink(segment);
+          if (totals.isTimed()) {
+            double percent = 100 * totals.millis() / call.millis();
+            html.leaf("progress", "", "max", 100, "value", percent);
+            html.text(Text.format(" %.0f%%", percent));
+          }
         });
+    html.leaf(
+        "td",
+        totals.isTimed() || totals.flops() == 0 ? totals.arithmeticRate() : totals.arithmetic());
+    html.leaf("td", totals.isTimed() ? totals.bandwidth() : Text.bytes(totals.bytes()));
+  }
+
+  private void repeated(Repeats.Run run) {
+    int first = run.segments().getFirst().number();
+    int last = first + run.segments().size() * run.times() - 1;
+    html.leaf(
+        "p",
+        Text.format(
+            "Segments %d to %d are %d repeats of the following. The names are those of the first.",
+            first, last, run.times()));
+    run.segments().forEach(this::section);
+  }
+
+  private void section(ShownSegment shown) {
+    html.element("section", () -> segment(shown), "id", "segment-" + shown.number());
+  }
+
+  private void segment(ShownSegment shown) {
+    Explanation.Kernel segment = shown.first();
+    html.leaf("h3", "Segment " + shown.number() + ": " + shown.title());
     html.element(
         "dl",
         () -> {
-          entry("Cost", List.of(cost(segment)));
+          String repeats = shown.launches().size() > 1 ? ", over all repeats" : "";
+          entry("Cost", List.of(Totals.of(shown.launches()).summary() + repeats));
+          entry(
+              "In the model",
+              segment.labels().isEmpty() ? List.of() : List.of(names(segment.labels())));
+          entry("Computes", List.of(shown.operations()));
           entry("Reads", List.of(listed(segment.inputs())));
-          entry("Computes", List.of(primitives(segment)));
           entry("Writes", List.of(listed(segment.outputs())));
           entry(
               "Cut because",
-              segment.cuts().stream().map(cut -> cut.value() + ": " + cut.reason()).toList());
-          entry("Indices", List.of(segment.indexBits() + "-bit; " + segment.indexReason()));
+              shown.cuts().entrySet().stream()
+                  .map(cut -> names(cut.getValue()) + ": " + cut.getKey())
+                  .toList());
+          html.leaf("dt", "Kernel");
+          html.element("dd", () -> kernelLink(segment, segment.name()));
           entry("Launch", segment.launch());
+          entry("Indices", List.of(segment.indexBits() + "-bit; " + segment.indexReason()));
         });
     html.element(
         "details",
@@ -155,6 +199,13 @@ public final class ExplanationPage {
           html.leaf("summary", Text.count(segment.primitives().size(), "operation"));
           html.leaf("pre", String.join("\n", segment.primitives()));
         });
+  }
+
+  private static String names(List<String> names) {
+    String shown = String.join(", ", names.subList(0, Math.min(MOST_NAMES, names.size())));
+    return names.size() > MOST_NAMES
+        ? shown + " and " + (names.size() - MOST_NAMES) + " more"
+        : shown;
   }
 
   private static String listed(List<Explanation.Operand> values) {
@@ -191,51 +242,7 @@ public final class ExplanationPage {
         });
   }
 
-  private void kernelLink(Explanation.Kernel kernel) {
-    html.leaf("a", kernel.name(), "href", "#source-" + kernel.name());
-  }
-
-  /** Returns the bytes that a segment moves, with its time and their ratio if it was timed. */
-  static String cost(Explanation.Kernel segment) {
-    return Text.bytes(segment.bytesMoved())
-        + segment
-            .time()
-            .filter(Duration::isPositive)
-            .map(
-                time ->
-                    Text.format(
-                        " in %s, %.1f GB/s",
-                        Text.time(Text.millis(time)),
-                        (double) segment.bytesMoved() / time.toNanos()))
-            .orElse(" moved");
-  }
-
-  /** Returns a segment's operations in order of first use, each once and with its count. */
-  static String primitives(Explanation.Kernel segment) {
-    return segment.primitives().stream()
-        .map(ExplanationPage::operation)
-        .filter(name -> !PLUMBING.contains(name))
-        .collect(Collectors.groupingBy(name -> name, LinkedHashMap::new, Collectors.counting()))
-        .entrySet()
-        .stream()
-        .map(entry -> entry.getKey() + (entry.getValue() == 1 ? "" : " \u00d7" + entry.getValue()))
-        .reduce((a, b) -> a + ", " + b)
-        .orElse("copy");
-  }
-
-  private static String operation(String statement) {
-    Matcher name = OPERATION.matcher(statement);
-    return name.find() ? name.group(1) : statement;
-  }
-
-  private static long bytes(List<Explanation.Kernel> segments) {
-    return segments.stream().mapToLong(Explanation.Kernel::bytesMoved).sum();
-  }
-
-  private static double millis(List<Explanation.Kernel> segments) {
-    return segments.stream()
-        .flatMap(segment -> segment.time().stream())
-        .mapToDouble(Text::millis)
-        .sum();
+  private void kernelLink(Explanation.Kernel kernel, String text) {
+    html.leaf("a", text, "href", "#source-" + kernel.name());
   }
 }

@@ -27,6 +27,7 @@ final class SegmentDrawing {
   private static final int GAP = 26;
   private static final int LANE_WIDTH = 12;
   private static final int WIDEST_GUTTER = 180;
+  private static final int BRACKET_WIDTH = 62;
   private static final int COLOURS = 6;
 
   private record Line(String style, String text) {}
@@ -39,7 +40,8 @@ final class SegmentDrawing {
 
   private record Edge(int from, int to, Operand value) {}
 
-  private final List<Explanation.Kernel> segments;
+  private final List<Repeats.Run> runs;
+  private final List<ShownSegment> segments = new ArrayList<>();
   private final Markup svg;
   private final List<Box> boxes = new ArrayList<>();
   private final List<Edge> edges = new ArrayList<>();
@@ -48,21 +50,25 @@ final class SegmentDrawing {
   private final int lanes;
   private final int gutter;
 
-  SegmentDrawing(List<Explanation.Kernel> segments, Markup svg) {
-    this.segments = segments;
+  SegmentDrawing(List<Repeats.Run> runs, Markup svg) {
+    this.runs = runs;
     this.svg = svg;
-    this.schedules = segments.stream().map(Explanation.Kernel::schedule).distinct().toList();
-    Map<Integer, Integer> writers = new HashMap<>();
+    runs.forEach(run -> segments.addAll(run.segments()));
+    this.schedules = segments.stream().map(shown -> shown.first().schedule()).distinct().toList();
+    Map<Integer, List<Integer>> writers = new HashMap<>();
     for (int i = 0; i < segments.size(); i++) {
-      boxes.add(
-          new Box(i == 0 ? MARGIN : boxes.getLast().bottom() + GAP, lines(i, segments.get(i))));
-      for (Operand value : segments.get(i).inputs()) {
-        if (writers.containsKey(value.id())) {
-          edges.add(new Edge(writers.get(value.id()), i, value));
+      ShownSegment shown = segments.get(i);
+      boxes.add(new Box(i == 0 ? MARGIN : boxes.getLast().bottom() + GAP, lines(shown)));
+      for (Operand value : shown.first().inputs()) {
+        for (int writer : writers.getOrDefault(value.id(), List.of())) {
+          edges.add(new Edge(writer, i, value));
         }
       }
-      for (Operand value : segments.get(i).outputs()) {
-        writers.put(value.id(), i);
+      // What follows the repeats reads the results of the last.
+      for (Explanation.Kernel launch : shown.launches()) {
+        for (Operand value : launch.outputs()) {
+          writers.computeIfAbsent(value.id(), _ -> new ArrayList<>()).add(i);
+        }
       }
     }
     this.lanes = assignLanes(edges, laneOfSource);
@@ -95,28 +101,44 @@ final class SegmentDrawing {
     return busyUntil.size();
   }
 
-  private static List<Line> lines(int number, Explanation.Kernel segment) {
+  private static List<Line> lines(ShownSegment shown) {
+    Explanation.Kernel segment = shown.first();
     List<Line> lines = new ArrayList<>();
-    lines.add(new Line("head", number + " " + segment.schedule()));
+    String number = shown.number() + " ";
+    lines.add(new Line("head", number + tail(shown.title(), LINE_LENGTH - number.length())));
     names(segment.inputs(), Operand.Kind.INPUT)
         .ifPresent(names -> lines.add(new Line("port", "in: " + names)));
-    lines.addAll(wrapped("work", ExplanationPage.primitives(segment)));
-    lines.add(new Line("note", ExplanationPage.cost(segment)));
+    String schedule = segment.labels().isEmpty() ? "" : segment.schedule() + ": ";
+    lines.addAll(wrapped("work", schedule + shown.operations(), 2));
+    lines.add(new Line("note", Totals.of(shown.launches()).summary()));
     segment.cuts().stream()
         .limit(1)
-        .forEach(cut -> lines.addAll(wrapped("cut", "cut: " + cut.reason())));
+        .forEach(cut -> lines.addAll(wrapped("cut", "cut: " + cut.reason(), 4)));
     names(segment.outputs(), Operand.Kind.OUTPUT)
         .ifPresent(names -> lines.add(new Line("port", "out: " + names)));
     return lines;
   }
 
-  /** Breaks a long text once, at a space. */
-  private static List<Line> wrapped(String style, String text) {
-    int space = text.length() <= LINE_LENGTH ? -1 : text.lastIndexOf(' ', LINE_LENGTH);
-    return space < 0
-        ? List.of(new Line(style, text))
-        : List.of(
-            new Line(style, text.substring(0, space)), new Line(style, text.substring(space + 1)));
+  /** Shortens a name at its front, since a model's names are paths whose ends differ. */
+  private static String tail(String name, int length) {
+    return name.codePointCount(0, name.length()) <= length
+        ? name
+        : "\u2026" + name.substring(name.offsetByCodePoints(name.length(), 1 - length));
+  }
+
+  /** Breaks a long text at spaces, into at most so many lines. */
+  private static List<Line> wrapped(String style, String text, int most) {
+    List<Line> lines = new ArrayList<>();
+    String rest = text;
+    while (lines.size() < most - 1
+        && rest.length() > LINE_LENGTH
+        && rest.lastIndexOf(' ', LINE_LENGTH) > 0) {
+      int space = rest.lastIndexOf(' ', LINE_LENGTH);
+      lines.add(new Line(style, rest.substring(0, space)));
+      rest = rest.substring(space + 1);
+    }
+    lines.add(new Line(style, rest));
+    return lines;
   }
 
   private static Optional<String> names(List<Operand> values, Operand.Kind kind) {
@@ -132,13 +154,29 @@ final class SegmentDrawing {
         "svg",
         () -> {
           edges.forEach(this::edge);
-          IntStream.range(0, boxes.size())
-              .forEach(number -> svg.element("a", () -> box(number), "href", "#segment-" + number));
+          int first = 0;
+          for (Repeats.Run run : runs) {
+            if (run.times() > 1) {
+              bracket(run.times(), boxes.get(first), boxes.get(first + run.segments().size() - 1));
+            }
+            first += run.segments().size();
+          }
+          for (int i = 0; i < boxes.size(); i++) {
+            int position = i;
+            svg.element("a", () -> box(position), "href", "#segment-" + segments.get(i).number());
+          }
         },
         "width",
-        gutter + BOX_WIDTH + MARGIN,
+        gutter + BOX_WIDTH + BRACKET_WIDTH,
         "height",
         height);
+  }
+
+  private void bracket(int times, Box first, Box last) {
+    int left = gutter + BOX_WIDTH + 6;
+    String path = Text.format("M%d %dh8V%dh-8", left, first.top(), last.bottom());
+    svg.leaf("path", "", "class", "repeat", "d", path);
+    svg.leaf("text", "\u00d7" + times, "class", "times", "x", left + 13, "y", first.top() + 20);
   }
 
   private void box(int number) {
@@ -148,7 +186,7 @@ final class SegmentDrawing {
         "rect",
         "",
         "class",
-        "colour" + schedules.indexOf(segments.get(number).schedule()) % COLOURS,
+        "colour" + schedules.indexOf(segments.get(number).first().schedule()) % COLOURS,
         "x",
         gutter,
         "y",

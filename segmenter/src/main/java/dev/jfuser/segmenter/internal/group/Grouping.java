@@ -11,6 +11,7 @@ import dev.jfuser.segmenter.internal.schedule.Refusal;
 import dev.jfuser.segmenter.internal.schedule.ScheduleMatcher;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.segmenter.internal.schedule.Verdict;
+import dev.jfuser.segmenter.internal.schedule.WeightFactors;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Comparator;
@@ -53,6 +54,9 @@ public final class Grouping {
   public static Grouping of(List<Anchor> anchors, Inlining inlining, SegmentOptions options) {
     Grouping grouping = new Grouping(anchors, inlining, options);
     List<Candidate> neighbours = grouping.neighbours();
+    if (options.fuse() && options.costs().strips() == Costs.Strips.SOFTMAX) {
+      grouping.mergeAll(grouping.factors());
+    }
     grouping.mergeAll(neighbours);
     if (options.fuse()) {
       if (grouping.mergeAll(grouping.siblings())) {
@@ -80,6 +84,17 @@ public final class Grouping {
     Refusal refusal = strips.whyApart(producer, second);
     refusal = refusal != null ? refusal : merge(first, second, false);
     return refusal != null ? refusal : Refusal.NOT_REACHED;
+  }
+
+  private List<Candidate> factors() {
+    List<Candidate> candidates = new ArrayList<>();
+    for (Anchor anchor : anchors) {
+      Anchor product = WeightFactors.productFor(anchor);
+      if (product != null) {
+        candidates.add(new Candidate(product, anchor, anchor.bytes()));
+      }
+    }
+    return candidates;
   }
 
   private List<Candidate> neighbours() {

@@ -16,7 +16,7 @@ import dev.jfuser.ir.internal.graph.UnaryOp;
  */
 public record Costs(double perByte, double perLaunch, double scalar, int leastRows, Strips strips) {
   /** A byte is between what cache and main memory cost. No cut depends on the thread count. */
-  public static final Costs CPU = new Costs(2, 20_000, 16, 1, Strips.NONE);
+  public static final Costs CPU = new Costs(2, 20_000, 16, 1, Strips.ANY);
 
   /** The products that may share a kernel with each other and with row work. */
   public enum Strips {

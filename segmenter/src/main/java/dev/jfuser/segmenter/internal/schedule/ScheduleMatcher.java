@@ -200,7 +200,7 @@ public final class ScheduleMatcher {
         return true;
       }
     }
-    return anchor.isGraphOutput();
+    return anchor.isGraphOutput() || anchor.storage == Anchor.Storage.ALONE;
   }
 
   private @Nullable Refusal placeOutputs() {

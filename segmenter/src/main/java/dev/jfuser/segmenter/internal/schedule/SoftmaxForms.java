@@ -7,6 +7,7 @@ import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** Tells whether the weights of attention are exactly a softmax of the scores. */
 final class SoftmaxForms {
@@ -43,40 +44,37 @@ final class SoftmaxForms {
         && isSoftmax(unrounded(node.operand(2)), scores);
   }
 
-  /**
-   * Matches {@code e * (1 / sum(e))} and {@code e / sum(e)}, where e is {@code exp(s - max(s))}.
-   */
   private static boolean isSoftmax(Node node, Node scores) {
-    Node powers;
-    Node total;
-    if (is(node, BinaryOp.DIV)) {
-      powers = flat(node.operand(0));
-      total = repeated(node.operand(1));
-    } else if (is(node, BinaryOp.MUL)) {
-      powers = flat(node.operand(0));
-      Node inverse = repeated(node.operand(1));
-      Literal one = is(inverse, BinaryOp.DIV) ? Literals.uniform(inverse.operand(0)) : null;
-      if (one == null || one.asDouble() != 1) {
-        return false;
-      }
-      total = flat(inverse.operand(1));
-    } else {
-      return false;
-    }
-    if (!reduces(total, ReduceOp.SUM)
-        || !flat(total.operand(0)).equals(powers)
-        || !powers.op().equals(new Op.Unary(UnaryOp.EXP))) {
-      return false;
-    }
-    Node shifted = flat(powers.operand(0));
-    if (!is(shifted, BinaryOp.SUB) || !unwidened(shifted.operand(0)).equals(scores)) {
-      return false;
-    }
-    Node peak = repeated(shifted.operand(1));
-    return reduces(peak, ReduceOp.MAX) && unwidened(peak.operand(0)).equals(scores);
+    return scores.equals(scores(node));
   }
 
-  private static boolean is(Node node, BinaryOp op) {
+  /**
+   * Returns s for {@code e * (1 / sum(e))} or {@code e / sum(e)}, where e is {@code exp(s -
+   * max(s))}, and otherwise null.
+   */
+  static @Nullable Node scores(Node node) {
+    Node total =
+        is(node, BinaryOp.DIV) || is(node, BinaryOp.MUL) ? repeated(node.operand(1)) : null;
+    if (total != null && is(node, BinaryOp.MUL)) {
+      Literal one = is(total, BinaryOp.DIV) ? Literals.uniform(total.operand(0)) : null;
+      total = one != null && one.asDouble() == 1 ? flat(total.operand(1)) : null;
+    }
+    if (total == null || !reduces(total, ReduceOp.SUM)) {
+      return null;
+    }
+    Node powers = flat(node.operand(0));
+    if (!flat(total.operand(0)).equals(powers)
+        || !powers.op().equals(new Op.Unary(UnaryOp.EXP))
+        || !is(flat(powers.operand(0)), BinaryOp.SUB)) {
+      return null;
+    }
+    Node shifted = flat(powers.operand(0));
+    Node scores = unwidened(shifted.operand(0));
+    Node peak = repeated(shifted.operand(1));
+    return reduces(peak, ReduceOp.MAX) && unwidened(peak.operand(0)).equals(scores) ? scores : null;
+  }
+
+  static boolean is(Node node, BinaryOp op) {
     return node.op() instanceof Op.Binary binary && binary.op() == op;
   }
 

@@ -50,6 +50,8 @@ public final class StripMatcher {
     }
     if (parts.size() > MOST_PARTS) {
       return Refusal.TOO_LARGE;
+    } else if (repeatsWeights(parts, inlining)) {
+      return Refusal.SAME_WEIGHTS;
     }
     Set<Node> tensors = new HashSet<>();
     for (Anchor member : members(parts)) {
@@ -60,6 +62,15 @@ public final class StripMatcher {
     return tensors.size() + outputs(parts).size() > ScheduleMatcher.MOST_TENSORS
         ? Refusal.TOO_MANY_TENSORS
         : null;
+  }
+
+  private static boolean repeatsWeights(List<KernelPlan> parts, Inlining inlining) {
+    Set<List<Node>> weights = new HashSet<>();
+    return !parts.stream()
+        .filter(part -> part.schedule() == Schedule.MATMUL)
+        .map(part -> inlining.tree(product(part).operand(1)))
+        .filter(Inlining.Tree::isConstant)
+        .allMatch(tree -> weights.add(tree.tensors()));
   }
 
   /** Returns the product of a part that has one. */
