@@ -15,5 +15,10 @@ public enum Motif {
   /** Long chains of reshapes and transposes. */
   VIEW_CHAINS,
   /** Branches, loops and sizes from data. */
-  CONTROL_FLOW
+  CONTROL_FLOW;
+
+  /** Returns each motif in turn, as the number counts up. */
+  public static Motif of(long number) {
+    return values()[Math.floorMod(number, values().length)];
+  }
 }

@@ -78,7 +78,7 @@ class BatchingProofTest {
   void randomGraphs() {
     int proved = 0;
     for (int seed = 0; seed < GRAPHS; seed++) {
-      Motif motif = Motif.values()[seed % Motif.values().length];
+      Motif motif = Motif.of(seed);
       try (Example example = RandomGraphs.generate(motif, seed, 4, 150)) {
         Graph graph = Internals.graph(example.fusion());
         Map<String, Long> sizes = SizeBinding.of(graph).bind(example.inputs()).asMap();

@@ -51,9 +51,7 @@ class RandomGraphsTest {
   void everyPrimitiveAndTypeAppears() {
     Set<Object> seen = new HashSet<>();
     for (long seed = 0; seed < 1000; seed++) {
-      try (Example example =
-          RandomGraphs.generate(
-              Motif.values()[(int) seed % Motif.values().length], seed, 12, 200)) {
+      try (Example example = RandomGraphs.generate(Motif.of(seed), seed, 12, 200)) {
         for (Node node : Internals.graph(example.fusion()).nodes()) {
           seen.addAll(List.of(node.op().getClass(), node.type()));
           switch (node.op()) {

@@ -78,8 +78,7 @@ class TextRoundTripTest {
 
   private static Example example(long seed, int mostOps, int mostElements) {
     return seed % 3 == 0
-        ? RandomGraphs.generate(
-            Motif.values()[(int) seed % Motif.values().length], seed, mostOps / 2, mostElements)
+        ? RandomGraphs.generate(Motif.of(seed), seed, mostOps / 2, mostElements)
         : RandomGraphs.generate(seed, mostOps, mostElements);
   }
 

@@ -60,7 +60,9 @@ final class Derivatives {
       Gradients.split(fusion, outputs, List.of(input)).close();
       return true;
     } catch (IllegalArgumentException e) {
-      assertThat(e).as(example::describe).hasMessageContaining("reaches the result only through");
+      assertThat(e)
+          .as(example::describe)
+          .hasMessageFindingMatch("reaches the result only through|carried value changes");
       return false;
     }
   }

@@ -135,7 +135,11 @@ final class RowNumbers {
   }
 
   private Form hull(Node node, Form a, Form b) {
-    return between(node, both(a.low, b.low, Poly::min), both(top(a), top(b), Poly::max));
+    return between(node, both(a.low, b.low, this::least), both(top(a), top(b), Poly::max));
+  }
+
+  private Poly least(Poly a, Poly b) {
+    return positive.contains(b.minus(a).plus(1)) ? a : a.min(b);
   }
 
   private boolean picksAnElement(Node node, Op.Reduce reduce) {
