@@ -71,10 +71,10 @@ class RealModelsTest {
   /** Each size is batch, height and width. Those after the bar must compile nothing. */
   @ParameterizedTest
   @CsvSource({
-    "ch_PP-OCRv4_det_infer, 1x640x640 | 1x480x704 1x736x608 2x512x512",
+    "ch_PP-OCRv4_det_infer, 1x640x640 | 1x480x704 1x736x608 1x960x544",
     "ch_PP-OCRv4_det_infer, 1x32x64 3x96x160 |",
     "ch_PP-OCRv4_rec_infer, 1x48x320 | 1x48x200 1x48x653 6x48x320",
-    "ch_ppocr_mobile_v2.0_cls_infer, 2x48x192 | 1x48x192 6x48x192 3x48x100",
+    "ch_ppocr_mobile_v2.0_cls_infer, 1x48x192 6x48x192 | 1x48x200 7x48x180",
     "resnet50, 1x224x224 | 2x224x224 5x224x224",
     "mobilenet_v2, 1x224x224 | 2x224x224 5x224x224"
   })

@@ -19,10 +19,14 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.graph.UnaryOp;
+import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.segmenter.internal.extract.Slot;
+import dev.jfuser.segmenter.internal.extract.Step;
 import dev.jfuser.segmenter.internal.schedule.Schedule;
 import java.util.List;
 import java.util.function.Consumer;
+import java.util.function.IntFunction;
 import org.junit.jupiter.api.Test;
 
 /** How convolutional networks are laid out, and quantised ones kept in integers. */
@@ -53,10 +57,11 @@ class NetworksTest {
     return quantized(x.conv(weight, zeros(x, F32, CHANNELS), 1, 1));
   }
 
-  private static List<Slot> intermediates(Consumer<Fusion> definition) {
+  private static List<Slot> activations(Consumer<Fusion> definition) {
     return steps(definition).stream()
         .flatMap(step -> step.outputs().stream())
         .filter(slot -> slot.kind() == Slot.Kind.INTERMEDIATE)
+        .filter(slot -> !Poly.product(slot.shape()).isConstant())
         .toList();
   }
 
@@ -82,7 +87,7 @@ class NetworksTest {
           Value grown = coarse.resize(Interpolation.NEAREST, fine.size(2), fine.size(3));
           f.output("y", conv(fine.concat(1, grown), 3).mean(2, 3));
         };
-    assertThat(intermediates(network))
+    assertThat(activations(network))
         .filteredOn(slot -> slot.type() == F32)
         .hasSizeGreaterThan(3)
         .allSatisfy(slot -> assertThat(slot.shape().getLast().constant() % CHANNELS).isZero())
@@ -99,6 +104,33 @@ class NetworksTest {
           f.output("y", conv(filtered.relu(), 1));
         };
     assertThat(schedules(network)).containsExactlyInAnyOrder(MATMUL, POINTWISE, REDUCTION, MATMUL);
+  }
+
+  @Test
+  void aBatchNormsFactorsAreComputedApartFromItsConvolution() {
+    List<Step> steps =
+        steps(
+            f -> {
+              Value x = conv(image(f), 3);
+              Value statistic = zeros(x, F32, CHANNELS);
+              f.output("y", x.batchNorm(statistic, statistic, null, null, 0.1));
+            });
+    assertThat(steps).hasSize(2);
+    assertThat(steps.getLast().nodes())
+        .extracting(Node::op)
+        .doesNotContain(new Op.Unary(UnaryOp.SQRT));
+  }
+
+  @Test
+  void fewChannelsThatComeLastArePaddedInMemory() {
+    IntFunction<List<Schedule>> stem =
+        channels ->
+            schedules(
+                f ->
+                    f.output(
+                        "y", conv(f.input("x", F32, 1, 64, 64, channels).permute(0, 3, 1, 2), 3)));
+    assertThat(stem.apply(3)).containsExactly(POINTWISE, MATMUL);
+    assertThat(stem.apply(16)).containsExactly(MATMUL);
   }
 
   @Test
@@ -123,7 +155,7 @@ class NetworksTest {
           Value sum = quantized(quantizedConv(quantizedConv(first)).add(first));
           f.output("y", quantizedConv(sum));
         };
-    assertThat(intermediates(network)).hasSize(5).allMatch(slot -> slot.type() == U8);
+    assertThat(activations(network)).hasSize(5).allMatch(slot -> slot.type() == U8);
     assertThat(productTypes(network)).containsExactly(I32, I32, I32, I32);
   }
 

@@ -3,7 +3,7 @@ package dev.jfuser.segmenter.internal.group;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.segmenter.internal.layout.Relayout;
+import dev.jfuser.segmenter.internal.layout.DenseCopies;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
@@ -22,6 +22,7 @@ public final class Copies implements Rebuild.Writer {
   private final SegmentOptions options;
   private final Inlining inlining;
   private final BitSet productOperands;
+  private final DenseCopies denseCopies;
   private final Map<Node, List<Node>> results = new HashMap<>();
   private final Set<Node> sourceOutputs = new HashSet<>();
   private final Set<Node> outputs = new HashSet<>();
@@ -34,6 +35,7 @@ public final class Copies implements Rebuild.Writer {
     this.options = options;
     this.inlining = new Inlining(options.fuse());
     source.outputs().forEach(output -> sourceOutputs.add(output.node()));
+    this.denseCopies = new DenseCopies(source);
     this.productOperands = Inlining.productOperands(source);
   }
 
@@ -68,7 +70,7 @@ public final class Copies implements Rebuild.Writer {
     boolean feedsProduct = productOperands.get(node.position());
     List<Node> read =
         node.op() instanceof Op.Matmul ? operands.stream().map(this::matrix).toList() : operands;
-    if (Relayout.repeatsTransposed(node) && !feedsProduct && options.fuse()) {
+    if (options.fuse() && denseCopies.isWanted(node, feedsProduct)) {
       read = List.of(copies.computeIfAbsent(operands.getFirst(), this::copy));
       storage.put(read.getFirst(), Anchor.Storage.FORCED);
     }

@@ -2,7 +2,6 @@ package dev.jfuser.segmenter.internal.layout;
 
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
-import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.simplify.Rebuild;
 import dev.jfuser.segmenter.internal.simplify.Rewriter;
@@ -14,8 +13,6 @@ import java.util.List;
  * then cancel as any others do, and so a chain of convolutions keeps its channels last.
  */
 public final class Relayout implements Rebuild.Writer {
-  private static final int MANY_REPEATS = 4;
-
   private final LayoutPlan plan;
   private final Rewriter rewriter;
 
@@ -27,16 +24,6 @@ public final class Relayout implements Rebuild.Writer {
   /** Returns whether the graph has a permute. */
   public static boolean appliesTo(Graph graph) {
     return graph.nodes().stream().anyMatch(node -> node.op() instanceof Op.Permute);
-  }
-
-  /**
-   * Returns whether a node repeats a transposed tensor many times, as a depthwise convolution does
-   * its filters. One dense copy then spares each repeat a strided read.
-   */
-  public static boolean repeatsTransposed(Node node) {
-    return node.op() instanceof Op.Expand
-        && LayoutPlan.transposes(node.operand(0))
-        && Nominal.elements(node) >= MANY_REPEATS * Nominal.elements(node.operand(0));
   }
 
   /** Fills an empty graph with one that has the same outputs. */

@@ -1,0 +1,87 @@
+package dev.jfuser.segmenter.internal.layout;
+
+import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Nominal;
+import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.size.Poly;
+import java.util.BitSet;
+
+/**
+ * Finds the views that read their operand so often, or so badly, that it is better stored first.
+ */
+public final class DenseCopies {
+  private static final int MANY_REPEATS = 4;
+
+  /** A larger function of constants would hold a weight twice. */
+  private static final int MOST_CONSTANT_ELEMENTS = 1 << 16;
+
+  /** A product reads runs of fewer neighbouring elements than this no faster than single ones. */
+  private static final int SHORTEST_RUN = 8;
+
+  private final BitSet varying = new BitSet();
+  private final BitSet readsConstant = new BitSet();
+  private final BitSet computed = new BitSet();
+
+  /** Analyses a graph. */
+  public DenseCopies(Graph graph) {
+    for (Node node : graph.nodes()) {
+      Op op = node.op();
+      int position = node.position();
+      boolean fixed =
+          op instanceof Op.Constant
+              || op instanceof Op.Scalar
+              || op instanceof Op.Elementwise
+              || (op instanceof Op.View && node.operands().size() == 1);
+      varying.set(position, !fixed || any(varying, node));
+      readsConstant.set(position, op instanceof Op.Constant || any(readsConstant, node));
+      computed.set(
+          position,
+          (op instanceof Op.Elementwise && !(op instanceof Op.Cast)) || any(computed, node));
+    }
+  }
+
+  private static boolean any(BitSet marked, Node node) {
+    return node.operands().stream().anyMatch(operand -> marked.get(operand.position()));
+  }
+
+  /** Returns whether a node should read a copy of its one operand. */
+  public boolean isWanted(Node node, boolean feedsProduct) {
+    if (feedsProduct) {
+      return node.op() instanceof Op.Window && cutsShortRuns(node);
+    }
+    if (!(node.op() instanceof Op.Expand)) {
+      return false;
+    }
+    // A depthwise convolution repeats transposed filters, and a batch norm repeats its factors.
+    Node repeated = node.operand(0);
+    return Nominal.elements(node) >= MANY_REPEATS * Nominal.elements(repeated)
+        && (LayoutPlan.transposes(repeated) || isSmallFunctionOfConstants(repeated));
+  }
+
+  private boolean isSmallFunctionOfConstants(Node node) {
+    int position = node.position();
+    return !varying.get(position)
+        && readsConstant.get(position)
+        && computed.get(position)
+        && Nominal.elements(node) <= MOST_CONSTANT_ELEMENTS;
+  }
+
+  /**
+   * Padding between the taps of a window cuts its rows into runs of one pixel. With the padding in
+   * memory, a whole row of taps is one run.
+   */
+  private static boolean cutsShortRuns(Node window) {
+    Node below = window.operand(0);
+    Poly channels = below.shape().getLast();
+    boolean padded = false;
+    for (; below.op() instanceof Op.Pad pad; below = below.operand(0)) {
+      padded |= pad.axis() == below.rank() - 2;
+    }
+    return padded
+        && !LayoutPlan.transposes(below)
+        && channels.isConstant()
+        && channels.constant() > 1
+        && channels.constant() < SHORTEST_RUN;
+  }
+}
