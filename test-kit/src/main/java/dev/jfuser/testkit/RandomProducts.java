@@ -125,6 +125,11 @@ public final class RandomProducts {
     };
   }
 
+  /** Returns the product, sometimes as the transpose of the product of the transposes. */
+  private Value multiply(Value a, Value b) {
+    return oneIn(4) ? b.transpose(-1, -2).matmul(a.transpose(-1, -2)) : a.matmul(b);
+  }
+
   private Value floats() {
     long[] s = sizes(1);
     long batches = size(1, 1, 2);
@@ -132,7 +137,7 @@ public final class RandomProducts {
     Value a = matrices(false, type(sums, sums, sums, F16, BF16, I8), batches, s[0], s[2]);
     Value b =
         matrices(constantRight, type(sums, sums, F16, BF16, I8, U8), size(1, batches), s[2], s[1]);
-    return a.cast(sums).matmul(b.cast(sums));
+    return multiply(a.cast(sums), b.cast(sums));
   }
 
   /** Subtracts nothing, a number, or a tensor of some shape. */
@@ -155,7 +160,7 @@ public final class RandomProducts {
         fourBits
             ? nibbles(s[1], s[2]).transpose(0, 1)
             : matrices(constantRight, type(U8, U8, I8, I8, I8, I32), size(1, batches), s[2], s[1]);
-    return centred(a, I32, false, s[0], 1).matmul(centred(b, I32, constantRight, s[1]));
+    return multiply(centred(a, I32, false, s[0], 1), centred(b, I32, constantRight, s[1]));
   }
 
   /** Returns rows of four-bit values, with or without a sign, that lie two to a byte. */
@@ -177,7 +182,8 @@ public final class RandomProducts {
     Value weights = integers.mul(scales).reshape(s[1], k).transpose(0, 1);
     if (oneIn(2)) {
       Value a = tensor(false, false, I8, s[0], k / block, block).cast(F32);
-      return a.mul(tensor(false, false, F32, s[0], k / block, 1)).reshape(s[0], k).matmul(weights);
+      return multiply(
+          a.mul(tensor(false, false, F32, s[0], k / block, 1)).reshape(s[0], k), weights);
     }
     long used = oneIn(4) ? k - size(1, 4) : k;
     return matrices(false, type(F32, F32, F16), 1, s[0], used)

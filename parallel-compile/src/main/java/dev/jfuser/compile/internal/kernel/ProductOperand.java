@@ -15,10 +15,15 @@ public sealed interface ProductOperand {
    */
   DataType type();
 
-  /** An axis of an operand. */
+  /** Which way the lanes of a program go. */
   enum Axis {
     OUTER,
-    DEPTH
+    DEPTH,
+    /**
+     * Along every second element of the depth, as four-bit values lie two to a byte. An even run
+     * and the one after it are interleaved. Only a target that has panels gets this.
+     */
+    PAIRED_DEPTH
   }
 
   /**

@@ -67,12 +67,12 @@ public sealed interface Stage {
 
     /** Returns how many lines one of its programs has. */
     public Quantity lines(ProductOperand.Program program) {
-      return program.along() == ProductOperand.Axis.DEPTH ? outer(program) : k;
+      return program.along() == ProductOperand.Axis.OUTER ? k : outer(program);
     }
 
     /** Returns the size of the axis along which the lanes of one of its programs go. */
     public Quantity laneAxis(ProductOperand.Program program) {
-      return program.along() == ProductOperand.Axis.DEPTH ? k : outer(program);
+      return program.along() == ProductOperand.Axis.OUTER ? outer(program) : k;
     }
 
     private Quantity outer(ProductOperand.Program program) {

@@ -33,12 +33,16 @@ final class LoadProgram {
   private final ProductOperand.Program program;
   private final boolean oneRun;
 
+  /** How many of the program's runs are interleaved. Callers see them as one run. */
+  private final int interleaved;
+
   LoadProgram(
       Frame frame, Statements statements, Stage.Matmul stage, ProductOperand.Program program) {
     this.frame = frame;
     this.code = frame.code();
     this.statements = statements;
     this.program = program;
+    this.interleaved = program.along() == ProductOperand.Axis.PAIRED_DEPTH ? 2 : 1;
     this.oneRun = program.runLength().equals(stage.laneAxis(program));
   }
 
@@ -90,9 +94,31 @@ final class LoadProgram {
 
   /** Returns the lanes' elements as they would be in memory. What is uniform must be written. */
   LlvmValue elements(LaneGroup lanes) {
+    if (interleaved == 1) {
+      return evaluate(lanes, program.lane());
+    }
+    int half = lanes.width() / 2;
+    LlvmValue mask = lanes.mask();
+    LaneGroup pairs =
+        new LaneGroup(
+            lanes.first().lshr(1), half, 1, mask == null ? null : mask.shuffle(half, i -> 2 * i));
+    LlvmValue run = frame.value(program.run());
+    LlvmValue even = evaluate(pairs, program.lane(), program.run());
+    frame.bind(program.run(), run.add(1));
+    LlvmValue odd = evaluate(pairs, program.lane(), program.run());
+    frame.bind(program.run(), run);
+    return even.shuffle(odd, lanes.width(), i -> i / 2 + i % 2 * half);
+  }
+
+  private LlvmValue evaluate(LaneGroup lanes, Reg... changed) {
     frame.bind(program.lane(), lanes.first(), 1);
-    statements.emit(dependent(true, program.lane()), lanes);
+    statements.emit(dependent(true, changed), lanes);
     return lanes.spread(Representations.toMemory(program.type(), frame.value(program.value())));
+  }
+
+  /** Returns how many positions a run covers, or 0 if that is not known. */
+  private long span() {
+    return program.runLength() instanceof Quantity.Fixed(long length) ? length * interleaved : 0;
   }
 
   /** Prefetches so many elements past each consecutive load that {@link #elements} has written. */
@@ -113,13 +139,13 @@ final class LoadProgram {
       code.when(first.lt(end), () -> body.emit(code.constant(0), first, end));
       return;
     }
-    LlvmValue length = frame.value(program.runLength()).max(code.constant(1));
+    LlvmValue length = frame.value(program.runLength()).mul(interleaved).max(code.constant(1));
     code.loop(
         first.div(length),
         end.ceilDiv(length),
         1,
         run -> {
-          frame.bind(program.run(), run);
+          frame.bind(program.run(), run.mul(interleaved));
           LlvmValue origin = run.mul(length);
           body.emit(origin, first.sub(origin).max(code.constant(0)), end.sub(origin).min(length));
         });
@@ -128,8 +154,7 @@ final class LoadProgram {
   /** Loops over lanes in vectors of one width, of which the last may be masked. */
   void eachVector(LlvmValue first, LlvmValue end, int width, Consumer<LaneGroup> body) {
     LlvmValue stop = first.add(end.sub(first).and(-width));
-    boolean tooShort = program.runLength() instanceof Quantity.Fixed(long run) && run < width;
-    if (!tooShort) {
+    if (span() == 0 || span() >= width) {
       code.loop(first, stop, width, lane -> body.accept(new LaneGroup(lane, width, 1)));
     }
     code.when(
@@ -146,9 +171,8 @@ final class LoadProgram {
         widest = Math.max(widest, reg.type() == DataType.BF16 ? Float.BYTES : reg.type().bytes());
       }
     }
-    int width = frame.isa().vectorBytes() / Math.min(widest, Float.BYTES);
-    long run = program.runLength() instanceof Quantity.Fixed(long length) ? length : width;
-    return Math.clamp(Long.lowestOneBit(run), frame.isa().lanes(), width);
+    int width = interleaved * frame.isa().vectorBytes() / Math.min(widest, Float.BYTES);
+    return span() == 0 ? width : Math.clamp(Long.lowestOneBit(span()), frame.isa().lanes(), width);
   }
 
   /**

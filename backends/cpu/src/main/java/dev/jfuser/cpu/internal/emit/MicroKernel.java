@@ -237,7 +237,9 @@ final class MicroKernel {
   private int unrolled() {
     if (plan.nibbles()) {
       return 2;
-    } else if (multiplier.isa().registers() >= 32 || rows < format.tileRows()) {
+    } else if (multiplier.isa().registers() >= 32
+        || rows < format.tileRows()
+        || multiplier.addsApart()) {
       return 1;
     }
     // A stride that is not a constant takes a register for each further step.

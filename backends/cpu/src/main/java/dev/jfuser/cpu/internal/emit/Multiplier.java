@@ -87,6 +87,13 @@ record Multiplier(Kind kind, Isa isa, Scalar word, boolean leftUnsigned, boolean
     };
   }
 
+  /**
+   * Returns whether it adds in an instruction of its own, which LLVM reorders if it is unrolled.
+   */
+  boolean addsApart() {
+    return !word.isFloat() && kind != Kind.DOTS;
+  }
+
   /** Returns whether so many steps may be added up by {@link #addShort}. */
   boolean hasShortSums(int steps) {
     return kind == Kind.NIBBLES && !leftUnsigned && steps <= SHORT_STEPS;

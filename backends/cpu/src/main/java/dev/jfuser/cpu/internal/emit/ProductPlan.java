@@ -129,7 +129,7 @@ public record ProductPlan(
   private static Right right(Stage.Matmul stage, int group) {
     return switch (stage.right()) {
       case ProductOperand.Panels _ -> Right.PACKED;
-      case ProductOperand.Program program when program.along() == ProductOperand.Axis.DEPTH ->
+      case ProductOperand.Program program when program.along() != ProductOperand.Axis.OUTER ->
           Right.COLUMN_MAJOR;
       case ProductOperand.Program program ->
           group == 1 && program.matrix() != null && isOne(program.matrix().columnStride())

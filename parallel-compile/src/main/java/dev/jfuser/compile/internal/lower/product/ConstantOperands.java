@@ -30,7 +30,8 @@ final class ConstantOperands {
    * Returns the matrices that a right operand repeats over the batch, or null if they are not the
    * same in every launch. A packed buffer lives as long as its constants, so it needs one.
    */
-  static @Nullable Node constantMatrices(KernelBuilder kernel, Node node) {
+  static @Nullable Matrices constantMatrices(KernelBuilder kernel, Matrices operand) {
+    Node node = operand.node();
     int rank = node.rank();
     List<Poly> sides = node.shape().subList(rank - 2, rank);
     Node matrices =
@@ -49,7 +50,9 @@ final class ConstantOperands {
       readsMemory |= next.op() instanceof Op.Input;
       next.operands().stream().filter(seen::add).forEach(pending::add);
     }
-    return readsMemory && !Poly.product(matrices.shape()).is(0) ? matrices : null;
+    return readsMemory && !Poly.product(matrices.shape()).is(0)
+        ? new Matrices(matrices, operand.depthLast())
+        : null;
   }
 
   /** A gather is left out because only a launch can report an index that is out of range. */

@@ -5,6 +5,7 @@ import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.lower.schedule.KernelIrBuilder;
+import dev.jfuser.compile.internal.lower.term.Nest;
 import dev.jfuser.compile.internal.lower.term.Term;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.Literal;
@@ -41,7 +42,7 @@ final class DepthSums {
   static Term add(Side side, Term integer, boolean once) {
     DepthSums stage = new DepthSums(side, integer, once);
     stage.writer.finish(
-        side.along == ProductOperand.Axis.DEPTH ? stage.byFolds() : stage.byLanes());
+        side.along == ProductOperand.Axis.OUTER ? stage.byLanes() : stage.byFolds());
     return side.nest.terms.load(stage.sums, stage.position, side.nest.terms.bool(true));
   }
 
@@ -50,9 +51,9 @@ final class DepthSums {
     Reg total =
         sum(
             Stmt.Kind.SERIAL,
-            side.run.extent(),
+            Nest.count(side.runs()),
             run -> {
-              writer.stage.bind(side.run, run);
+              writer.stage.bind(side.runs(), run);
               return sum(
                   Stmt.Kind.LANES,
                   side.lane.extent(),

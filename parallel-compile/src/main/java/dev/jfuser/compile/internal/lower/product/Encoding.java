@@ -65,14 +65,14 @@ record Encoding(
     return wholeDepth(side).narrowed(side.element);
   }
 
-  private static boolean packsNibbles(Side right, Quantized weights) {
+  private static boolean packsNibbles(Side right, ScaledBytes weights) {
     return weights.fitsNibbles() && right.depthSize.constant() % BLOCK_UNIT == 0;
   }
 
   private static @Nullable Encoding bytes(Side left, Side right, boolean packed) {
     Factoring factoring = wholeDepth(right);
-    Quantized a = wholeDepth(left).quantized(left.element);
-    Quantized b = factoring.quantized(right.element);
+    ScaledBytes a = wholeDepth(left).quantized(left.element);
+    ScaledBytes b = factoring.quantized(right.element);
     if (a == null || b == null) {
       return null;
     }
@@ -101,7 +101,7 @@ record Encoding(
     Terms terms = right.nest.terms;
     Factoring factoring =
         new Factoring(terms, term -> isBlock(ConstantOperands.period(right, term)));
-    Quantized b = factoring.quantized(right.element);
+    ScaledBytes b = factoring.quantized(right.element);
     if (b == null || !(b.hasScale() || b.hasZero() || packsNibbles(right, b))) {
       return null;
     }
@@ -113,7 +113,7 @@ record Encoding(
         period == 0 || period >= depth
             ? depth
             : period > LONGEST_BLOCK ? ConstantOperands.gcd(period, LONGEST_BLOCK) : period;
-    Quantized a = activations(left, block);
+    ScaledBytes a = activations(left, block);
     ProductTiles tiles = left.kernel.target.products();
     boolean nibbles = packsNibbles(right, b);
     if (nibbles) {
@@ -140,14 +140,14 @@ record Encoding(
   }
 
   /** Returns the left operand if it is i8 times one scale for each of the weights' blocks. */
-  private static @Nullable Quantized activations(Side left, long block) {
+  private static @Nullable ScaledBytes activations(Side left, long block) {
     if (left.along != ProductOperand.Axis.DEPTH
         || !left.lane.extent().is(block)
         || block % BLOCK_UNIT != 0
         || block > LONGEST_INTEGER_BLOCK) {
       return null;
     }
-    Quantized a =
+    ScaledBytes a =
         new Factoring(left.nest.terms, term -> !term.dependsOn(left.lane)).quantized(left.element);
     return a != null && a.type() == DataType.I8 && !a.hasZero() ? a : null;
   }

@@ -54,16 +54,16 @@ final class Factoring {
   }
 
   /** Returns an f32 or an i32 as bytes with a zero point and a scale, or null. */
-  @Nullable Quantized quantized(Term term) {
+  @Nullable ScaledBytes quantized(Term term) {
     if (steps++ > MOST_STEPS) {
       return null;
     } else if (term.type() == DataType.F32
         && term.form() instanceof Term.Binary(BinaryOp op, Term a, Term b)
         && op == BinaryOp.MUL) {
-      Quantized scaled = scaled(a, b);
+      ScaledBytes scaled = scaled(a, b);
       return scaled != null ? scaled : scaled(b, a);
     } else if (term.form() instanceof Term.Select(Term condition, Term yes, Term no)) {
-      Quantized first = quantized(yes);
+      ScaledBytes first = quantized(yes);
       return first == null ? null : joined(condition, first, no);
     }
     Term integer = term.type() == DataType.F64 ? null : integer(term);
@@ -80,39 +80,39 @@ final class Factoring {
     return plain(integer, constant(DataType.I32, 0));
   }
 
-  private @Nullable Quantized scaled(Term value, Term scale) {
-    Quantized inner = steady.test(scale) ? quantized(value) : null;
+  private @Nullable ScaledBytes scaled(Term value, Term scale) {
+    ScaledBytes inner = steady.test(scale) ? quantized(value) : null;
     return inner == null || inner.hasScale()
         ? null
-        : new Quantized(inner.integer(), inner.range(), inner.zero(), scale);
+        : new ScaledBytes(inner.integer(), inner.range(), inner.zero(), scale);
   }
 
-  private @Nullable Quantized plain(Term value, Term zero) {
+  private @Nullable ScaledBytes plain(Term value, Term zero) {
     Term narrow = asByte(value);
     return narrow == null
         ? null
-        : new Quantized(narrow, ranges.of(value), zero, constant(DataType.F32, 1));
+        : new ScaledBytes(narrow, ranges.of(value), zero, constant(DataType.F32, 1));
   }
 
   /** Joins the pieces of a concatenation, or a piece and its padding. */
-  private @Nullable Quantized joined(Term condition, Quantized first, Term other) {
+  private @Nullable ScaledBytes joined(Term condition, ScaledBytes first, Term other) {
     if (TermRanges.is(other, 0)
         && !first.hasScale()
         && TermRanges.fits(ranges.of(first.zero()), first.type())) {
-      return new Quantized(
+      return new ScaledBytes(
           terms.select(condition, first.integer(), convert(first.zero(), first.type())),
           first.range().hull(ranges.of(first.zero())),
           first.zero(),
           first.scale());
     }
-    Quantized second = quantized(other);
+    ScaledBytes second = quantized(other);
     if (second == null || !TermRanges.fits(second.range(), first.type())) {
       return null;
     }
     Term zero = either(condition, first.zero(), second.zero());
     Term scale = either(condition, first.scale(), second.scale());
     return steady.test(zero) && steady.test(scale)
-        ? new Quantized(
+        ? new ScaledBytes(
             terms.select(condition, first.integer(), terms.cast(first.type(), second.integer())),
             first.range().hull(second.range()),
             zero,
@@ -169,21 +169,21 @@ final class Factoring {
   }
 
   /** Returns the same values with integers of the other signedness. */
-  Quantized flipped(Quantized value) {
+  ScaledBytes flipped(ScaledBytes value) {
     return value.type() == DataType.I8
         ? shifted(value, SIGN_BIT, DataType.U8)
         : shifted(value, -SIGN_BIT, DataType.I8);
   }
 
   /** Returns the same values with integers from 0 to 15. They must fit four bits. */
-  Quantized nibbles(Quantized value) {
+  ScaledBytes nibbles(ScaledBytes value) {
     Interval range = value.range();
-    boolean fits = range.min() >= 0 && range.max() <= Quantized.LARGEST_NIBBLE;
+    boolean fits = range.min() >= 0 && range.max() <= ScaledBytes.LARGEST_NIBBLE;
     return shifted(value, fits ? 0 : -range.min(), DataType.U8);
   }
 
-  private Quantized shifted(Quantized value, long by, DataType type) {
-    return new Quantized(
+  private ScaledBytes shifted(ScaledBytes value, long by, DataType type) {
+    return new ScaledBytes(
         plus(terms.cast(type, value.integer()), by),
         value.range().plus(Interval.of(by)),
         plus(value.zero(), by),

@@ -29,6 +29,12 @@ import org.jspecify.annotations.Nullable;
  * the raw integers is corrected by their row and column sums.
  */
 public final class MatmulSchedule {
+  /** A product is swapped for a size that is only named if it is at least this deep and tall. */
+  private static final int LARGE = 256;
+
+  /** With less depth than this, dot products would spend their time adding up lanes. */
+  private static final int SHALLOW = 32;
+
   private final KernelBuilder kernel;
   private final Node matmul;
   private final Nest nest;
@@ -40,21 +46,60 @@ public final class MatmulSchedule {
   private final Encoding encoding;
 
   /** The right operand's own matrices, if it is packed. */
-  private final @Nullable Node constant;
+  private final @Nullable Matrices constant;
 
+  /** Prepares a stage whose rows and columns are those of the segment's product. */
   public MatmulSchedule(KernelBuilder kernel) {
+    this(kernel, false);
+  }
+
+  /** Prepares a stage that computes the product's transpose if that is quicker. */
+  public static MatmulSchedule eitherWay(KernelBuilder kernel) {
+    return new MatmulSchedule(
+        kernel, kernel.target.products().panelVectors() > 0 && prefersSwap(kernel));
+  }
+
+  /**
+   * Lanes go along the right operand's columns, and only that operand is packed or streamed at its
+   * own width. So a large table of weights belongs there, and a few vectors on the left.
+   */
+  private static boolean prefersSwap(KernelBuilder kernel) {
+    Node matmul = kernel.nodes(Op.Matmul.class).getFirst();
+    Matrices first = new Matrices(matmul.operand(0), true);
+    Matrices second = new Matrices(matmul.operand(1), false);
+    if (Side.isFew(second.outer())) {
+      return !Side.isFew(first.outer()) && reaches(first.depth(), SHALLOW);
+    }
+    Poly vectors = second.outer();
+    boolean weights =
+        ConstantOperands.constantMatrices(kernel, first) != null
+            ? !vectors.isConstant() || vectors.constant() < LARGE
+            : !vectors.isConstant() && first.narrowestBytes() < second.narrowestBytes();
+    // A swapped product's stores are scattered, which only a long sum hides.
+    return weights
+        && ConstantOperands.constantMatrices(kernel, second) == null
+        && reaches(first.outer(), LARGE)
+        && reaches(first.depth(), LARGE);
+  }
+
+  private static boolean reaches(Poly size, int least) {
+    return !size.isConstant() || size.constant() >= least;
+  }
+
+  private MatmulSchedule(KernelBuilder kernel, boolean swapped) {
     this.kernel = kernel;
     matmul = kernel.nodes(Op.Matmul.class).getFirst();
-    List<Poly> shape = matmul.shape();
-    Poly batches = Poly.product(Side.batchShape(matmul));
-    nest = Nest.unsplit(kernel, Nest.grid(batches, shape.get(shape.size() - 2), shape.getLast()));
+    Matrices first = new Matrices(matmul.operand(0), true);
+    Matrices second = new Matrices(matmul.operand(1), false);
+    nest = Nest.unsplit(kernel, Nest.grid(first.batches(), first.outer(), second.outer()));
     batch = nest.variables().get(0);
-    row = nest.variables().get(1);
-    column = nest.variables().get(2);
-    left = Side.of(kernel, nest, matmul.operand(0), true);
+    row = nest.variables().get(swapped ? 2 : 1);
+    column = nest.variables().get(swapped ? 1 : 2);
+    left = Side.of(kernel, nest, swapped ? second : first, true);
 
+    Matrices other = swapped ? first : second;
     boolean packs = kernel.target.products().panelVectors() > 0;
-    Node matrices = packs ? ConstantOperands.constantMatrices(kernel, matmul.operand(1)) : null;
+    Matrices matrices = packs ? ConstantOperands.constantMatrices(kernel, other) : null;
     Side weights = matrices == null ? null : Side.toPack(kernel, nest, matrices);
     Encoding packed = weights == null ? null : Encoding.of(left, weights, true);
     if (weights != null
@@ -66,7 +111,7 @@ public final class MatmulSchedule {
       encoding = packed;
     } else {
       constant = null;
-      right = Side.of(kernel, nest, matmul.operand(1), false);
+      right = Side.of(kernel, nest, other, false);
       encoding = Encoding.of(left, right, false);
     }
   }
@@ -122,15 +167,16 @@ public final class MatmulSchedule {
   }
 
   /** Adds the packing stages, and returns what describes their buffers in the product's stage. */
-  private Function<StageWriter, ProductOperand> pack(Node matrices) {
+  private Function<StageWriter, ProductOperand> pack(Matrices matrices) {
     PanelLayout layout = layout(right, encoding);
     Buffer buffer = layout.pack(encoding.right());
     Encoding.Scaling scaling = encoding.blocks();
     Function<StageWriter, ProductOperand.@Nullable Scales> scales =
         scaling == null ? _ -> null : pack(scaling, layout.width());
     List<Poly> coordinates =
-        Index.at(Side.batchShape(matmul), nest.position(0), nest.algebra).coordinates();
-    Poly position = new Index(Side.batchShape(matrices), coordinates).position();
+        Index.at(matmul.shape().subList(0, matmul.rank() - 2), nest.position(0), nest.algebra)
+            .coordinates();
+    Poly position = new Index(matrices.batchShape(), coordinates).position();
     return stage -> {
       Reg matrix = stage.index(position);
       stage.bind(right.batch, matrix);

@@ -5,7 +5,6 @@ import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
-import dev.jfuser.compile.internal.lower.index.Index;
 import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
 import dev.jfuser.compile.internal.lower.index.Unknown;
 import dev.jfuser.compile.internal.lower.schedule.KernelIrBuilder;
@@ -14,7 +13,6 @@ import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.compile.internal.lower.term.Nest;
 import dev.jfuser.compile.internal.lower.term.Term;
 import dev.jfuser.ir.DataType;
-import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -31,7 +29,7 @@ final class Side {
   /** The bits of a nest's variables below this one are the product's. */
   private static final int FIRST_BIT = 3;
 
-  private static final int VARIABLES = 4;
+  private static final int VARIABLES = 5;
 
   /** About how many lanes a vector has, and how many times dearer a gather is than a load. */
   private static final int LANES = 16;
@@ -48,12 +46,16 @@ final class Side {
   final Unknown.Variable run;
   final Unknown.Variable lane;
   final Term element;
+
+  /** Which of a pair an element is. It has one value unless the lanes go along pairs. */
+  private final Unknown.Variable parity;
+
   private final boolean isLeft;
 
   private Side(
       KernelBuilder kernel,
       Nest nest,
-      Node node,
+      Matrices source,
       boolean isLeft,
       Unknown.@Nullable Variable sharedBatch,
       ProductOperand.Axis along,
@@ -62,75 +64,70 @@ final class Side {
     this.nest = nest;
     this.isLeft = isLeft;
     this.along = along;
-    outerSize = outerSize(node, isLeft);
-    depthSize = outerSize(node, !isLeft);
+    outerSize = source.outer();
+    depthSize = source.depth();
     int bit = FIRST_BIT + (isLeft ? 0 : VARIABLES);
-    Poly laneAxis = along == ProductOperand.Axis.DEPTH ? depthSize : outerSize;
-    batch = sharedBatch != null ? sharedBatch : new Unknown.Variable(bit, batches(node));
-    line =
-        new Unknown.Variable(bit + 1, along == ProductOperand.Axis.DEPTH ? outerSize : depthSize);
-    run =
-        new Unknown.Variable(
-            bit + 2, laneAxis.equals(runLength) ? Poly.ONE : laneAxis.floorDiv(runLength));
-    lane = new Unknown.Variable(bit + 3, runLength);
-    element = element(nest, node, isLeft, nest.position(List.of(batch)), outer(), depth());
+    boolean across = along == ProductOperand.Axis.OUTER;
+    Poly laneAxis = across ? outerSize : depthSize;
+    batch = sharedBatch != null ? sharedBatch : new Unknown.Variable(bit, source.batches());
+    line = new Unknown.Variable(bit + 1, across ? depthSize : outerSize);
+    parity =
+        new Unknown.Variable(bit + 2, Poly.of(along == ProductOperand.Axis.PAIRED_DEPTH ? 2 : 1));
+    Poly span = runLength.times(parity.extent());
+    run = new Unknown.Variable(bit + 3, laneAxis.equals(span) ? Poly.ONE : laneAxis.floorDiv(span));
+    lane = new Unknown.Variable(bit + 4, runLength);
+    element = source.element(nest, nest.position(List.of(batch)), outer(), depth());
   }
 
   /** Returns an operand whose lanes go the way that is cheapest to load. */
-  static Side of(KernelBuilder kernel, Nest nest, Node node, boolean isLeft) {
-    Poly outer = outerSize(node, isLeft);
-    Poly depth = outerSize(node, !isLeft);
+  static Side of(KernelBuilder kernel, Nest nest, Matrices source, boolean isLeft) {
     Nest probe =
         Nest.of(
             kernel,
-            Nest.grid(batches(node), outer, depth),
-            n ->
-                n.others.add(
-                    element(n, node, isLeft, n.position(0), n.position(1), n.position(2))));
-    Unknown.Variable outerLane = innermost(probe, 1);
-    Unknown.Variable depthLane = innermost(probe, 2);
-    double outerCost = cost(probe, outerLane);
+            Nest.grid(source.batches(), source.outer(), source.depth()),
+            n -> n.others.add(source.element(n, n.position(0), n.position(1), n.position(2))));
+    Unknown.Variable outerLane = innermost(probe, 1, 0);
+    Unknown.Variable depthLane = innermost(probe, 2, 0);
+    Unknown.Variable pairLane = innermost(probe, 2, 1);
+    boolean vectors = kernel.target.products().panelVectors() > 0;
+    // A few rows are multiplied by dot products, which need each row to lie together.
+    boolean few = vectors && isLeft && isFew(source.outer());
+    double outerCost = few ? Double.POSITIVE_INFINITY : cost(probe, outerLane);
     double depthCost = cost(probe, depthLane);
-    boolean alongDepth = isLeft ? depthCost <= outerCost : depthCost < outerCost;
     Unknown.Variable batch = nest.variables().getFirst();
-    return alongDepth
-        ? new Side(kernel, nest, node, isLeft, batch, ProductOperand.Axis.DEPTH, depthLane.extent())
+    if (vectors
+        && depthLane.extent().is(2)
+        && source.node().type() != DataType.F64
+        && 2 * cost(probe, pairLane) < Math.min(outerCost, depthCost)) {
+      return new Side(
+          kernel, nest, source, isLeft, batch, ProductOperand.Axis.PAIRED_DEPTH, pairLane.extent());
+    }
+    return (isLeft ? depthCost <= outerCost : depthCost < outerCost)
+        ? new Side(
+            kernel, nest, source, isLeft, batch, ProductOperand.Axis.DEPTH, depthLane.extent())
         : new Side(
-            kernel, nest, node, isLeft, batch, ProductOperand.Axis.OUTER, outerLane.extent());
+            kernel, nest, source, isLeft, batch, ProductOperand.Axis.OUTER, outerLane.extent());
   }
 
   /** Returns a right operand with a batch of its own, whose line is its depth. */
-  static Side toPack(KernelBuilder kernel, Nest nest, Node node) {
-    return new Side(
-        kernel, nest, node, false, null, ProductOperand.Axis.OUTER, outerSize(node, false));
+  static Side toPack(KernelBuilder kernel, Nest nest, Matrices source) {
+    return new Side(kernel, nest, source, false, null, ProductOperand.Axis.OUTER, source.outer());
   }
 
-  private static Poly outerSize(Node node, boolean isLeft) {
-    return node.shape().get(node.rank() - (isLeft ? 2 : 1));
+  /** Returns whether a size is known to fill at most half of a vector. */
+  static boolean isFew(Poly size) {
+    return size.isConstant() && size.constant() <= LANES / 2;
   }
 
-  static List<Poly> batchShape(Node node) {
-    return node.shape().subList(0, node.rank() - 2);
-  }
-
-  private static Poly batches(Node node) {
-    return Poly.product(batchShape(node));
-  }
-
-  private static Term element(
-      Nest nest, Node node, boolean isLeft, Poly batch, Poly outer, Poly depth) {
-    List<Poly> coordinates =
-        new ArrayList<>(Index.at(batchShape(node), batch, nest.algebra).coordinates());
-    coordinates.addAll(isLeft ? List.of(outer, depth) : List.of(depth, outer));
-    return nest.evaluator.at(node, new Index(node.shape(), coordinates), List.of());
-  }
-
-  /** Returns the last of the variables that a run of the probe's domain was split into. */
-  private static Unknown.Variable innermost(Nest probe, int run) {
+  /**
+   * Returns, counting from the last, one of the variables that a run of the probe's domain was
+   * split into.
+   */
+  private static Unknown.Variable innermost(Nest probe, int run, int skipped) {
     long bits = probe.algebra.variables(probe.position(run));
-    return bits == 0
+    return Long.bitCount(bits) <= skipped
         ? new Unknown.Variable(Long.SIZE - 2, Poly.ONE)
-        : probe.variables().get(Long.SIZE - 1 - Long.numberOfLeadingZeros(bits));
+        : probe.variables().get(Long.SIZE - 1 - Long.numberOfLeadingZeros(bits) - skipped);
   }
 
   private static double cost(Nest probe, Unknown.Variable lane) {
@@ -147,16 +144,21 @@ final class Side {
   }
 
   private Poly onLanes() {
-    return nest.position(List.of(run, lane));
+    return nest.position(List.of(run, lane, parity));
   }
 
   /** Returns the position along the outer axis. */
   Poly outer() {
-    return along == ProductOperand.Axis.DEPTH ? nest.position(List.of(line)) : onLanes();
+    return along == ProductOperand.Axis.OUTER ? onLanes() : nest.position(List.of(line));
   }
 
   private Poly depth() {
-    return along == ProductOperand.Axis.DEPTH ? onLanes() : nest.position(List.of(line));
+    return along == ProductOperand.Axis.OUTER ? nest.position(List.of(line)) : onLanes();
+  }
+
+  /** Returns the variables that together count the runs. */
+  List<Unknown.Variable> runs() {
+    return List.of(run, parity);
   }
 
   boolean variesWithDepth(Term term) {
@@ -178,7 +180,7 @@ final class Side {
 
   /** Binds the variables of the outer axis, for terms that do not vary with the depth. */
   void bindOuter(StageWriter stage, Reg position) {
-    if (along == ProductOperand.Axis.DEPTH) {
+    if (along != ProductOperand.Axis.OUTER) {
       stage.bind(line, position);
     } else if (run.extent().is(1)) {
       stage.bind(lane, position);
@@ -199,7 +201,7 @@ final class Side {
     Reg runIndex = code.declare(DataType.I64, true, Reg.Spread.UNIFORM);
     Reg laneIndex = code.declare(DataType.I64, true, Reg.Spread.CONSECUTIVE);
     stage.bind(line, lineIndex);
-    stage.bind(run, runIndex);
+    stage.bind(runs(), runIndex);
     stage.bind(lane, laneIndex);
     Reg result = stage.value(value);
     List<Stmt> body = code.leave();
@@ -221,6 +223,7 @@ final class Side {
 
   private Stage.@Nullable Matrix matrix(StageWriter stage, Term value) {
     if (!(value.form() instanceof Term.Load load)
+        || along == ProductOperand.Axis.PAIRED_DEPTH
         || load.guard() != null
         || !value.operands().isEmpty()) {
       return null;

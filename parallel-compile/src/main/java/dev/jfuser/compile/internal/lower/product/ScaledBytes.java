@@ -12,7 +12,7 @@ import dev.jfuser.ir.internal.size.Interval;
  * @param zero an i32
  * @param scale an f32, which is the constant 1 in an integer product
  */
-record Quantized(Term integer, Interval range, Term zero, Term scale) {
+record ScaledBytes(Term integer, Interval range, Term zero, Term scale) {
   static final int LARGEST_NIBBLE = 15;
 
   DataType type() {
