@@ -28,7 +28,7 @@ public final class Lowering {
           case POINTWISE ->
               kernel.build(PointwiseSchedule.outputs(kernel, kernel.outputs(Role.FULL), _ -> {}));
           case REDUCTION, ROW_AND_COLUMN -> kernel.build(new ReductionStages(kernel).lower());
-          case MATMUL -> kernel.build(new MatmulSchedule(kernel).lower());
+          case MATMUL -> kernel.build(MatmulSchedule.eitherWay(kernel).lower());
           case SCAN -> kernel.build(new ScanSchedule(kernel).lower());
           case SCATTER -> kernel.build(new ScatterSchedule(kernel).lower());
           case SORT -> kernel.build(SortSchedule.lower(kernel));
