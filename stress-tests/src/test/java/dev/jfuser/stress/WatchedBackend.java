@@ -81,9 +81,14 @@ final class WatchedBackend implements Backend, Device {
   }
 
   @Override
-  public LoadedBinary load(Kernel kernel, Binary binary) {
+  public byte[] descriptor(Kernel kernel) {
+    return real.descriptor(kernel);
+  }
+
+  @Override
+  public LoadedBinary load(byte[] descriptor, Binary binary) {
     step("load");
-    LoadedBinary executable = new WatchedExecutable(real.device().load(kernel, binary));
+    LoadedBinary executable = new WatchedExecutable(real.device().load(descriptor, binary));
     loaded.incrementAndGet();
     return executable;
   }

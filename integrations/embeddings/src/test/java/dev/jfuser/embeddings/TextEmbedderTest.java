@@ -167,6 +167,12 @@ class TextEmbedderTest {
   }
 
   @Test
+  void theTokenizerLibraryReportsNothing() throws IOException {
+    raw().build().close();
+    assertThat(ai.djl.util.Utils.getEnvOrSystemProperty("OPT_OUT_TRACKING")).isEqualTo("true");
+  }
+
+  @Test
   void mistakesAreNamed() throws IOException {
     Path image =
         TinyModels.write(

@@ -22,7 +22,7 @@ import org.jspecify.annotations.Nullable;
  * none. Handing over a job never waits. A job must not wait for a later one. Safe for any number of
  * threads.
  */
-public final class CompilePool implements Executor, AutoCloseable {
+public final class CompilePool implements AutoCloseable {
   // OPEN -> CLOSED (jobs still run) -> DRAINED (threads end).
   //
   // The state word counts the jobs accepted and not yet ended, and its sign bit is CLOSED, so no
@@ -50,7 +50,6 @@ public final class CompilePool implements Executor, AutoCloseable {
   private final AtomicInteger state = new AtomicInteger();
   private final AtomicInteger waiting = new AtomicInteger();
   private final CompletableFuture<@Nullable Void> drained = new CompletableFuture<>();
-  private final Executor common = lane();
 
   /** Replaced under this pool's monitor. */
   private volatile List<Thread> workers = List.of();
@@ -70,12 +69,6 @@ public final class CompilePool implements Executor, AutoCloseable {
    */
   public Executor lane() {
     return new Lane();
-  }
-
-  /** Queues a job that belongs to no one fusion. */
-  @Override
-  public void execute(Runnable job) {
-    common.execute(job);
   }
 
   private final class Lane implements Executor {
