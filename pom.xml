@@ -279,7 +279,7 @@
       <!-- Finds a JDK 25 when Maven itself runs on an older one. -->
       <plugin>
         <artifactId>maven-toolchains-plugin</artifactId>
-        <version>3.2.0</version>
+        <version>3.3.0</version>
         <executions>
           <execution>
             <id>find-jdk</id>
@@ -353,9 +353,13 @@
         <artifactId>maven-resources-plugin</artifactId>
         <version>3.3.1</version>
       </plugin>
+      <!-- Later versions read module-info.class with Maven's own JDK, which may be older than 25. -->
       <plugin>
         <artifactId>maven-jar-plugin</artifactId>
-        <version>3.4.2</version>
+        <version>3.1.0</version>
+        <configuration>
+          <skipIfEmpty>true</skipIfEmpty>
+        </configuration>
       </plugin>
       <plugin>
         <artifactId>maven-surefire-plugin</artifactId>
