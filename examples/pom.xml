@@ -9,6 +9,7 @@
 
   <modules>
     <module>embedding</module>
+    <module>langchain4j</module>
     <module>service</module>
     <module>spark</module>
   </modules>

@@ -31,7 +31,11 @@ class SnippetsTest {
   private static List<String> examples(String page) {
     Path file = Project.ROOT.resolve(page.equals("README") ? "README.md" : "docs/" + page + ".md");
     try {
-      return JAVA_BLOCK.matcher(Files.readString(file)).results().map(block -> block.group(1)).toList();
+      return JAVA_BLOCK
+          .matcher(Files.readString(file))
+          .results()
+          .map(block -> block.group(1))
+          .toList();
     } catch (IOException e) {
       throw new AssertionError(e);
     }
@@ -87,7 +91,9 @@ class SnippetsTest {
     Process process = command.start();
     try {
       boolean succeeded = process.waitFor(5, TimeUnit.MINUTES) && process.exitValue() == 0;
-      assertThat(succeeded).withFailMessage("an example failed:%n%s", Files.readString(log)).isTrue();
+      assertThat(succeeded)
+          .withFailMessage("an example failed:%n%s", Files.readString(log))
+          .isTrue();
     } finally {
       process.destroyForcibly();
     }

@@ -24,7 +24,8 @@ import java.util.List;
  * and {@code position_ids}. Its first output has a vector for each token, or one for each text.
  *
  * <p><b>Thread safety.</b> Any number of threads may embed at once. Texts of like length, from one
- * call or several, share a batch if the model's rows are proved independent. That changes only the order of additions, and so the last bits.
+ * call or several, share a batch if the model's rows are proved independent. That changes only the
+ * order of additions, and so the last bits.
  */
 public final class TextEmbedder implements AutoCloseable {
   /**

@@ -1,8 +1,10 @@
 package dev.jfuser.examples.service;
 
+import dev.jfuser.embeddings.TextEmbedder;
+import dev.jfuser.examples.embedding.MiniLm;
 import dev.jfuser.launch.FusionException;
 import dev.jfuser.launch.FusionMetrics;
-import dev.jfuser.launch.Settings;
+import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.Statistics;
 import java.io.IOException;
 import java.util.concurrent.Callable;
@@ -19,6 +21,9 @@ public final class Main implements Callable<Integer> {
   @Option(names = "--config", paramLabel = "SPEC", description = "jfuser's settings.")
   private String config = "";
 
+  @Option(names = "--int8", description = "Serves the model with int8 weights.")
+  private boolean int8;
+
   @Option(names = "--warm", description = "Fills the disk cache and exits.")
   private boolean warm;
 
@@ -34,19 +39,19 @@ public final class Main implements Callable<Integer> {
 
   @Override
   public Integer call() throws InterruptedException {
-    try {
-      Model model = new Model(Settings.parse(config));
-      Statistics counts = model.runtime().statistics();
+    try (FusionRuntime runtime = FusionRuntime.from(config);
+        TextEmbedder embedder =
+            (int8 ? MiniLm.INT8 : MiniLm.F32).builder().runtime(runtime).build()) {
+      embedder.warmUp();
+      Statistics counts = runtime.statistics();
       System.out.println(
           "kernels: "
               + counts.kernelsCompiled()
               + " compiled, "
               + counts.diskHits()
               + " from disk");
-      if (warm) {
-        model.close();
-      } else {
-        serve(model);
+      if (!warm) {
+        serve(runtime, embedder);
       }
       return CommandLine.ExitCode.OK;
     } catch (IllegalArgumentException | IOException | FusionException e) {
@@ -55,12 +60,14 @@ public final class Main implements Callable<Integer> {
     }
   }
 
-  private void serve(Model model) throws IOException, InterruptedException {
-    Server server = new Server(port, model.embedder(), new FusionMetrics(model.runtime()));
+  private void serve(FusionRuntime runtime, TextEmbedder embedder)
+      throws IOException, InterruptedException {
+    Server server = new Server(port, Server.Embedder.of(embedder), new FusionMetrics(runtime));
     Runnable stop =
         () -> {
           server.close();
-          model.close();
+          embedder.close();
+          runtime.close();
           System.out.println("stopped");
         };
     Runtime.getRuntime().addShutdownHook(new Thread(stop));

@@ -9,7 +9,7 @@ import static java.net.HttpURLConnection.HTTP_UNAVAILABLE;
 import com.google.gson.Gson;
 import com.sun.net.httpserver.HttpExchange;
 import com.sun.net.httpserver.HttpServer;
-import dev.jfuser.examples.embedding.Embedder;
+import dev.jfuser.embeddings.TextEmbedder;
 import io.micrometer.core.instrument.Timer;
 import io.micrometer.core.instrument.binder.MeterBinder;
 import io.micrometer.prometheusmetrics.PrometheusConfig;
@@ -43,6 +43,15 @@ final class Server implements AutoCloseable {
     Map.of("nodelay", "true", "maxReqTime", "30", "maxRspTime", "120")
         .forEach(
             (key, value) -> System.getProperties().putIfAbsent("sun.net.httpserver." + key, value));
+  }
+
+  /** Gives each text's embedding. */
+  interface Embedder {
+    List<float[]> embed(List<String> texts);
+
+    static Embedder of(TextEmbedder model) {
+      return texts -> model.embedAll(texts).vectors();
+    }
   }
 
   private record Reply(int status, String contentType, String body) {

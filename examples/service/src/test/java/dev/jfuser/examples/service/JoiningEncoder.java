@@ -2,30 +2,29 @@ package dev.jfuser.examples.service;
 
 import static dev.jfuser.examples.embedding.MiniLm.DIMENSIONS;
 
-import dev.jfuser.examples.embedding.Batch;
-import dev.jfuser.examples.embedding.Encoder;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.LinkedBlockingQueue;
+import java.util.function.Function;
 
 /** Gives any encoder a batching stream's rule: waiting batches of one length run as one. */
-final class JoiningEncoder implements Encoder, AutoCloseable {
+final class JoiningEncoder implements Function<Batch, float[]>, AutoCloseable {
   private record Request(Batch batch, CompletableFuture<float[]> reply) {}
 
-  private final Encoder encoder;
+  private final Function<Batch, float[]> encoder;
   private final BlockingQueue<Request> queue = new LinkedBlockingQueue<>();
   private final Thread thread;
 
-  JoiningEncoder(Encoder encoder) {
+  JoiningEncoder(Function<Batch, float[]> encoder) {
     this.encoder = encoder;
     thread = Thread.ofPlatform().start(this::work);
   }
 
   @Override
-  public float[] encode(Batch batch) {
+  public float[] apply(Batch batch) {
     Request request = new Request(batch, new CompletableFuture<>());
     queue.add(request);
     return request.reply().join();
@@ -65,7 +64,7 @@ final class JoiningEncoder implements Encoder, AutoCloseable {
     }
     waiting.removeAll(joined);
     try {
-      float[] all = encoder.encode(new Batch(sentences, length));
+      float[] all = encoder.apply(new Batch(sentences, length));
       int start = 0;
       for (Request request : joined) {
         int end = start + request.batch().rows() * DIMENSIONS;

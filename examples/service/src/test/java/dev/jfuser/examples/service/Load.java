@@ -1,6 +1,7 @@
 package dev.jfuser.examples.service;
 
-import dev.jfuser.examples.embedding.Embedder;
+import dev.jfuser.embeddings.TextEmbedder;
+import dev.jfuser.examples.embedding.MiniLm;
 import dev.jfuser.launch.Settings;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -37,6 +38,9 @@ public final class Load implements Callable<Integer> {
   @Option(names = "--config", paramLabel = "SPEC", description = "jfuser's settings.")
   private String config = "";
 
+  @Option(names = "--int8", description = "Serves the model with int8 weights.")
+  private boolean int8;
+
   @Option(names = "--help", usageHelp = true, description = "Prints this help.")
   private boolean help;
 
@@ -70,12 +74,14 @@ public final class Load implements Callable<Integer> {
           MOST_SECONDS, Server.MAXIMUM_RUNNING);
       return CommandLine.ExitCode.USAGE;
     }
-    try (OrtEncoder peer = new OrtEncoder();
+    MiniLm model = int8 ? MiniLm.INT8 : MiniLm.F32;
+    try (OrtEncoder peer = new OrtEncoder(model);
         JoiningEncoder joining = new JoiningEncoder(peer);
-        Model model = new Model(Settings.parse(config));
-        Server ours = new Server(0, model.embedder());
-        Server batched = new Server(0, new Embedder(model.embedder().tokenizer(), joining));
-        Server direct = new Server(0, new Embedder(model.embedder().tokenizer(), peer))) {
+        TextEmbedder embedder = model.builder().settings(Settings.parse(config)).build();
+        Server ours = new Server(0, Server.Embedder.of(embedder));
+        Server batched = new Server(0, PeerEmbedder.of(model, joining));
+        Server direct = new Server(0, PeerEmbedder.of(model, peer))) {
+      embedder.warmUp();
       Map<String, Server> servers = new LinkedHashMap<>();
       servers.put("jfuser", ours);
       servers.put("ONNX Runtime, batched", batched);

@@ -6,31 +6,30 @@ import ai.onnxruntime.OnnxTensor;
 import ai.onnxruntime.OrtEnvironment;
 import ai.onnxruntime.OrtException;
 import ai.onnxruntime.OrtSession;
-import dev.jfuser.examples.embedding.Batch;
-import dev.jfuser.examples.embedding.Encoder;
 import dev.jfuser.examples.embedding.MiniLm;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.FloatBuffer;
 import java.nio.LongBuffer;
 import java.util.Map;
+import java.util.function.Function;
 
 /**
  * MiniLM on ONNX Runtime, with all its graph optimisations and a thread for each processor. It gets
  * no more padding than a batch's longest sentence needs. Pooling is done in Java.
  */
-final class OrtEncoder implements Encoder, AutoCloseable {
+final class OrtEncoder implements Function<Batch, float[]>, AutoCloseable {
   private final OrtEnvironment environment;
   private final OrtSession session;
 
-  OrtEncoder() throws IOException, OrtException {
+  OrtEncoder(MiniLm which) throws IOException, OrtException {
     // Only the environment can stop the report that it sends as it starts.
     if (!"1".equals(System.getenv("ORT_DISABLE_TELEMETRY"))) {
       throw new IllegalStateException(
           "set ORT_DISABLE_TELEMETRY=1, or ONNX Runtime reports its use");
     }
     environment = OrtEnvironment.getEnvironment();
-    try (InputStream model = MiniLm.model();
+    try (InputStream model = which.model().openStream();
         OrtSession.SessionOptions options = new OrtSession.SessionOptions()) {
       options.setOptimizationLevel(OrtSession.SessionOptions.OptLevel.ALL_OPT);
       options.setIntraOpNumThreads(Runtime.getRuntime().availableProcessors());
@@ -39,7 +38,7 @@ final class OrtEncoder implements Encoder, AutoCloseable {
   }
 
   @Override
-  public float[] encode(Batch padded) {
+  public float[] apply(Batch padded) {
     int longest = padded.sentences().stream().mapToInt(ids -> ids.length).max().orElseThrow();
     Batch batch = new Batch(padded.sentences(), longest);
     try (OnnxTensor ids = tensor(batch, batch.ids());

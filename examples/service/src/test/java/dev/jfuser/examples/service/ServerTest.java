@@ -3,10 +3,7 @@ package dev.jfuser.examples.service;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.jfuser.examples.embedding.Embedder;
-import dev.jfuser.examples.embedding.Encoder;
 import dev.jfuser.examples.embedding.MiniLm;
-import dev.jfuser.examples.embedding.Tokenizer;
 import java.io.IOException;
 import java.net.http.HttpResponse;
 import java.nio.charset.StandardCharsets;
@@ -15,46 +12,32 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Semaphore;
 import java.util.stream.Stream;
-import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.AfterEach;
-import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Limits, errors and shutdown, with an encoder that the test can hold up or fail. */
+/** Limits, errors and shutdown, with an embedder that the test can hold up or fail. */
 @Timeout(value = 120, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
 class ServerTest {
   private static final byte[] ONE_TEXT = Client.body(List.of("text"));
-
-  private static Tokenizer tokenizer;
 
   private final Semaphore entered = new Semaphore(0);
   private volatile CompletableFuture<Void> gate = CompletableFuture.completedFuture(null);
   private Server server;
   private Client client;
 
-  @BeforeAll
-  static void openTokenizer() throws IOException {
-    tokenizer = new Tokenizer(MiniLm.vocabulary());
-  }
-
-  @AfterAll
-  static void closeTokenizer() {
-    tokenizer.close();
-  }
-
   @BeforeEach
   void start() throws IOException {
-    Encoder gated =
-        batch -> {
+    Server.Embedder gated =
+        texts -> {
           entered.release();
           gate.join();
-          return new float[batch.rows() * MiniLm.DIMENSIONS];
+          return Collections.nCopies(texts.size(), new float[MiniLm.DIMENSIONS]);
         };
-    server = new Server(0, new Embedder(tokenizer, gated));
+    server = new Server(0, gated);
     client = new Client(server.address());
   }
 
@@ -63,11 +46,6 @@ class ServerTest {
     gate.complete(null);
     client.close();
     server.close();
-  }
-
-  @Test
-  void theTokenizerLibraryIsOffline() {
-    assertThat(ai.djl.util.Utils.isOfflineMode()).isTrue();
   }
 
   @Test

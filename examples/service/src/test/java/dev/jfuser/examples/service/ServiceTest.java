@@ -3,8 +3,10 @@ package dev.jfuser.examples.service;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
-import dev.jfuser.examples.embedding.Embedder;
+import dev.jfuser.embeddings.TextEmbedder;
+import dev.jfuser.examples.embedding.MiniLm;
 import dev.jfuser.launch.FusionMetrics;
+import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.Settings;
 import dev.jfuser.launch.Statistics;
 import java.io.BufferedReader;
@@ -26,15 +28,18 @@ class ServiceTest {
   @TempDir static Path kernels;
 
   private static Settings settings;
-  private static Model model;
+  private static FusionRuntime runtime;
+  private static TextEmbedder embedder;
   private static Server server;
   private static Client client;
 
   @BeforeAll
   static void start() throws IOException {
     settings = Settings.builder().cacheDir(kernels).build();
-    model = new Model(settings);
-    server = new Server(0, model.embedder(), new FusionMetrics(model.runtime()));
+    runtime = FusionRuntime.from(settings);
+    embedder = MiniLm.F32.builder().runtime(runtime).build();
+    embedder.warmUp();
+    server = new Server(0, Server.Embedder.of(embedder), new FusionMetrics(runtime));
     client = new Client(server.address());
   }
 
@@ -42,7 +47,8 @@ class ServiceTest {
   static void stop() {
     client.close();
     server.close();
-    model.close();
+    embedder.close();
+    runtime.close();
   }
 
   @Test
@@ -76,20 +82,20 @@ class ServiceTest {
     List<String> texts = new ArrayList<>(List.of("", "Grüße, 世界 😀", "word ".repeat(500)));
     // No two have one length, so only padding lets them join.
     IntStream.rangeClosed(7, 70).forEach(n -> texts.addAll(Sentences.random(n, 1, n, n)));
-    Statistics before = model.runtime().statistics();
+    Statistics before = runtime.statistics();
 
     var replies = texts.stream().map(text -> client.post(Client.body(List.of(text)))).toList();
 
-    try (OrtEncoder peer = new OrtEncoder();
+    try (OrtEncoder peer = new OrtEncoder(MiniLm.F32);
         JoiningEncoder joining = new JoiningEncoder(peer)) {
-      Embedder reference = new Embedder(model.embedder().tokenizer(), joining);
+      PeerEmbedder reference = PeerEmbedder.of(MiniLm.F32, joining);
       for (int i = 0; i < texts.size(); i++) {
         assertThat(Client.embeddings(replies.get(i).join()).getFirst())
             .as(texts.get(i))
             .containsExactly(reference.embed(List.of(texts.get(i))).getFirst(), within(1e-5f));
       }
     }
-    Statistics after = model.runtime().statistics();
+    Statistics after = runtime.statistics();
     assertThat(after.batches()).isGreaterThan(before.batches());
     assertThat(after.kernelMisses())
         .as("kernels that the warm-up missed")

@@ -1,17 +1,17 @@
-package dev.jfuser.examples.embedding;
+package dev.jfuser.examples.service;
 
 import java.util.Arrays;
 import java.util.List;
 
 /**
- * Sentences that go through the model together.
+ * Sentences that go through ONNX Runtime together.
  *
  * @param sentences the token ids of each
  * @param length the length to which they are padded
  */
-public record Batch(List<long[]> sentences, int length) {
+record Batch(List<long[]> sentences, int length) {
   /** The most sentences in one call of the model. */
-  public static final int MAXIMUM_ROWS = 32;
+  static final int MAXIMUM_ROWS = 32;
 
   /** Only batches of one length can be joined, so sentences are padded to a few lengths. */
   static final List<Integer> LENGTHS = List.of(16, 24, 32, 48, 64, 96, 128);
@@ -21,12 +21,12 @@ public record Batch(List<long[]> sentences, int length) {
   }
 
   /** Returns the number of sentences. */
-  public int rows() {
+  int rows() {
     return sentences.size();
   }
 
   /** Returns the ids row by row, with 0 as padding. */
-  public long[] ids() {
+  long[] ids() {
     long[] ids = new long[rows() * length];
     for (int row = 0; row < rows(); row++) {
       long[] sentence = sentences.get(row);
@@ -36,7 +36,7 @@ public record Batch(List<long[]> sentences, int length) {
   }
 
   /** Returns 1 for each token and 0 for each place of padding. */
-  public long[] mask() {
+  long[] mask() {
     long[] mask = new long[rows() * length];
     for (int row = 0; row < rows(); row++) {
       Arrays.fill(mask, row * length, row * length + sentences.get(row).length, 1);
