@@ -99,7 +99,7 @@ class SharedContainerTest {
         churning.await();
         List<CompletableFuture<Kernel>> jobs =
             segments.stream()
-                .map(segment -> CompletableFuture.supplyAsync(() -> lower(segment), workers))
+                .map(segment -> CompletableFuture.supplyAsync(() -> lower(segment), workers.lane()))
                 .toList();
         kernels = jobs.stream().map(CompletableFuture::join).toList();
       } finally {
