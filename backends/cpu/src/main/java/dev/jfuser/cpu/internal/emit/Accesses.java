@@ -1,5 +1,6 @@
 package dev.jfuser.cpu.internal.emit;
 
+import java.util.stream.IntStream;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
@@ -35,10 +36,17 @@ final class Accesses {
 
   private final Frame frame;
   private final LlvmBuilder code;
+private Combs combs;
 
   Accesses(Frame frame) {
     this.frame = frame;
     this.code = frame.code();
+    this.combs = new Combs(frame, List.of());
+  }
+
+  /** Prepares for the body of a lanes loop. */
+  void enter(List<Stmt> body) {
+    combs = new Combs(frame, body);
   }
 
   LlvmValue load(Expr.Load load, LaneGroup lanes) {
@@ -70,11 +78,16 @@ final class Accesses {
     long step = frame.step(load.offset());
     LlvmValue mask = guard == null ? lanes.mask() : lanes.within(guard);
     if (mask == null && step > 1 && step <= WIDEST_WHOLE_STEP) {
-      return loadEvery(
-          (int) step, starts(load.buffer(), load.offset(), lanes), element.times(lanes.width()));
+      LlvmValue starts = starts(load.buffer(), load.offset(), lanes);
+      LlvmType vector = element.times(lanes.width());
+      int phase = combs.phase(load, (int) step);
+      if (phase < 0) {
+        return loadEvery((int) step, starts, vector);
+      }
+      LlvmValue first = starts.at(element, -phase);
+      return every((int) step, phase, IntStream.range(0, (int) step).mapToObj(i -> LlvmMemory.load(first.at(element, (long) i * lanes.width()), vector)).toList());
     } else if (!isDense(step, element)) {
-      return LlvmMemory.load(
-          addresses(load.buffer(), load.offset(), lanes), element, all(mask, lanes));
+      return gather(load, mask, lanes);
     }
     LlvmValue first = frame.address(load.buffer(), frame.value(load.offset()));
     if (guard != null && step == 1) {
@@ -90,6 +103,49 @@ final class Accesses {
     return step == 1
         ? span
         : span.shuffle(lanes.width(), i -> step < 0 ? lanes.width() - 1 - i : i * (int) step);
+  }
+
+  /**
+   * Loads lane by lane, which is quicker than the gather instructions of most processors. A lane that
+   * is masked off reads a zero from elsewhere.
+   */
+  private LlvmValue gather(Expr.Load load, @Nullable LlvmValue mask, LaneGroup lanes) {
+    Scalar element = Representations.stored(load.buffer().type());
+    int width = lanes.width();
+    long step = frame.step(load.offset());
+    if (mask == null && step != 0) {
+      LlvmValue starts = frame.address(load.buffer(), frame.value(load.offset()));
+      return LlvmValue.bundle(lanes.parts(), part -> LlvmValue.vector(width, i -> LlvmMemory.load(starts.at(element, step * (part * width + i)), element)));
+    }
+    LlvmValue addresses = addresses(load.buffer(), load.offset(), lanes);
+    LlvmValue safe = mask == null ? addresses : mask.select(addresses, code.zeros());
+    LlvmValue spilled = code.stack("addresses", width * Long.BYTES);
+    return LlvmValue.bundle(
+        lanes.parts(),
+        part -> {
+          LlvmMemory.store(spilled, safe.part(part));
+          return LlvmValue.vector(width, i -> LlvmMemory.load(LlvmMemory.loadAfresh(spilled.at(Scalar.PTR, i), Scalar.PTR), element));
+        });
+  }
+
+  /**
+   * Picks every so many elements of some vectors, from one on. An even step is halved first, with
+   * shuffles that the loads at the other phases share.
+   */
+  private static LlvmValue every(int step, int phase, List<LlvmValue> vectors) {
+    int width = vectors.getFirst().lanes();
+    if (step % 2 == 0) {
+      return every(
+          step / 2,
+          phase / 2,
+          IntStream.range(0, step / 2).mapToObj(v -> vectors.get(2 * v).shuffle(vectors.get(2 * v + 1), width, i -> 2 * i + phase % 2)).toList());
+    }
+    LlvmValue result = vectors.getFirst().shuffle(width, i -> (i * step + phase) % width);
+    for (int next = 1; next < step; next++) {
+      int source = next;
+      result = result.shuffle(vectors.get(next), width, i -> (i * step + phase) / width == source ? width + (i * step + phase) % width : i);
+    }
+    return result;
   }
 
   /** Reads the whole vectors that strided lanes lie in. The last one ends at the last lane. */
@@ -143,7 +199,7 @@ final class Accesses {
       storeAlone(store, lanes);
       return;
     }
-    Frame.Displacement place = frame.displacement(store.offset());
+    Combs.Place place = combs.place(store.offset());
     waiting
         .computeIfAbsent(new Comb(store.buffer(), place.base(), step), _ -> new TreeMap<>())
         .put(place.distance(), store);

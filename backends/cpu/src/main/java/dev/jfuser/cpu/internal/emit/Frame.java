@@ -29,15 +29,14 @@ import org.jspecify.annotations.Nullable;
 final class Frame {
   private record Binding(LlvmValue value, long step) {}
 
-  /** An index as another plus a constant. */
-  record Displacement(Reg base, long distance) {}
+  
 
   private final LlvmBuilder code;
   private final Kernel kernel;
   private final Isa isa;
   private final Usage usage;
   private final Map<Integer, Binding> registers = new HashMap<>();
-  private final Map<Reg, Displacement> displacements = new HashMap<>();
+  
   private final Map<Reg, Variable> carries = new HashMap<>();
   private @Nullable Sorter sorter;
   private boolean hasBitCasts;
@@ -143,13 +142,9 @@ final class Frame {
     registers.put(reg.id(), new Binding(firstLane, step));
   }
 
-  void displace(Reg index, Reg base, long distance) {
-    Displacement inner = displacement(base);
-    displacements.put(index, new Displacement(inner.base, inner.distance + distance));
-  }
-
-  Displacement displacement(Reg index) {
-    return displacements.getOrDefault(index, new Displacement(index, 0));
+  /** Returns the value of an index that is assigned a constant, and otherwise null. */
+  @Nullable Long constant(Reg reg) {
+    return registers.containsKey(reg.id()) && isUniform(reg) ? value(reg).known() : null;
   }
 
   /** Gives a prefix the variable that holds its total over the vectors so far. */

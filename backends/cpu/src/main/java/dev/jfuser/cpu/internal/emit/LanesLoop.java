@@ -1,5 +1,7 @@
 package dev.jfuser.cpu.internal.emit;
 
+import java.util.HashSet;
+import java.util.Set;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
@@ -25,11 +27,17 @@ final class LanesLoop {
   /** About how many instructions an elementary function takes. */
   private static final int ELEMENTARY_COST = 25;
 
+/** Keeps a loop with a gather, whose lanes are work enough, to one or two vectors a step. */
+private static final int GATHER_COST = 200;
+
   /** The most instructions in the unmasked copy; beyond it there is parallelism enough. */
   private static final int CODE_BUDGET = 640;
 
   /** The most instructions in a body that is simple enough to need few registers. */
   private static final int SIMPLE = 20;
+
+/** The most instructions in a tail that is written out. */
+private static final int TAIL_BUDGET = 100;
 
   /** A shorter loop would spend more on a masked head than it saves. */
   private static final int SHORTEST_ALIGNED = 256;
@@ -40,7 +48,8 @@ final class LanesLoop {
   private final Stmt.Loop loop;
   private final Consumer<LaneGroup> preamble;
   private final int width;
-  private final int parts;
+  private final int cost;
+private final int parts;
   private @Nullable LlvmValue head;
 
   /** Takes code to write before each copy of the body. */
@@ -51,7 +60,8 @@ final class LanesLoop {
     this.loop = loop;
     this.preamble = preamble;
     this.width = frame.isa().lanes();
-    this.parts = chooseParts();
+    this.cost = lets().mapToInt(this::cost).sum();
+this.parts = chooseParts();
   }
 
   private Stream<Stmt.Let> lets() {
@@ -59,7 +69,7 @@ final class LanesLoop {
   }
 
   private int chooseParts() {
-    int cost = lets().mapToInt(LanesLoop::cost).sum();
+    
     boolean wide =
         lets().anyMatch(let -> !let.reg().isIndex() && let.reg().type().bytes() == Long.BYTES);
     boolean random = lets().anyMatch(let -> let.value() instanceof Expr.Random);
@@ -84,7 +94,21 @@ final class LanesLoop {
             > 2 * SIMPLE;
   }
 
-  private static int cost(Stmt.Let let) {
+  /** Returns whether an index comes from data or from a division, and so has no constant step. */
+  private boolean isScattered(Reg index) {
+    Set<Reg> needed = new HashSet<>(Set.of(index));
+    for (Stmt stmt : loop.body().reversed()) {
+      if (stmt instanceof Stmt.Let(Reg reg, Expr value) && needed.contains(reg)) {
+        if (!(value instanceof Expr.IndexMath math) || math.op() == Expr.IndexOp.DIV || math.op() == Expr.IndexOp.FLOOR_DIV) {
+          return true;
+        }
+        needed.addAll(value.operands());
+      }
+    }
+    return false;
+  }
+
+  private int cost(Stmt.Let let) {
     if (let.value() instanceof Expr.Unary unary && unary.op().isElementary()) {
       return ELEMENTARY_COST;
     }
@@ -94,6 +118,9 @@ final class LanesLoop {
     }
     if (let.value() instanceof Expr.Random) {
       return 2 * ELEMENTARY_COST;
+    }
+    if (let.value() instanceof Expr.Load load && load.offset().spread() == Reg.Spread.VARYING && isScattered(load.offset())) {
+      return GATHER_COST;
     }
     return let.reg().isIndex() ? 0 : 1;
   }
@@ -216,12 +243,24 @@ final class LanesLoop {
   /** Runs as many whole steps as fit, and returns the index after them. */
   private LlvmValue whole(LlvmValue first, LlvmValue end, List<Variable> totals) {
     int step = width * parts;
-    LlvmValue stop = first.add(end.sub(first).and(-step));
+    Long from = first.known();
+    Long to = end.known();
+    LlvmValue stop = from != null && to != null ? code.constant(from + ((to - from) & -step)) : first.add(end.sub(first).and(-step));
     code.loop(first, stop, step, index -> body(new LaneGroup(index, width, parts), totals));
     return stop;
   }
 
+  /** Runs single vectors. A few of a known extent are written out, and then only the last has a mask. */
   private void masked(LlvmValue first, LlvmValue end, List<Variable> totals) {
+    Long from = first.known();
+    Long to = end.known();
+    if (from != null && to != null && Math.ceilDiv(to - from, width) * (cost + 1) <= TAIL_BUDGET) {
+      for (long index = from; index < to; index += width) {
+        LlvmValue mask = to - index < width ? LaneGroup.below(code.constant(to - index), width) : null;
+        body(new LaneGroup(code.constant(index), width, 1, mask), totals);
+      }
+      return;
+    }
     code.loop(
         first,
         end,

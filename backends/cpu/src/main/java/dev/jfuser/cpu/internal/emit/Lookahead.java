@@ -27,6 +27,9 @@ final class Lookahead {
 
   private static final int ROWS_AHEAD_IF_SHORT = 8;
 
+/** Finding the next row would take as long as a row shorter than this does. */
+private static final int FEWEST_LANES = 64;
+
   /** One input's next row, to be covered in so many loops. */
   private record Cursor(Variable address, int elementBytes, int loops) {}
 
@@ -52,7 +55,7 @@ final class Lookahead {
 
   /** Finds the inputs that a loop is the first to read. */
   void begin(Stmt.Loop loop, Statements statements) {
-    if (onePass && frame.isa() == Isa.AVX2 && onlyReads(loop)) {
+    if (loop.bound() < FEWEST_LANES || (onePass && frame.isa() == Isa.AVX2 && onlyReads(loop))) {
       return;
     }
     LlvmValue extent = frame.value(loop.extent());

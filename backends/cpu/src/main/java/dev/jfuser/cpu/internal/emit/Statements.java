@@ -48,6 +48,9 @@ final class Statements {
 
   /** Writes a part of the block that the lookahead was made for. */
   void emit(List<Stmt> body, LaneGroup lanes, Lookahead lookahead) {
+    if (lanes.width() > 1) {
+      accesses.enter(body);
+    }
     for (Stmt stmt : body) {
       switch (stmt) {
         case Stmt.Let(Reg reg, Expr value) -> assign(reg, value, lanes);

@@ -17,6 +17,11 @@ public final class LlvmMemory {
     return load(address, type.times(1));
   }
 
+  /** Reads a scalar from memory, even if LLVM could take it from a vector that was just stored. */
+  public static LlvmValue loadAfresh(LlvmValue address, Scalar type) {
+    return address.code().assign(type.times(1), "load volatile " + type + ", " + address.typed(0));
+  }
+
   /** Reads a scalar or a vector. */
   public static LlvmValue load(LlvmValue address, LlvmType type) {
     String align = ", align " + type.element().bytes();

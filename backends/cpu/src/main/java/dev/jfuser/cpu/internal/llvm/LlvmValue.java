@@ -38,6 +38,20 @@ public final class LlvmValue {
     return new LlvmValue(values.getFirst().code, values.getFirst().type, names);
   }
 
+  /** Returns the vector whose lanes are a function of their position. */
+  public static LlvmValue vector(int lanes, IntFunction<LlvmValue> lane) {
+    String vector = "poison";
+    for (int i = 0; ; i++) {
+      LlvmValue next = lane.apply(i);
+      LlvmType type = next.element().times(lanes);
+      LlvmValue result = next.code.assign(type, "insertelement " + type + " " + vector + ", " + next.typed(0) + ", i64 " + i);
+      if (i == lanes - 1) {
+        return result;
+      }
+      vector = result.name(0);
+    }
+  }
+
   /** Returns the function that this belongs to. */
   public LlvmBuilder code() {
     return code;

@@ -42,7 +42,7 @@ public final class PointwiseSchedule {
     this.nest = nest;
     this.code = stage.code;
     this.target = kernel.target;
-    Unknown.Variable outside = kernel.lanesAreThreads() ? null : Unrolling.innermost(nest);
+    Unknown.Variable outside = kernel.lanesAreThreads() ? null : Unrolling.shortAxes(nest);
     this.lanes = outside != null ? outside : LaneChoice.best(nest, nest.variables());
     this.outer = new ArrayList<>(nest.variables());
     outer.remove(lanes);

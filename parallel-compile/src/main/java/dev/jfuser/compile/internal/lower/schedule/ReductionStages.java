@@ -49,11 +49,14 @@ public final class ReductionStages {
         .orElseThrow();
   }
 
-  /** Returns whether memory is densest along something that is kept. */
+  /** Returns whether lanes do best along something that is kept: memory is densest that way, or
+   * the rows are so short that a vector holds several. */
   public boolean prefersColumns() {
     Nest nest = wholeNest();
+    boolean shortRows =
+        !kernel.lanesAreThreads() && partition.isRows() && Unrolling.interleaves(partition.count(true)) && !partition.count(false).isAtMost(partition.count(true));
     return across.isEmpty()
-        && nest.variables(false).contains(LaneChoice.best(nest, nest.variables()));
+        && (nest.variables(false).contains(LaneChoice.best(nest, nest.variables())) || (shortRows && Unrolling.reductions(nest)));
   }
 
   /** Adds the stages, and returns the schedule's name. */

@@ -24,6 +24,9 @@ public final class ScanSchedule {
   /** In blocks, the shortest chunk that repays a vector machine for reading its input twice. */
   private static final int SHORTEST_CHUNK = 16;
 
+/** So many cores use up the memory bandwidth, so that a second pass would only cost. */
+private static final int ENOUGH_TASKS = 4;
+
   /** Chunks start at multiples of this, so that they keep the alignment of their line. */
   private static final int ALIGNMENT = 64;
 
@@ -78,6 +81,10 @@ public final class ScanSchedule {
     Poly length = axis.extent();
     Poly wanted =
         Poly.of(kernel.target.parallelTasks()).floorDiv(tasks.max(Poly.ONE)).max(Poly.ONE);
+    if (!kernel.lanesAreThreads()) {
+      Poly enough = tasks.min(Poly.of(ENOUGH_TASKS)).floorDiv(Poly.of(ENOUGH_TASKS));
+      wanted = wanted.times(Poly.ONE.minus(enough)).max(Poly.ONE);
+    }
     if (wanted.is(1) || length.isAtMost(Poly.of(shortest))) {
       return ColumnTasks.allRows(nest);
     }

@@ -1,5 +1,7 @@
 package dev.jfuser.compile.internal.lower.schedule;
 
+import java.util.stream.Stream;
+import static java.util.Objects.requireNonNull;
 import dev.jfuser.compile.internal.lower.index.Unknown;
 import dev.jfuser.compile.internal.lower.term.Nest;
 import dev.jfuser.compile.internal.lower.term.Substitution;
@@ -21,12 +23,17 @@ final class Unrolling {
   /** The most simple operations in all copies together, which bounds the time to compile them. */
   private static final int BUDGET = 512;
 
-  /** The most elements that are interleaved with each other, as stores, and as loads too. */
-  private static final int MOST_STORED = 8;
+  /** The most neighbouring elements that a back end takes apart or joins with a few shuffles. */
+  private static final int MOST_INTERLEAVED = 8;
 
-  private static final int MOST_LOADED = 4;
+  /** Without a reduction to save, loads further apart than this cost more than short rows do. */
+  private static final int MOST_LOADED = 6;
 
   private Unrolling() {}
+
+  static boolean interleaves(Poly extent) {
+    return extent.isConstant() && extent.constant() <= MOST_INTERLEAVED;
+  }
 
   /** Turns a nest that reduces into one that is pointwise, if the reductions are short enough. */
   static boolean reductions(Nest nest) {
@@ -41,7 +48,7 @@ final class Unrolling {
             + 1;
     if (!taps.isConstant()
         || taps.is(0)
-        || taps.constant() > (nest.writes.isEmpty() ? BUDGET : MOST_STORED)
+        || taps.constant() > (nest.writes.isEmpty() ? BUDGET : MOST_INTERLEAVED)
         || taps.constant() * each > BUDGET) {
       return false;
     }
@@ -64,46 +71,44 @@ final class Unrolling {
   }
 
   /**
-   * Unrolls the innermost variable if it is too short for a vector, and returns the one outside it,
-   * along which the lanes then run. Returns null if it leaves the nest as it is.
+   * Unrolls the variables that are too short for a vector, if every access is then dense along another
+   * one, or interleaved. Returns that one, or null if it leaves the nest as it is.
    */
-  static Unknown.@Nullable Variable innermost(Nest nest) {
-    List<Unknown.Variable> variables =
-        nest.variables().stream().filter(variable -> !variable.extent().is(1)).toList();
-    if (variables.size() < 2 || !nest.checks.isEmpty()) {
+  static Unknown.@Nullable Variable shortAxes(Nest nest) {
+    List<Unknown.Variable> variables = nest.variables().stream().filter(variable -> !variable.extent().is(1)).toList();
+    Unknown.Variable lanes =
+        variables.reversed().stream().filter(variable -> !variable.extent().isAtMost(Poly.of(MOST_INTERLEAVED - 1))).findFirst().orElse(null);
+    if (lanes == null
+        || !nest.checks.isEmpty()
+        || nest.live().stream().anyMatch(term -> term.form() instanceof Term.Supplied || term.form() instanceof Term.Random)) {
       return null;
     }
-    Unknown.Variable inner = variables.getLast();
-    Unknown.Variable next = variables.get(variables.size() - 2);
-    Poly extent = inner.extent();
-    if (!extent.isConstant()
-        || extent.is(0)
-        || extent.constant() >= MOST_STORED
-        || next.extent().isAtMost(extent)
-        || extent.constant() * nest.live().stream().mapToLong(Term::cost).sum() > BUDGET) {
+    List<Poly> loads = nest.live().stream().filter(term -> term.form() instanceof Term.Load).map(term -> term.indices().getFirst()).toList();
+    List<Poly> stores = nest.writes.stream().map(Nest.Write::offset).toList();
+    if (!loads.stream().allMatch(offset -> isWithin(nest.algebra.stride(offset, lanes), -1, MOST_LOADED))
+        || !stores.stream().allMatch(offset -> isWithin(nest.algebra.stride(offset, lanes), 1, MOST_INTERLEAVED))) {
       return null;
     }
-    for (Term term : nest.live()) {
-      if (term.form() instanceof Term.Supplied
-          || term.form() instanceof Term.Random
-          || (term.form() instanceof Term.Load load
-              && !isNear(nest.algebra.stride(load.offset(), next)))) {
-        return null;
-      }
-    }
-    if (!nest.writes.stream()
-        .allMatch(write -> extent.equals(nest.algebra.stride(write.offset(), next)))) {
+    List<Unknown.Variable> unrolled =
+        variables.stream()
+            .filter(variable -> interleaves(variable.extent()) && !variable.extent().is(0))
+            .filter(variable -> Stream.concat(loads.stream(), stores.stream()).anyMatch(offset -> fillsGaps(nest, offset, variable, lanes)))
+            .toList();
+    if (unrolled.isEmpty() || Nest.count(unrolled).constant() * Nest.cost(nest.writes) > BUDGET) {
       return null;
     }
-    copyWrites(nest, List.of(inner), Map.of());
-    return next;
+    copyWrites(nest, unrolled, Map.of());
+    return lanes;
   }
 
-  private static boolean isNear(@Nullable Poly stride) {
-    return stride != null
-        && stride.isConstant()
-        && stride.constant() >= -1
-        && stride.constant() <= MOST_LOADED;
+  private static boolean fillsGaps(Nest nest, Poly offset, Unknown.Variable variable, Unknown.Variable lanes) {
+    long gap = requireNonNull(nest.algebra.stride(offset, lanes)).constant() - 1;
+    Poly stride = nest.algebra.stride(offset, variable);
+    return isWithin(stride, 1, gap) || isWithin(stride, -gap, -1);
+  }
+
+  private static boolean isWithin(@Nullable Poly stride, long least, long most) {
+    return stride != null && stride.isConstant() && stride.constant() >= least && stride.constant() <= most;
   }
 
   private static void copyWrites(
