@@ -117,14 +117,26 @@ private Combs combs;
       LlvmValue starts = frame.address(load.buffer(), frame.value(load.offset()));
       return LlvmValue.bundle(lanes.parts(), part -> LlvmValue.vector(width, i -> LlvmMemory.load(starts.at(element, step * (part * width + i)), element)));
     }
-    LlvmValue addresses = addresses(load.buffer(), load.offset(), lanes);
-    LlvmValue safe = mask == null ? addresses : mask.select(addresses, code.zeros());
-    LlvmValue spilled = code.stack("addresses", width * Long.BYTES);
+    LlvmValue offsets = lanes.spread(frame.indices(load.offset(), lanes));
+    if (mask == null) {
+      return gather(frame.address(load.buffer()), offsets, element);
+    }
+    Variable loaded = code.variable(lanes.spread(code.constant(element, 0)));
+    code.when(
+        mask.not().any(),
+        () -> loaded.set(LlvmMemory.load(frame.address(load.buffer(), offsets), element, lanes.spread(mask))),
+        () -> loaded.set(gather(frame.address(load.buffer()), offsets, element)));
+    return loaded.get();
+  }
+
+  private LlvmValue gather(LlvmValue array, LlvmValue offsets, Scalar element) {
+    Scalar index = offsets.element();
+    LlvmValue spilled = code.stack("offsets", offsets.type().bytes());
     return LlvmValue.bundle(
-        lanes.parts(),
+        offsets.partCount(),
         part -> {
-          LlvmMemory.store(spilled, safe.part(part));
-          return LlvmValue.vector(width, i -> LlvmMemory.load(LlvmMemory.loadAfresh(spilled.at(Scalar.PTR, i), Scalar.PTR), element));
+          LlvmMemory.store(spilled, offsets.part(part));
+          return LlvmValue.vector(offsets.lanes(), i -> LlvmMemory.load(array.at(element, LlvmMemory.loadAfresh(spilled.at(index, i), index)), element));
         });
   }
 
@@ -267,7 +279,9 @@ private Combs combs;
       return;
     }
     LlvmValue stored = Representations.toMemory(buffer.type(), values);
-    if (!isDense(step, stored.element())) {
+    if (step == 1 && mask != null && frame.mayStream(buffer) && stored.type().bytes() == Abi.LINE) {
+      storeTail(frame.address(buffer, frame.value(store.offset())), stored, mask);
+    } else if (!isDense(step, stored.element())) {
       LlvmMemory.store(addresses(buffer, store.offset(), lanes), stored, all(mask, lanes));
     } else if (mask == null && step == -1) {
       LlvmMemory.store(starts(buffer, store.offset(), lanes), inMemoryOrder(stored, step));
@@ -292,12 +306,22 @@ private Combs combs;
       LlvmMemory.store(starts, vectors);
       return;
     }
-    LlvmValue forbidden = frame.mode().and(Abi.STREAM).xor(code.constant(Abi.STREAM));
-    LlvmValue misalignment = address.as(Scalar.I64).and(Abi.LINE - 1);
-    code.when(
-        misalignment.or(forbidden).eq(0),
+    code.when(streams(address),
         () -> LlvmMemory.stream(starts, vectors),
         () -> LlvmMemory.store(starts, vectors));
+  }
+
+  /** An ordinary store among streamed ones would hold them all up until its line had been read. */
+  private void storeTail(LlvmValue address, LlvmValue vector, LlvmValue mask) {
+    code.when(
+        frame.flag(Abi.STREAM),
+        () -> code.when(streams(address).and(mask.not().any().not()), () -> LlvmMemory.stream(address, vector), () -> LlvmMemory.store(address, vector, mask)),
+        () -> LlvmMemory.store(address, vector, mask));
+  }
+
+  private LlvmValue streams(LlvmValue address) {
+    LlvmValue forbidden = frame.mode().and(Abi.STREAM).xor(code.constant(Abi.STREAM));
+    return address.as(Scalar.I64).and(Abi.LINE - 1).or(forbidden).eq(0);
   }
 
   /** Returns the lowest address that each part touches, for an offset with a step. */

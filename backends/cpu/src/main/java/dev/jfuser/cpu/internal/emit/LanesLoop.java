@@ -1,5 +1,6 @@
 package dev.jfuser.cpu.internal.emit;
 
+import dev.jfuser.cpu.internal.llvm.LlvmMemory;
 import java.util.HashSet;
 import java.util.Set;
 import dev.jfuser.compile.internal.kernel.Expr;
@@ -204,7 +205,11 @@ this.parts = chooseParts();
     }
     frame.bind(loop.index(), code.constant(0));
     statements.emit(slice, LaneGroup.outside(code));
-    LlvmValue address = frame.address(store.buffer(), frame.value(store.offset())).as(Scalar.I64);
+    LlvmValue start = frame.address(store.buffer(), frame.value(store.offset()));
+    LlvmValue address = start.as(Scalar.I64);
+    // The line that two rows share is not streamed, so the next one of those is fetched ahead.
+    LlvmValue shared = start.at(Representations.stored(store.buffer().type()), frame.value(loop.extent()).mul(2));
+    code.when(frame.flag(Abi.STREAM), () -> LlvmMemory.prefetch(shared.at(Scalar.I8, -1), 1));
     LlvmValue lanes =
         address
             .neg()
