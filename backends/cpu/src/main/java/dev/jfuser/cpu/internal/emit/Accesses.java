@@ -1,6 +1,5 @@
 package dev.jfuser.cpu.internal.emit;
 
-import java.util.stream.IntStream;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
@@ -16,6 +15,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -36,7 +36,7 @@ final class Accesses {
 
   private final Frame frame;
   private final LlvmBuilder code;
-private Combs combs;
+  private Combs combs;
 
   Accesses(Frame frame) {
     this.frame = frame;
@@ -85,7 +85,12 @@ private Combs combs;
         return loadEvery((int) step, starts, vector);
       }
       LlvmValue first = starts.at(element, -phase);
-      return every((int) step, phase, IntStream.range(0, (int) step).mapToObj(i -> LlvmMemory.load(first.at(element, (long) i * lanes.width()), vector)).toList());
+      return every(
+          (int) step,
+          phase,
+          IntStream.range(0, (int) step)
+              .mapToObj(i -> LlvmMemory.load(first.at(element, (long) i * lanes.width()), vector))
+              .toList());
     } else if (!isDense(step, element)) {
       return gather(load, mask, lanes);
     }
@@ -105,17 +110,19 @@ private Combs combs;
         : span.shuffle(lanes.width(), i -> step < 0 ? lanes.width() - 1 - i : i * (int) step);
   }
 
-  /**
-   * Loads lane by lane, which is quicker than the gather instructions of most processors. A lane that
-   * is masked off reads a zero from elsewhere.
-   */
+  /** Loads lane by lane if all are wanted, which most processors do quicker than a gather. */
   private LlvmValue gather(Expr.Load load, @Nullable LlvmValue mask, LaneGroup lanes) {
     Scalar element = Representations.stored(load.buffer().type());
     int width = lanes.width();
     long step = frame.step(load.offset());
     if (mask == null && step != 0) {
       LlvmValue starts = frame.address(load.buffer(), frame.value(load.offset()));
-      return LlvmValue.bundle(lanes.parts(), part -> LlvmValue.vector(width, i -> LlvmMemory.load(starts.at(element, step * (part * width + i)), element)));
+      return LlvmValue.bundle(
+          lanes.parts(),
+          part ->
+              LlvmValue.vector(
+                  width,
+                  i -> LlvmMemory.load(starts.at(element, step * (part * width + i)), element)));
     }
     LlvmValue offsets = lanes.spread(frame.indices(load.offset(), lanes));
     if (mask == null) {
@@ -124,7 +131,10 @@ private Combs combs;
     Variable loaded = code.variable(lanes.spread(code.constant(element, 0)));
     code.when(
         mask.not().any(),
-        () -> loaded.set(LlvmMemory.load(frame.address(load.buffer(), offsets), element, lanes.spread(mask))),
+        () ->
+            loaded.set(
+                LlvmMemory.load(
+                    frame.address(load.buffer(), offsets), element, lanes.spread(mask))),
         () -> loaded.set(gather(frame.address(load.buffer()), offsets, element)));
     return loaded.get();
   }
@@ -136,7 +146,12 @@ private Combs combs;
         offsets.partCount(),
         part -> {
           LlvmMemory.store(spilled, offsets.part(part));
-          return LlvmValue.vector(offsets.lanes(), i -> LlvmMemory.load(array.at(element, LlvmMemory.loadAfresh(spilled.at(index, i), index)), element));
+          return LlvmValue.vector(
+              offsets.lanes(),
+              i ->
+                  LlvmMemory.load(
+                      array.at(element, LlvmMemory.loadAfresh(spilled.at(index, i), index)),
+                      element));
         });
   }
 
@@ -150,12 +165,22 @@ private Combs combs;
       return every(
           step / 2,
           phase / 2,
-          IntStream.range(0, step / 2).mapToObj(v -> vectors.get(2 * v).shuffle(vectors.get(2 * v + 1), width, i -> 2 * i + phase % 2)).toList());
+          IntStream.range(0, step / 2)
+              .mapToObj(
+                  v ->
+                      vectors
+                          .get(2 * v)
+                          .shuffle(vectors.get(2 * v + 1), width, i -> 2 * i + phase % 2))
+              .toList());
     }
     LlvmValue result = vectors.getFirst().shuffle(width, i -> (i * step + phase) % width);
     for (int next = 1; next < step; next++) {
       int source = next;
-      result = result.shuffle(vectors.get(next), width, i -> (i * step + phase) / width == source ? width + (i * step + phase) % width : i);
+      result =
+          result.shuffle(
+              vectors.get(next),
+              width,
+              i -> (i * step + phase) / width == source ? width + (i * step + phase) % width : i);
     }
     return result;
   }
@@ -306,7 +331,8 @@ private Combs combs;
       LlvmMemory.store(starts, vectors);
       return;
     }
-    code.when(streams(address),
+    code.when(
+        streams(address),
         () -> LlvmMemory.stream(starts, vectors),
         () -> LlvmMemory.store(starts, vectors));
   }
@@ -315,7 +341,11 @@ private Combs combs;
   private void storeTail(LlvmValue address, LlvmValue vector, LlvmValue mask) {
     code.when(
         frame.flag(Abi.STREAM),
-        () -> code.when(streams(address).and(mask.not().any().not()), () -> LlvmMemory.stream(address, vector), () -> LlvmMemory.store(address, vector, mask)),
+        () ->
+            code.when(
+                streams(address).and(mask.not().any().not()),
+                () -> LlvmMemory.stream(address, vector),
+                () -> LlvmMemory.store(address, vector, mask)),
         () -> LlvmMemory.store(address, vector, mask));
   }
 

@@ -1,15 +1,16 @@
 package dev.jfuser.cpu.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Buffer;
-import java.util.Collections;
 import dev.jfuser.compile.internal.kernel.Expr;
+import dev.jfuser.compile.internal.kernel.Reg;
+import dev.jfuser.compile.internal.kernel.Stmt;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
-import dev.jfuser.compile.internal.kernel.Reg;
 import java.util.Set;
-import dev.jfuser.compile.internal.kernel.Stmt;
+
 /**
  * Strided accesses of one block that lie between each other, as the channels of interleaved pixels
  * do. Together they fill whole vectors, so they can share them and need no masks.
@@ -26,14 +27,17 @@ final class Combs {
   /** Looks at a block whose constants are assigned. */
   Combs(Frame frame, List<Stmt> body) {
     for (Stmt stmt : body) {
-      if (stmt instanceof Stmt.Let(Reg reg, Expr.IndexMath(Expr.IndexOp op, Reg left, Reg right)) && op == Expr.IndexOp.ADD) {
+      if (stmt instanceof Stmt.Let(Reg reg, Expr.IndexMath(Expr.IndexOp op, Reg left, Reg right))
+          && op == Expr.IndexOp.ADD) {
         Long constant = frame.constant(right);
         if (constant != null) {
           places.put(reg, new Place(place(left).base, place(left).distance + constant));
         }
       } else if (stmt instanceof Stmt.Let(_, Expr.Load load) && load.guard() == null) {
         Place place = place(load.offset());
-        loads.computeIfAbsent(new Comb(load.buffer(), place.base), _ -> new HashSet<>()).add(place.distance);
+        loads
+            .computeIfAbsent(new Comb(load.buffer(), place.base), _ -> new HashSet<>())
+            .add(place.distance);
       }
     }
   }

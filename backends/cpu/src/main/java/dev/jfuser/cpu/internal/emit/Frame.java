@@ -29,14 +29,12 @@ import org.jspecify.annotations.Nullable;
 final class Frame {
   private record Binding(LlvmValue value, long step) {}
 
-  
-
   private final LlvmBuilder code;
   private final Kernel kernel;
   private final Isa isa;
   private final Usage usage;
   private final Map<Integer, Binding> registers = new HashMap<>();
-  
+
   private final Map<Reg, Variable> carries = new HashMap<>();
   private @Nullable Sorter sorter;
   private boolean hasBitCasts;

@@ -20,7 +20,7 @@ final class Indices {
     Long step = frame.isScalar(left) && frame.isScalar(right) ? step(math) : null;
     if (step != null) {
       frame.bind(reg, apply(math.op(), frame.value(left), frame.value(right)), step);
-      
+
     } else if (reg.spread() == Reg.Spread.CONSECUTIVE) {
       frame.bind(reg, apply(math.op(), firstLane(left), firstLane(right)), 1);
     } else {

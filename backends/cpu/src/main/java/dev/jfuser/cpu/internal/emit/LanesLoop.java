@@ -1,20 +1,20 @@
 package dev.jfuser.cpu.internal.emit;
 
-import dev.jfuser.cpu.internal.llvm.LlvmMemory;
-import java.util.HashSet;
-import java.util.Set;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
+import dev.jfuser.cpu.internal.llvm.LlvmMemory;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.ReduceOp;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Objects;
+import java.util.Set;
 import java.util.function.BinaryOperator;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
@@ -28,8 +28,8 @@ final class LanesLoop {
   /** About how many instructions an elementary function takes. */
   private static final int ELEMENTARY_COST = 25;
 
-/** Keeps a loop with a gather, whose lanes are work enough, to one or two vectors a step. */
-private static final int GATHER_COST = 200;
+  /** Keeps a loop with a gather, whose lanes are work enough, to one or two vectors a step. */
+  private static final int GATHER_COST = 200;
 
   /** The most instructions in the unmasked copy; beyond it there is parallelism enough. */
   private static final int CODE_BUDGET = 640;
@@ -37,8 +37,8 @@ private static final int GATHER_COST = 200;
   /** The most instructions in a body that is simple enough to need few registers. */
   private static final int SIMPLE = 20;
 
-/** The most instructions in a tail that is written out. */
-private static final int TAIL_BUDGET = 100;
+  /** The most instructions in a tail that is written out. */
+  private static final int TAIL_BUDGET = 100;
 
   /** A shorter loop would spend more on a masked head than it saves. */
   private static final int SHORTEST_ALIGNED = 256;
@@ -50,7 +50,7 @@ private static final int TAIL_BUDGET = 100;
   private final Consumer<LaneGroup> preamble;
   private final int width;
   private final int cost;
-private final int parts;
+  private final int parts;
   private @Nullable LlvmValue head;
 
   /** Takes code to write before each copy of the body. */
@@ -62,7 +62,7 @@ private final int parts;
     this.preamble = preamble;
     this.width = frame.isa().lanes();
     this.cost = lets().mapToInt(this::cost).sum();
-this.parts = chooseParts();
+    this.parts = chooseParts();
   }
 
   private Stream<Stmt.Let> lets() {
@@ -70,7 +70,7 @@ this.parts = chooseParts();
   }
 
   private int chooseParts() {
-    
+
     boolean wide =
         lets().anyMatch(let -> !let.reg().isIndex() && let.reg().type().bytes() == Long.BYTES);
     boolean random = lets().anyMatch(let -> let.value() instanceof Expr.Random);
@@ -100,7 +100,9 @@ this.parts = chooseParts();
     Set<Reg> needed = new HashSet<>(Set.of(index));
     for (Stmt stmt : loop.body().reversed()) {
       if (stmt instanceof Stmt.Let(Reg reg, Expr value) && needed.contains(reg)) {
-        if (!(value instanceof Expr.IndexMath math) || math.op() == Expr.IndexOp.DIV || math.op() == Expr.IndexOp.FLOOR_DIV) {
+        if (!(value instanceof Expr.IndexMath math)
+            || math.op() == Expr.IndexOp.DIV
+            || math.op() == Expr.IndexOp.FLOOR_DIV) {
           return true;
         }
         needed.addAll(value.operands());
@@ -120,7 +122,9 @@ this.parts = chooseParts();
     if (let.value() instanceof Expr.Random) {
       return 2 * ELEMENTARY_COST;
     }
-    if (let.value() instanceof Expr.Load load && load.offset().spread() == Reg.Spread.VARYING && isScattered(load.offset())) {
+    if (let.value() instanceof Expr.Load load
+        && load.offset().spread() == Reg.Spread.VARYING
+        && isScattered(load.offset())) {
       return GATHER_COST;
     }
     return let.reg().isIndex() ? 0 : 1;
@@ -208,7 +212,8 @@ this.parts = chooseParts();
     LlvmValue start = frame.address(store.buffer(), frame.value(store.offset()));
     LlvmValue address = start.as(Scalar.I64);
     // The line that two rows share is not streamed, so the next one of those is fetched ahead.
-    LlvmValue shared = start.at(Representations.stored(store.buffer().type()), frame.value(loop.extent()).mul(2));
+    LlvmValue shared =
+        start.at(Representations.stored(store.buffer().type()), frame.value(loop.extent()).mul(2));
     code.when(frame.flag(Abi.STREAM), () -> LlvmMemory.prefetch(shared.at(Scalar.I8, -1), 1));
     LlvmValue lanes =
         address
@@ -250,18 +255,25 @@ this.parts = chooseParts();
     int step = width * parts;
     Long from = first.known();
     Long to = end.known();
-    LlvmValue stop = from != null && to != null ? code.constant(from + ((to - from) & -step)) : first.add(end.sub(first).and(-step));
+    LlvmValue stop =
+        from != null && to != null
+            ? code.constant(from + ((to - from) & -step))
+            : first.add(end.sub(first).and(-step));
     code.loop(first, stop, step, index -> body(new LaneGroup(index, width, parts), totals));
     return stop;
   }
 
-  /** Runs single vectors. A few of a known extent are written out, and then only the last has a mask. */
+  /**
+   * Runs single vectors. A few of a known extent are written out, and then only the last has a
+   * mask.
+   */
   private void masked(LlvmValue first, LlvmValue end, List<Variable> totals) {
     Long from = first.known();
     Long to = end.known();
     if (from != null && to != null && Math.ceilDiv(to - from, width) * (cost + 1) <= TAIL_BUDGET) {
       for (long index = from; index < to; index += width) {
-        LlvmValue mask = to - index < width ? LaneGroup.below(code.constant(to - index), width) : null;
+        LlvmValue mask =
+            to - index < width ? LaneGroup.below(code.constant(to - index), width) : null;
         body(new LaneGroup(code.constant(index), width, 1, mask), totals);
       }
       return;

@@ -27,8 +27,8 @@ final class Lookahead {
 
   private static final int ROWS_AHEAD_IF_SHORT = 8;
 
-/** Finding the next row would take as long as a row shorter than this does. */
-private static final int FEWEST_LANES = 64;
+  /** Finding the next row would take as long as a row shorter than this does. */
+  private static final int FEWEST_LANES = 64;
 
   /** One input's next row, to be covered in so many loops. */
   private record Cursor(Variable address, int elementBytes, int loops) {}

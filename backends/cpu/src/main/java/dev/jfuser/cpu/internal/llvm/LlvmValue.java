@@ -44,7 +44,9 @@ public final class LlvmValue {
     for (int i = 0; ; i++) {
       LlvmValue next = lane.apply(i);
       LlvmType type = next.element().times(lanes);
-      LlvmValue result = next.code.assign(type, "insertelement " + type + " " + vector + ", " + next.typed(0) + ", i64 " + i);
+      LlvmValue result =
+          next.code.assign(
+              type, "insertelement " + type + " " + vector + ", " + next.typed(0) + ", i64 " + i);
       if (i == lanes - 1) {
         return result;
       }

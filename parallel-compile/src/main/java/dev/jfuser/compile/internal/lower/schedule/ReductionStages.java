@@ -24,6 +24,9 @@ public final class ReductionStages {
   /** With fewer columns than this, partial results are combined along their chunks. */
   private static final int FEW_COLUMNS = 8;
 
+  /** From here on, few columns are quicker taken one by one than as a partly empty vector. */
+  private static final int MANY_ROWS = 1024;
+
   private final KernelBuilder kernel;
   private final Partition partition;
   private final List<Node> main;
@@ -49,14 +52,29 @@ public final class ReductionStages {
         .orElseThrow();
   }
 
-  /** Returns whether lanes do best along something that is kept: memory is densest that way, or
-   * the rows are so short that a vector holds several. */
+  /**
+   * Returns whether lanes do best along something that is kept: memory is densest that way, or the
+   * rows are so short that a vector holds several.
+   */
   public boolean prefersColumns() {
     Nest nest = wholeNest();
-    boolean shortRows =
-        !kernel.lanesAreThreads() && partition.isRows() && Unrolling.interleaves(partition.count(true)) && !partition.count(false).isAtMost(partition.count(true));
-    return across.isEmpty()
-        && (nest.variables(false).contains(LaneChoice.best(nest, nest.variables())) || (shortRows && Unrolling.reductions(nest)));
+    Poly kept = partition.count(false);
+    Poly reduced = partition.count(true);
+    if (!across.isEmpty()) {
+      return false;
+    } else if (!kernel.lanesAreThreads()) {
+      if (partition.isRows()
+          && Unrolling.interleaves(reduced)
+          && !kept.isAtMost(reduced)
+          && Unrolling.reductions(nest)) {
+        return true;
+      } else if (Unrolling.interleaves(kept)
+          && nest.writes.isEmpty()
+          && Poly.of(MANY_ROWS).isAtMost(reduced)) {
+        return false;
+      }
+    }
+    return nest.variables(false).contains(LaneChoice.best(nest, nest.variables()));
   }
 
   /** Adds the stages, and returns the schedule's name. */

@@ -24,8 +24,8 @@ public final class ScanSchedule {
   /** In blocks, the shortest chunk that repays a vector machine for reading its input twice. */
   private static final int SHORTEST_CHUNK = 16;
 
-/** So many cores use up the memory bandwidth, so that a second pass would only cost. */
-private static final int ENOUGH_TASKS = 4;
+  /** So many cores use up the memory bandwidth, so that a second pass would only cost. */
+  private static final int ENOUGH_TASKS = 4;
 
   /** Chunks start at multiples of this, so that they keep the alignment of their line. */
   private static final int ALIGNMENT = 64;

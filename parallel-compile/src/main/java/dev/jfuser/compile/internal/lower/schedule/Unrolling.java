@@ -1,7 +1,7 @@
 package dev.jfuser.compile.internal.lower.schedule;
 
-import java.util.stream.Stream;
 import static java.util.Objects.requireNonNull;
+
 import dev.jfuser.compile.internal.lower.index.Unknown;
 import dev.jfuser.compile.internal.lower.term.Nest;
 import dev.jfuser.compile.internal.lower.term.Substitution;
@@ -13,6 +13,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -52,16 +53,10 @@ final class Unrolling {
         || taps.constant() * each > BUDGET) {
       return false;
     }
-    List<Map<Unknown.Variable, Poly>> points = points(reduced);
     Map<Term, Term> totals = new HashMap<>();
     for (Term term : nest.live()) {
       if (term.form() instanceof Term.Reduced(ReduceOp op, Term value)) {
-        Term total = nest.terms.constant(Literal.identity(op, term.type()));
-        for (Map<Unknown.Variable, Poly> point : points) {
-          total =
-              nest.terms.accumulate(op, total, new Substitution(nest, point, totals).term(value));
-        }
-        totals.put(term, total);
+        totals.put(term, total(nest, op, value, totals));
       }
     }
     copyWrites(nest, reduced, totals);
@@ -71,28 +66,71 @@ final class Unrolling {
   }
 
   /**
-   * Unrolls the variables that are too short for a vector, if every access is then dense along another
-   * one, or interleaved. Returns that one, or null if it leaves the nest as it is.
+   * Reduces a value over all taps. A pool's window is reduced a line at a time, and across the
+   * direction of a {@link Jam}, so that neighbouring windows share their lines' totals.
+   */
+  private static Term total(Nest nest, ReduceOp op, Term value, Map<Term, Term> totals) {
+    List<Unknown.Variable> taps = nest.variables(true);
+    List<Unknown.Variable> line = new ArrayList<>();
+    if (taps.size() > 1 && !(value.form() instanceof Term.Binary)) {
+      line.add(
+          taps.getLast().equals(nest.variables().getLast())
+              ? taps.removeLast()
+              : taps.removeFirst());
+    }
+    Term total = nest.terms.constant(Literal.identity(op, value.type()));
+    for (Map<Unknown.Variable, Poly> start : points(taps)) {
+      Term part = null;
+      for (Map<Unknown.Variable, Poly> tap : points(line)) {
+        tap.putAll(start);
+        Term element = new Substitution(nest, tap, totals).term(value);
+        part = part == null ? element : nest.terms.accumulate(op, part, element);
+      }
+      total = nest.terms.accumulate(op, total, requireNonNull(part));
+    }
+    return total;
+  }
+
+  /**
+   * Unrolls the variables that are too short for a vector, if every access is then dense along
+   * another one, or interleaved. Returns that one, or null if it leaves the nest as it is.
    */
   static Unknown.@Nullable Variable shortAxes(Nest nest) {
-    List<Unknown.Variable> variables = nest.variables().stream().filter(variable -> !variable.extent().is(1)).toList();
+    List<Unknown.Variable> variables =
+        nest.variables().stream().filter(variable -> !variable.extent().is(1)).toList();
     Unknown.Variable lanes =
-        variables.reversed().stream().filter(variable -> !variable.extent().isAtMost(Poly.of(MOST_INTERLEAVED - 1))).findFirst().orElse(null);
+        variables.reversed().stream()
+            .filter(variable -> !variable.extent().isAtMost(Poly.of(MOST_INTERLEAVED - 1)))
+            .findFirst()
+            .orElse(null);
     if (lanes == null
         || !nest.checks.isEmpty()
-        || nest.live().stream().anyMatch(term -> term.form() instanceof Term.Supplied || term.form() instanceof Term.Random)) {
+        || nest.live().stream()
+            .anyMatch(
+                term ->
+                    term.form() instanceof Term.Supplied || term.form() instanceof Term.Random)) {
       return null;
     }
-    List<Poly> loads = nest.live().stream().filter(term -> term.form() instanceof Term.Load).map(term -> term.indices().getFirst()).toList();
+    List<Poly> loads =
+        nest.live().stream()
+            .filter(term -> term.form() instanceof Term.Load)
+            .map(term -> term.indices().getFirst())
+            .toList();
     List<Poly> stores = nest.writes.stream().map(Nest.Write::offset).toList();
-    if (!loads.stream().allMatch(offset -> isWithin(nest.algebra.stride(offset, lanes), -1, MOST_LOADED))
-        || !stores.stream().allMatch(offset -> isWithin(nest.algebra.stride(offset, lanes), 1, MOST_INTERLEAVED))) {
+    if (!loads.stream()
+            .allMatch(offset -> isWithin(nest.algebra.stride(offset, lanes), -1, MOST_LOADED))
+        || !stores.stream()
+            .allMatch(
+                offset -> isWithin(nest.algebra.stride(offset, lanes), 1, MOST_INTERLEAVED))) {
       return null;
     }
     List<Unknown.Variable> unrolled =
         variables.stream()
             .filter(variable -> interleaves(variable.extent()) && !variable.extent().is(0))
-            .filter(variable -> Stream.concat(loads.stream(), stores.stream()).anyMatch(offset -> fillsGaps(nest, offset, variable, lanes)))
+            .filter(
+                variable ->
+                    Stream.concat(loads.stream(), stores.stream())
+                        .anyMatch(offset -> fillsGaps(nest, offset, variable, lanes)))
             .toList();
     if (unrolled.isEmpty() || Nest.count(unrolled).constant() * Nest.cost(nest.writes) > BUDGET) {
       return null;
@@ -101,14 +139,18 @@ final class Unrolling {
     return lanes;
   }
 
-  private static boolean fillsGaps(Nest nest, Poly offset, Unknown.Variable variable, Unknown.Variable lanes) {
+  private static boolean fillsGaps(
+      Nest nest, Poly offset, Unknown.Variable variable, Unknown.Variable lanes) {
     long gap = requireNonNull(nest.algebra.stride(offset, lanes)).constant() - 1;
     Poly stride = nest.algebra.stride(offset, variable);
     return isWithin(stride, 1, gap) || isWithin(stride, -gap, -1);
   }
 
   private static boolean isWithin(@Nullable Poly stride, long least, long most) {
-    return stride != null && stride.isConstant() && stride.constant() >= least && stride.constant() <= most;
+    return stride != null
+        && stride.isConstant()
+        && stride.constant() >= least
+        && stride.constant() <= most;
   }
 
   private static void copyWrites(

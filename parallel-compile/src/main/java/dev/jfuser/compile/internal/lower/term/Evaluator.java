@@ -227,7 +227,9 @@ public final class Evaluator {
     Term wanted = at(node.operand(1), index, conditions);
     Term limit = terms.indexValue(data.get(axis));
     Term inRange =
-        terms.and( terms.binary(BinaryOp.LE, terms.indexValue(Poly.ZERO), wanted), terms.binary(BinaryOp.LT, wanted, limit));
+        terms.and(
+            terms.binary(BinaryOp.LE, terms.indexValue(Poly.ZERO), wanted),
+            terms.binary(BinaryOp.LT, wanted, limit));
     Term asked = guard(conditions, -1);
     Term allowed =
         asked.equals(terms.bool(true))
