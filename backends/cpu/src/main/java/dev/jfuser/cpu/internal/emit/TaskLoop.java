@@ -1,5 +1,6 @@
 package dev.jfuser.cpu.internal.emit;
 
+import dev.jfuser.compile.internal.kernel.PureCopy;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
@@ -61,7 +62,17 @@ final class TaskLoop {
     }
   }
 
+  /** Writes the stage. One that only copies has nothing to do when its output is its input. */
   void emit() {
+    PureCopy copy = PureCopy.of(stage);
+    if (copy == null) {
+      tasks();
+    } else {
+      code.when(frame.address(copy.from()).ne(frame.address(copy.to())), this::tasks);
+    }
+  }
+
+  private void tasks() {
     List<Stmt.Loop> loops =
         stage.body().stream()
             .filter(Stmt.Loop.class::isInstance)
