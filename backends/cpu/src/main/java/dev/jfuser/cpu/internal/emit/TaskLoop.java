@@ -1,7 +1,7 @@
 package dev.jfuser.cpu.internal.emit;
 
-import dev.jfuser.compile.internal.kernel.PureCopy;
 import dev.jfuser.compile.internal.kernel.Expr;
+import dev.jfuser.compile.internal.kernel.PureCopy;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;

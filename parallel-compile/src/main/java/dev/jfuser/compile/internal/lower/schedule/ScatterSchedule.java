@@ -16,6 +16,7 @@ import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.extract.Segment;
 import dev.jfuser.segmenter.internal.schedule.Role;
 import java.util.List;
 
@@ -49,6 +50,14 @@ public final class ScatterSchedule {
     this.end = shape.size() - (node.rank() - 1 - scatter.axis());
   }
 
+  /** Returns how many updates a segment's scatter has along its axis. */
+  public static Poly length(Segment segment) {
+    Node node = segment.outputs().getLast();
+    int axis = ((Op.Scatter) node.op()).axis();
+    List<Poly> shape = node.operand(1).shape();
+    return Poly.product(shape.subList(axis, shape.size() - (node.rank() - 1 - axis)));
+  }
+
   /** Adds the stages, and returns the schedule's name. */
   public String lower() {
     check();
@@ -61,7 +70,8 @@ public final class ScatterSchedule {
     Poly lines = Nest.count(nest.variables(false));
     boolean walks =
         !kernel.lanesAreThreads()
-            || Nest.count(nest.variables(true)).isAtMost(Poly.of(SHORT_WALK))
+            || SortedRuns.longestLine(kernel, nest.variables(true).getFirst().extent())
+                <= SHORT_WALK
             || Poly.of(kernel.target.parallelTasks() * ColumnTasks.narrow(kernel.target))
                 .isAtMost(lines);
     if (walks) {

@@ -13,6 +13,7 @@ import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.extract.Segment;
 import dev.jfuser.segmenter.internal.schedule.Role;
 import java.util.ArrayList;
 import java.util.List;
@@ -20,6 +21,16 @@ import java.util.List;
 /** A sort or a top-k: the elements become integer keys, whose sorted positions are the result. */
 public final class SortSchedule {
   private SortSchedule() {}
+
+  /** Returns the size of the axis that a segment sorts. */
+  public static Poly length(Segment segment) {
+    Node node =
+        segment.nodes().stream()
+            .filter(each -> each.op() instanceof Op.Sort)
+            .findFirst()
+            .orElseThrow();
+    return node.operand(0).shape().get(((Op.Sort) node.op()).axis());
+  }
 
   /** Adds the stages, and returns the schedule's name. */
   public static String lower(KernelBuilder kernel) {

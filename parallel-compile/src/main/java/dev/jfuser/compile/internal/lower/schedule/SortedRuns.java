@@ -50,23 +50,30 @@ record SortedRuns(
       KernelBuilder kernel, Nest nest, List<Unknown.Variable> lines, Term key, Poly count) {
     SortedRuns runs = sort(kernel, nest, lines, key, count);
     int early = kernel.lanesAreThreads() ? MERGES_OF_FAN_IN : 0;
+    long longest = longestLine(kernel, runs.length);
     for (int level = 0; !runs.span.count().isAtMost(Poly.ONE); level++) {
+      long next = runs.span.longest() * FAN_IN;
       runs =
           runs.merge(
               kernel,
-              level < early
-                  ? Blocks.of(runs.length, runs.span.longest() * FAN_IN)
-                  : whole(runs.length));
+              level < early && next < longest
+                  ? Blocks.of(runs.length, next)
+                  : Blocks.whole(runs.length, longest));
     }
     return runs;
   }
 
-  private static Blocks whole(Poly length) {
-    return Blocks.whole(length, Long.MAX_VALUE);
+  /** Returns no less than the length of a line, which the variant may give the class of. */
+  static long longestLine(KernelBuilder kernel, Poly length) {
+    int capacity = kernel.variant.rowCapacity();
+    return length.isConstant() ? length.constant() : capacity > 0 ? capacity : Long.MAX_VALUE;
   }
 
   private static Blocks firstSpan(KernelBuilder kernel, Poly lines, Poly length, Poly count) {
-    if (kernel.lanesAreThreads()) {
+    long longest = longestLine(kernel, length);
+    if (longest <= kernel.target.blockLength()) {
+      return Blocks.whole(length, longest);
+    } else if (kernel.lanesAreThreads()) {
       return Blocks.of(length, kernel.target.blockLength());
     }
     Poly runs = Poly.of(kernel.target.parallelTasks()).floorDiv(lines.max(Poly.ONE)).max(Poly.ONE);
