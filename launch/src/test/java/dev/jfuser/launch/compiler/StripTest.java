@@ -35,7 +35,10 @@ class StripTest {
   }
 
   private static Tensor random(long... shape) {
-    SplittableRandom random = new SplittableRandom(Arrays.hashCode(shape));
+    return random(new SplittableRandom(Arrays.hashCode(shape)), shape);
+  }
+
+  static Tensor random(SplittableRandom random, long... shape) {
     float[] values = new float[Math.toIntExact(LongStream.of(shape).reduce(1, (a, b) -> a * b))];
     for (int i = 0; i < values.length; i++) {
       values[i] = (float) random.nextDouble(-1, 1);

@@ -8,47 +8,50 @@ import dev.jfuser.segmenter.internal.control.BodyRewriting;
 import dev.jfuser.segmenter.internal.layout.Relayout;
 import dev.jfuser.segmenter.internal.quantize.IntegerSums;
 import dev.jfuser.segmenter.internal.schedule.Costs;
+import dev.jfuser.segmenter.internal.schedule.RowExtremes;
+import dev.jfuser.segmenter.internal.schedule.ScoreScaling;
 import dev.jfuser.segmenter.internal.schedule.WeightFactors;
 import dev.jfuser.segmenter.internal.simplify.Pass;
 import dev.jfuser.segmenter.internal.simplify.Simplifier;
 import dev.jfuser.segmenter.internal.simplify.SizeFacts;
-import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.function.Predicate;
 
 /** The rewrites that a graph goes through before it is cut. */
 final class Passes {
   private Passes() {}
 
+  /** A pass, and a test of whether it has anything to do, which saves copying the graph. */
+  private record Entry(Predicate<Graph> applies, Pass pass) {}
+
   /** Returns the passes, in order. */
-  private static List<Pass> of(Graph graph, SizeFacts facts, Costs costs) {
-    List<Pass> passes = new ArrayList<>();
-    // Every later pass sees settled broadcasts and merged views.
-    passes.add((source, target) -> Simplifier.simplify(source, facts, target));
-    if (BodyRewriting.appliesTo(graph)) {
-      passes.add(BodyRewriting::apply);
-    }
-    if (Relayout.appliesTo(graph)) {
-      passes.add(Relayout::apply);
-    }
-    if (IntegerSums.appliesTo(graph)) {
-      passes.add(IntegerSums::apply);
-    }
-    if (costs.strips() == Costs.Strips.SOFTMAX) {
-      // Last, because it leaves a copy that simplifying would drop.
-      passes.add(WeightFactors::apply);
-    }
-    return passes;
+  private static List<Entry> of(SizeFacts facts, Costs costs) {
+    return List.of(
+        // Every later pass sees settled broadcasts and merged views.
+        new Entry(_ -> true, (source, target) -> Simplifier.simplify(source, facts, target)),
+        new Entry(BodyRewriting::appliesTo, BodyRewriting::apply),
+        new Entry(Relayout::appliesTo, Relayout::apply),
+        new Entry(IntegerSums::appliesTo, IntegerSums::apply),
+        new Entry(ScoreScaling::appliesTo, ScoreScaling::apply),
+        new Entry(
+            graph -> costs.strips() == Costs.Strips.ANY && RowExtremes.appliesTo(graph),
+            RowExtremes::apply),
+        // Last, because it leaves a copy that simplifying would drop.
+        new Entry(_ -> costs.strips() == Costs.Strips.SOFTMAX, WeightFactors::apply));
   }
 
   /** Returns the rewritten graph, which is the caller's to close. */
   static Graph run(Graph source, SizeFacts facts, Costs costs) {
     Graph graph = source;
-    for (Pass pass : of(source, facts, costs)) {
+    for (Entry entry : of(facts, costs)) {
+      if (!entry.applies.test(graph)) {
+        continue;
+      }
       Graph next = source.sibling();
       try {
-        pass.apply(graph, next);
+        entry.pass.apply(graph, next);
         assert verify(source, next);
       } catch (RuntimeException | Error e) {
         next.close();

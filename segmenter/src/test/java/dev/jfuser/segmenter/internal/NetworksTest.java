@@ -75,7 +75,7 @@ class NetworksTest {
                   Value second = conv(first, 3).mul(statistic.reshape(CHANNELS, 1, 1)).relu();
                   f.output("y", conv(second, 1).add(first).relu());
                 }))
-        .containsExactly(MATMUL, Schedule.STRIP);
+        .containsExactly(MATMUL, MATMUL, MATMUL);
   }
 
   @Test

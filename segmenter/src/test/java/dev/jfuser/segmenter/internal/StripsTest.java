@@ -23,6 +23,7 @@ import java.util.List;
 import java.util.function.BiFunction;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.function.IntFunction;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 import org.junit.jupiter.api.Test;
@@ -131,6 +132,29 @@ class StripsTest {
             });
     assertThat(steps).hasSize(9);
     assertThat(steps.stream().map(Step::segment).distinct()).hasSize(3);
+  }
+
+  @Test
+  void twoProductsShareAStripOnlyAroundAWideValue() {
+    IntFunction<List<Schedule>> around =
+        width ->
+            schedules(
+                f -> {
+                  Value h = f.input("x", F32, "n", 64).linear(weight(f, width, 64), null).relu();
+                  f.output("y", h.linear(weight(f, 64, width), null));
+                });
+    assertThat(around.apply(256)).containsExactly(STRIP);
+    assertThat(around.apply(16)).containsExactly(MATMUL, MATMUL);
+  }
+
+  @Test
+  void theRangeOfAProductIsTakenRowByRowInItsStrip() {
+    assertThat(
+            schedules(
+                f ->
+                    f.output(
+                        "top", f.input("x", F32, "n", 64).linear(weight(f, 256, 64), null).max())))
+        .containsExactly(STRIP, REDUCTION);
   }
 
   @Test

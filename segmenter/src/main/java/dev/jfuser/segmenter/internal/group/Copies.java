@@ -1,11 +1,14 @@
 package dev.jfuser.segmenter.internal.group;
 
+import dev.jfuser.ir.internal.graph.DataSizes;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.layout.DenseCopies;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
+import dev.jfuser.segmenter.internal.schedule.Partition;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.segmenter.internal.simplify.Rebuild;
 import java.util.BitSet;
@@ -18,7 +21,10 @@ import java.util.stream.IntStream;
 
 /** Drops dead nodes, and adds a copy wherever a value that would be inlined has to be stored. */
 public final class Copies implements Rebuild.Writer {
+  private static final int MANY_REPEATS = 4096;
+
   private final Graph graph;
+  private final int[] readers;
   private final SegmentOptions options;
   private final Inlining inlining;
   private final BitSet productOperands;
@@ -34,6 +40,11 @@ public final class Copies implements Rebuild.Writer {
     this.graph = graph;
     this.options = options;
     this.inlining = new Inlining(options.fuse());
+    this.readers = new int[source.size()];
+    DataSizes.live(source).stream()
+        .mapToObj(source.nodes()::get)
+        .flatMap(node -> node.operands().stream())
+        .forEach(operand -> readers[operand.position()]++);
     source.outputs().forEach(output -> sourceOutputs.add(output.node()));
     this.denseCopies = new DenseCopies(source);
     this.productOperands = Inlining.productOperands(source);
@@ -70,7 +81,8 @@ public final class Copies implements Rebuild.Writer {
     boolean feedsProduct = productOperands.get(node.position());
     List<Node> read =
         node.op() instanceof Op.Matmul ? operands.stream().map(this::matrix).toList() : operands;
-    if (options.fuse() && denseCopies.isWanted(node, feedsProduct)) {
+    if (options.fuse()
+        && (denseCopies.isWanted(node, feedsProduct) || isSharedRow(node, operands))) {
       read = List.of(copies.computeIfAbsent(operands.getFirst(), this::copy));
       storage.put(read.getFirst(), Anchor.Storage.FORCED);
     }
@@ -83,6 +95,23 @@ public final class Copies implements Rebuild.Writer {
       storage.putIfAbsent(written, Anchor.Storage.FORCED);
     }
     return written;
+  }
+
+  /**
+   * Returns whether a node repeats, for several readers, a row that takes some arithmetic, as each
+   * layer of an encoder does its mask. Inlined, that would be done again for every element.
+   */
+  private boolean isSharedRow(Node node, List<Node> operands) {
+    if (!(node.op() instanceof Op.Expand) || Partition.of(node).isRows()) {
+      return false;
+    }
+    Inlining.Tree row = inlining.tree(operands.getFirst());
+    double elements = Nominal.elements(operands.getFirst());
+    return row.cost() > 1
+        && !productOperands.get(node.position())
+        && Nominal.elements(node) >= MANY_REPEATS * elements
+        && row.tensors().stream().anyMatch(tensor -> Nominal.elements(tensor) >= elements)
+        && readers[node.position()] > 1;
   }
 
   private Node control(Op.Control op, List<Node> operands) {

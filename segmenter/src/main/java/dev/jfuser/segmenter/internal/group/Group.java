@@ -1,5 +1,6 @@
 package dev.jfuser.segmenter.internal.group;
 
+import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Attention;
@@ -52,6 +53,17 @@ final class Group {
   /** Returns the parts of a strip, or else this alone. */
   private List<Group> pieces() {
     return parts.isEmpty() ? List.of(this) : parts;
+  }
+
+  /** Returns the product that shares its loops with a member, or null. */
+  @Nullable Node productOf(Anchor member) {
+    return pieces().stream()
+        .filter(piece -> piece.members.contains(member))
+        .flatMap(piece -> piece.members.stream())
+        .map(anchor -> anchor.node)
+        .filter(node -> node.op() instanceof Op.Matmul)
+        .findAny()
+        .orElse(null);
   }
 
   boolean hasProduct() {

@@ -1,6 +1,7 @@
 package dev.jfuser.segmenter.internal.group;
 
 import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Attention;
@@ -105,9 +106,27 @@ final class StripGrouping {
 
   private void joinNeighbours(Anchor producer, Anchor consumer) {
     Group second = groups.of(consumer);
-    if (!groups.of(producer).equals(second) && !isReadAgain(producer, second)) {
+    if (!groups.of(producer).equals(second) && whyStored(producer, second) == null) {
       join(groups.of(producer), second, true);
     }
+  }
+
+  /** Returns why a strip that could hold a value would gain nothing by it, or null. */
+  private @Nullable Refusal whyStored(Anchor producer, Group reader) {
+    if (isReadAgain(producer, reader)) {
+      return Refusal.READ_AGAIN;
+    }
+    Node first = groups.of(producer).productOf(producer);
+    for (Edge edge : producer.consumers) {
+      Node second = edge.consumer().node;
+      if (first != null
+          && second.op() instanceof Op.Matmul
+          && producer.elements
+              < Math.max(Nominal.elements(first.operand(0)), edge.consumer().elements)) {
+        return Refusal.NARROW;
+      }
+    }
+    return null;
   }
 
   private boolean isReadAgain(Anchor producer, Group reader) {
@@ -128,9 +147,8 @@ final class StripGrouping {
       return own.parts.isEmpty() && reader.parts.isEmpty() ? null : Refusal.TWO_SCHEDULES;
     }
     Refusal refusal = join(own, reader, false);
-    return refusal != null
-        ? refusal
-        : isReadAgain(producer, reader) ? Refusal.READ_AGAIN : Refusal.NOT_REACHED;
+    refusal = refusal != null ? refusal : whyStored(producer, reader);
+    return refusal != null ? refusal : Refusal.NOT_REACHED;
   }
 
   /** Returns why two groups make no strip; or else joins them, if asked to, and returns null. */
