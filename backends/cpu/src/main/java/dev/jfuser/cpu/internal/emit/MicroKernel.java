@@ -270,7 +270,7 @@ final class MicroKernel {
     if (streams(plan, rows)) {
       int bytes = count * stepBytes(plan);
       for (int line = 0; line < bytes; line += Abi.LINE) {
-        LlvmMemory.prefetch(rights.at(Scalar.I8, (long) STREAM_DISTANCE + line), 2);
+        LlvmMemory.prefetch(rights.at(Scalar.I8, (long) STREAM_DISTANCE + line), 1);
       }
       return;
     }

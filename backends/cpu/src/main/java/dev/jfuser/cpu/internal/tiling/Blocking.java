@@ -47,6 +47,8 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
   /** With so many tasks for each thread, it matters little that they do not divide evenly. */
   private static final int TASKS_PER_THREAD = 4;
 
+  private static final double EVEN_ENOUGH = 0.94;
+
   /** Chooses blocks that fit the second-level cache, and that so many threads can share evenly. */
   public static Blocking choose(
       ProductFormat format, ProductSizes actual, long cache, int threads) {
@@ -93,8 +95,11 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
     // Windows overlap, so their rows take far less room than their length.
     long row = format.left() == Left.RUNS ? depth : sizes.k();
     long tallest = Math.clamp(cache / 2 / (row * format.leftBytes()), LEFT_GROUP, TALLEST);
-    // Each thread reads all of the operand that is not shared out, so that should be the smaller.
-    boolean byRows = m >= LEFT_GROUP * shares && (m >= sizes.n() || copies(format));
+    // Each thread reads all of the operand that is not shared out, so that should be the smaller,
+    // unless the weights fit its cache: the kernels before and after share their work out by rows.
+    boolean byRows =
+        m >= LEFT_GROUP * shares
+            && (m >= sizes.n() || copies(format) || fit(format, depth, cache) >= sizes.n());
     int rows =
         even(
             m,
@@ -154,7 +159,7 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
     long down = Math.ceilDiv(sizes.m(), rows);
     long tasks = down * Math.ceilDiv(sizes.n(), columns);
     long wanted = TASKS_PER_THREAD * threads;
-    if (tasks >= wanted || tasks % threads == 0) {
+    if (tasks >= wanted || balance(sizes, threads) >= EVEN_ENOUGH) {
       return this;
     }
     int narrower = even(sizes.n(), columns, format.panel(), Math.ceilDiv(wanted, down));
@@ -163,7 +168,17 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
         rightInPlace || down * across >= wanted
             ? rows
             : even(sizes.m(), rows, format.tileRows(), Math.ceilDiv(wanted, across));
-    return new Blocking(lower, narrower, depth, rightInPlace, rowMajor);
+    Blocking finer = new Blocking(lower, narrower, depth, rightInPlace, rowMajor);
+    return finer.balance(sizes, threads) > balance(sizes, threads) ? finer : this;
+  }
+
+  /** Returns the mean of the threads' shares of one product over the greatest that one can get. */
+  private double balance(ProductSizes sizes, long threads) {
+    long tasks = Math.ceilDiv(sizes.m(), rows) * Math.ceilDiv(sizes.n(), columns);
+    double block = (double) Math.min(rows, sizes.m()) * (double) Math.min(columns, sizes.n());
+    return (double) sizes.m()
+        * (double) sizes.n()
+        / (block * (double) (Math.ceilDiv(tasks, threads) * threads));
   }
 
   /**
