@@ -110,6 +110,23 @@ class DriverTest {
     assertThat(result).containsExactly(10, 12, 14);
   }
 
+  @Test
+  void aPointerOfAnotherDeviceIsRefused() {
+    rig.emulator().reset(DeviceProperties.of(90), DeviceProperties.of(90));
+    long address = requireNonNull(rig.backend().device().memory()).allocate(12);
+    assertThatThrownBy(() -> rig.open("deviceIndex=1").wrapDevicePointer(address, F32, 3))
+        .isInstanceOf(IllegalArgumentException.class)
+        .hasMessageContaining("on cuda:0, not on cuda:1");
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {226, 721, 810})
+  void anErrorThatNeedsARestartSaysSo(int code) {
+    FusionRuntime runtime = rig.open();
+    rig.emulator().failNext("cuEventSynchronize", code);
+    assertThatThrownBy(runtime::synchronize).hasMessageContaining("must be restarted");
+  }
+
   /** The rig finds any leak. */
   @ParameterizedTest
   @ValueSource(

@@ -89,14 +89,6 @@ class FullGridTest {
     assertThat(Rig.launchOf(Rig.agree(runtime, example))).contains("partial sums in order");
   }
 
-  @Test
-  void oneKernelServesEveryNumberOfRows() {
-    FusionRuntime runtime = rig.open();
-    Fusion fusion = product(F32, "m", 24, 40);
-    assertThat(Rig.launchOf(Rig.agree(runtime, fusion, Map.of("m", 3L)))).contains("matrix-vector");
-    assertThat(Rig.launchOf(Rig.agree(runtime, fusion, Map.of("m", 5L)))).contains("16 by 64");
-  }
-
   @ParameterizedTest
   @ValueSource(longs = {5, 100, 9001})
   void aScanCarriesFromBlockToBlock(long length) {

@@ -76,7 +76,9 @@ class OncePerTaskTest {
     memory.upload(MemorySegment.ofArray(new int[] {21}), counter);
     Kernel kernel = spreadThenDouble();
     try (LoadedBinary executable =
-            backend.device().load(kernel, backend.compile(backend.emit(kernel)));
+            backend
+                .device()
+                .load(backend.descriptor(kernel), backend.compile(backend.emit(kernel)));
         Arena arena = Arena.ofConfined()) {
       Launch launch = executable.bind(new long[0]);
       MemorySegment arguments = arena.allocateFrom(ValueLayout.JAVA_LONG, 0, 0, counter, copies);

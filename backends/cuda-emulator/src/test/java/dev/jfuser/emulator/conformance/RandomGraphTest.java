@@ -9,10 +9,14 @@ import dev.jfuser.launch.internal.Hooks;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
+import dev.jfuser.testkit.Motif;
 import dev.jfuser.testkit.RandomGraphs;
+import dev.jfuser.testkit.RandomProducts;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 
 /** Random graphs, through NVRTC, the driver and the PTX, against the interpreter. */
 class RandomGraphTest {
@@ -42,6 +46,28 @@ class RandomGraphTest {
     }
     assertThat(coverage.exact()).isPositive();
     assertThat(coverage.unbounded()).isLessThan(coverage.elements() / 4);
+  }
+
+  @ParameterizedTest
+  @EnumSource
+  void withAMotif(Motif motif) {
+    FusionRuntime runtime = rig.open();
+    for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, 30); seed++) {
+      try (Example example = RandomGraphs.generate(motif, seed, 6, 4000)) {
+        Agreement.check(example, Rig.runner(runtime));
+      }
+    }
+  }
+
+  @ParameterizedTest
+  @EnumSource
+  void products(RandomProducts.Kind kind) {
+    FusionRuntime runtime = rig.open();
+    for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, 30); seed++) {
+      try (Example example = RandomProducts.generate(kind, seed)) {
+        Agreement.check(example, Rig.runner(runtime));
+      }
+    }
   }
 
   @Test

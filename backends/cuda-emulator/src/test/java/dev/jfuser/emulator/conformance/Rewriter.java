@@ -1,7 +1,6 @@
 package dev.jfuser.emulator.conformance;
 
 import dev.jfuser.compile.internal.backend.Backend;
-import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Proxy;
@@ -12,26 +11,19 @@ final class Rewriter {
   private Rewriter() {}
 
   static Backend of(Backend backend, UnaryOperator<Kernel> rewrite) {
-    return wrap(Backend.class, backend, rewrite);
-  }
-
-  private static <T> T wrap(Class<T> type, T target, UnaryOperator<Kernel> rewrite) {
-    return type.cast(
+    return (Backend)
         Proxy.newProxyInstance(
-            type.getClassLoader(),
-            new Class<?>[] {type},
+            Backend.class.getClassLoader(),
+            new Class<?>[] {Backend.class},
             (_, method, arguments) -> {
               if (arguments != null && arguments[0] instanceof Kernel kernel) {
                 arguments[0] = rewrite.apply(kernel);
               }
               try {
-                Object result = method.invoke(target, arguments);
-                return result instanceof Device device
-                    ? wrap(Device.class, device, rewrite)
-                    : result;
+                return method.invoke(backend, arguments);
               } catch (InvocationTargetException e) {
                 throw e.getCause();
               }
-            }));
+            });
   }
 }

@@ -180,7 +180,8 @@ class ScheduleTest {
   void productsTakeTheTileThatSuitsTheirRows() {
     FusionRuntime runtime = rig.open();
     Fusion linear = Workloads.linearRelu(F32, 37, 258, 0.1);
-    assertThat(Rig.launchOf(Rig.agree(runtime, linear, Rig.sizes(1, 3)))).contains("16 by 64");
+    assertThat(Rig.launchOf(Rig.agree(runtime, linear, Rig.sizes(1, 3)))).contains("matrix-vector");
+    assertThat(Rig.launchOf(Rig.agree(runtime, linear, Rig.sizes(1, 5)))).contains("16 by 64");
     assertThat(Rig.launchOf(Rig.agree(runtime, linear, Rig.sizes(2, 35)))).contains("64 by 64");
     String tall = Rig.launchOf(Rig.agree(runtime, linear, Rig.sizes(2, 70)));
     assertThat(tall).contains(Rig.REAL ? "tiles of" : "128 by 128");
@@ -251,7 +252,7 @@ class ScheduleTest {
             Workloads.transpose(F32, 50),
             Workloads.crossEntropy(F32, 50))) {
       assertThat(Rig.agree(runtime, fusion, Rig.sizes(2, 35)).kernels().getFirst().source())
-          .contains("typedef i64 Index");
+          .contains("typedef long long Index");
     }
   }
 

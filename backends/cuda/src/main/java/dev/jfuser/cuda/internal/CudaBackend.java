@@ -9,7 +9,7 @@ import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.cuda.internal.descriptor.DeviceLimits;
 import dev.jfuser.cuda.internal.descriptor.Dispatch;
-import dev.jfuser.cuda.internal.descriptor.KernelDescriptor;
+import dev.jfuser.cuda.internal.descriptor.ModuleDescriptor;
 import dev.jfuser.cuda.internal.driver.CudaDevice;
 import dev.jfuser.cuda.internal.driver.Gpu;
 import dev.jfuser.cuda.internal.emit.CudaFeatures;
@@ -91,6 +91,11 @@ final class CudaBackend implements Backend {
         Costs.gpu(architecture.usualMultiprocessors(), Costs.Strips.SOFTMAX));
   }
 
+  /** Returns the value of the {@code arch} setting that names what it compiles for. */
+  public String arch() {
+    return architecture.toString();
+  }
+
   @Override
   public String fingerprint() {
     return String.join(
@@ -128,7 +133,7 @@ final class CudaBackend implements Backend {
 
   @Override
   public List<String> describe(Kernel kernel, Binary binary, long[] parameters) {
-    KernelDescriptor descriptor = new CudaProgram(kernel, features).descriptor();
+    ModuleDescriptor descriptor = new CudaProgram(kernel, features).descriptor();
     CudaDevice open = device;
     List<Dispatch> dispatches =
         descriptor.dispatches(parameters, limits, probe -> open == null || !open.hasFailed(probe));
@@ -162,7 +167,7 @@ final class CudaBackend implements Backend {
                 + "; see the settings 'arch' and 'ptx'",
             null);
       }
-      open = new CudaDevice(gpu, graphs, this::descriptor);
+      open = new CudaDevice(gpu, graphs);
       device = open;
     }
     return open;

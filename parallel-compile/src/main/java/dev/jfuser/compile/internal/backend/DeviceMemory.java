@@ -51,11 +51,9 @@ public interface DeviceMemory {
 
   /**
    * Returns the address of the {@link Status} buffer for a call that this thread is about to queue.
-   * The call neither clears nor reads it: the next wait does. 0 leaves both to the caller.
+   * The call neither clears nor reads it: the next wait does.
    */
-  default long status() {
-    return 0;
-  }
+  long status();
 
   /**
    * Checks a range that another library allocated, before a tensor wraps it. Its owner keeps it

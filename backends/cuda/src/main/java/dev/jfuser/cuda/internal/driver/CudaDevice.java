@@ -6,11 +6,9 @@ import dev.jfuser.compile.internal.backend.DeviceMemory;
 import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.compile.internal.backend.LaunchSequence;
 import dev.jfuser.compile.internal.backend.LoadedBinary;
-import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.cuda.internal.descriptor.KernelDescriptor;
+import dev.jfuser.cuda.internal.descriptor.ModuleDescriptor;
 import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
 import java.util.List;
-import java.util.function.Function;
 import java.util.stream.Stream;
 
 /** One runtime's hold on a GPU: a stream in its primary context, memory, modules and graphs. */
@@ -21,11 +19,10 @@ public final class CudaDevice implements Device, AutoCloseable {
   final GraphRegistry graphs = new GraphRegistry();
   private final CudaMemory memory;
   private final boolean replays;
-  private final Function<Kernel, byte[]> describe;
 
   /** Opens a GPU, which replays repeated launches as CUDA graphs or does not. */
-  public CudaDevice(Gpu gpu, boolean replays, Function<Kernel, byte[]> describe) {
-    this.describe = describe;
+  public CudaDevice(Gpu gpu, boolean replays) {
+
     this.context = new CudaContext(gpu);
     this.retirements = new Retirements(context);
     this.memory = new CudaMemory(context, retirements);
@@ -34,13 +31,8 @@ public final class CudaDevice implements Device, AutoCloseable {
   }
 
   @Override
-  public LoadedBinary load(Kernel kernel, Binary binary) {
-    return load(describe.apply(kernel), binary);
-  }
-
-  @Override
   public LoadedBinary load(byte[] descriptor, Binary binary) {
-    CudaModule module = new CudaModule(this, memory, KernelDescriptor.decode(descriptor));
+    CudaModule module = new CudaModule(this, memory, ModuleDescriptor.decode(descriptor));
     memory.whileOpen(() -> module.load(binary.code()));
     return module;
   }

@@ -43,7 +43,7 @@ final class CudaGraph {
   private final List<List<CUgraphNode_st>> nodes = new ArrayList<>();
 
   private final MemorySegment words;
-  private long partials;
+  private long workspace;
 
   /** Makes an empty one, which this thread has. */
   CudaGraph(CudaContext context, CudaSequence sequence) {
@@ -56,7 +56,7 @@ final class CudaGraph {
     return sequence.launches().stream().anyMatch(launch -> launch.module().equals(module));
   }
 
-  void build(long arguments, long scratch, long partials) {
+  void build(long arguments, long scratch, long workspace) {
     context.call("cuGraphCreate", () -> cudart.cuGraphCreate(graph, 0));
     List<CUgraphNode_st> chain = new ArrayList<>();
     for (int i = 0; i < sequence.launches().size(); i++) {
@@ -67,7 +67,7 @@ final class CudaGraph {
           .forEachGrid(
               arguments + sequence.offset(i),
               scratch,
-              partials,
+              workspace,
               (step, blocks, pointers) -> {
                 describe(step, blocks, pointers);
                 chain.add(addNode(chain.isEmpty() ? null : chain.getLast()));
@@ -75,7 +75,7 @@ final class CudaGraph {
       nodes.add(List.copyOf(chain.subList(first, chain.size())));
     }
     context.call("cuGraphInstantiate", () -> cudart.cuGraphInstantiate(executable, graph, 0));
-    remember(arguments, partials);
+    remember(arguments, workspace);
   }
 
   private CUgraphNode_st addNode(@Nullable CUgraphNode_st after) {
@@ -100,30 +100,30 @@ final class CudaGraph {
   }
 
   /** Returns how many launches a replay would update. Without the graph, this is a guess. */
-  int differences(long arguments, long partials) {
+  int differences(long arguments, long workspace) {
     int count = 0;
     for (int i = 0; i < nodes.size(); i++) {
-      count += differs(i, arguments, partials) ? 1 : 0;
+      count += differs(i, arguments, workspace) ? 1 : 0;
     }
     return count;
   }
 
-  private boolean differs(int index, long arguments, long partials) {
+  private boolean differs(int index, long arguments, long workspace) {
     CudaLaunch launch = sequence.launches().get(index);
     // Every call has a new random offset, which most kernels never read.
     int skipped = launch.module().descriptor().isRandom() ? 0 : Launch.BUFFERS * Long.BYTES;
     long start = sequence.offset(index) + skipped;
     long end = sequence.offset(index + 1);
-    return (launch.partialBytes() > 0 && partials != this.partials)
+    return (launch.workspaceBytes() > 0 && workspace != this.workspace)
         || MemorySegment.mismatch(
                 words, start, end, Address.HOST, arguments + start, arguments + end)
             >= 0;
   }
 
   /** Queues the graph with these arguments. After a failure it is fit only to be closed. */
-  void replay(long arguments, long scratch, long partials) {
+  void replay(long arguments, long scratch, long workspace) {
     for (int i = 0; i < nodes.size(); i++) {
-      if (differs(i, arguments, partials)) {
+      if (differs(i, arguments, workspace)) {
         Iterator<CUgraphNode_st> stale = nodes.get(i).iterator();
         sequence
             .launches()
@@ -131,14 +131,14 @@ final class CudaGraph {
             .forEachGrid(
                 arguments + sequence.offset(i),
                 scratch,
-                partials,
+                workspace,
                 (step, blocks, pointers) -> {
                   describe(step, blocks, pointers);
                   update(stale.next());
                 });
       }
     }
-    remember(arguments, partials);
+    remember(arguments, workspace);
     context.call("cuGraphLaunch", () -> cudart.cuGraphLaunch(executable, context.stream()));
   }
 
@@ -148,9 +148,9 @@ final class CudaGraph {
         () -> cudart.cuGraphExecKernelNodeSetParams(executable, node, parameters));
   }
 
-  private void remember(long arguments, long partials) {
+  private void remember(long arguments, long workspace) {
     MemorySegment.copy(Address.HOST, arguments, words, 0, words.byteSize());
-    this.partials = partials;
+    this.workspace = workspace;
   }
 
   boolean tryAcquire() {

@@ -5,11 +5,12 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG;
 
 import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.cuda.internal.descriptor.Dispatch;
-import dev.jfuser.cuda.internal.descriptor.KernelDescriptor;
+import dev.jfuser.cuda.internal.descriptor.ModuleDescriptor;
 import dev.jfuser.cuda.internal.descriptor.TmaMatrix;
 import dev.jfuser.ir.DataType;
 import java.lang.foreign.MemorySegment;
 import java.util.List;
+import java.util.Map;
 import org.bytedeco.cuda.cudart.CUfunc_st;
 import org.bytedeco.cuda.cudart.CUtensorMap;
 import org.bytedeco.cuda.global.cudart;
@@ -20,9 +21,12 @@ import org.bytedeco.javacpp.PointerPointer;
  * Queues a kernel's stages for one shape. The driver copies a function's parameters when it is
  * launched, or put in a graph, so they are built in the caller's scratch memory.
  *
- * @param partialBytes the device memory that its split products need, which they use in turn
+ * @param held where the buffers that it finds room for start in its workspace, by their slots
+ * @param workspaceBytes the device memory that it needs: first for partial sums, which its split
+ *     products use in turn
  */
-record CudaLaunch(CudaModule module, List<CudaLaunch.Step> steps, long partialBytes)
+record CudaLaunch(
+    CudaModule module, List<CudaLaunch.Step> steps, Map<Integer, Long> held, long workspaceBytes)
     implements Launch {
   // The scratch memory, from its first address that is aligned for a tensor map.
   private static final int MAPS = 0;
@@ -51,7 +55,7 @@ record CudaLaunch(CudaModule module, List<CudaLaunch.Step> steps, long partialBy
 
   @Override
   public long scratchBytes() {
-    return END + TmaMatrix.BYTES;
+    return END + TmaMatrix.BYTES + (held.isEmpty() ? 0L : module.descriptor().argumentBytes());
   }
 
   @Override
@@ -62,29 +66,32 @@ record CudaLaunch(CudaModule module, List<CudaLaunch.Step> steps, long partialBy
   @Override
   public void run(long arguments, long scratch) {
     CudaMemory memory = module.memory();
-    KernelDescriptor descriptor = module.descriptor();
-    long partials = partialBytes == 0 ? 0 : memory.allocate(partialBytes);
+    ModuleDescriptor descriptor = module.descriptor();
+    long workspace = workspaceBytes == 0 ? 0 : memory.allocate(workspaceBytes);
     long uploaded = 0;
     try {
       if (descriptor.takesArgumentsByAddress()) {
         uploaded = memory.allocate(descriptor.argumentBytes());
-        memory.upload(Address.HOST.asSlice(arguments, descriptor.argumentBytes()), uploaded);
+        memory.upload(
+            Address.HOST.asSlice(
+                complete(arguments, scratch, workspace), descriptor.argumentBytes()),
+            uploaded);
         Address.HOST.set(JAVA_LONG, base(scratch) + UPLOADED, uploaded);
       }
-      queue(arguments, scratch, partials);
+      queue(arguments, scratch, workspace);
     } finally {
       if (uploaded != 0) {
         memory.free(uploaded);
       }
-      if (partials != 0) {
-        memory.free(partials);
+      if (workspace != 0) {
+        memory.free(workspace);
       }
     }
   }
 
-  /** Queues the stages, given the memory for their partial sums. */
-  void queue(long arguments, long scratch, long partials) {
-    forEachGrid(arguments, scratch, partials, this::launch);
+  /** Queues the stages, given their workspace. */
+  void queue(long arguments, long scratch, long workspace) {
+    forEachGrid(arguments, scratch, workspace, this::launch);
   }
 
   private void launch(Step step, int blocks, PointerPointer<?> parameters) {
@@ -103,13 +110,31 @@ record CudaLaunch(CudaModule module, List<CudaLaunch.Step> steps, long partialBy
     return Math.ceilDiv(scratch, TmaMatrix.BYTES) * TmaMatrix.BYTES;
   }
 
+  /** Returns the arguments, or a copy in the scratch memory that has the held buffers too. */
+  private long complete(long arguments, long scratch, long workspace) {
+    if (held.isEmpty()) {
+      return arguments;
+    }
+    long copy = base(scratch) + END;
+    MemorySegment.copy(
+        Address.HOST, arguments, Address.HOST, copy, module.descriptor().argumentBytes());
+    held.forEach(
+        (slot, start) -> Address.HOST.set(JAVA_LONG, wordOf(copy, slot), workspace + start));
+    return copy;
+  }
+
+  private static long wordOf(long arguments, int buffer) {
+    return arguments + (long) (BUFFERS + buffer) * Long.BYTES;
+  }
+
   /** Builds the parameters of each grid in turn. Their number depends on the shape alone. */
-  void forEachGrid(long arguments, long scratch, long partials, GridConsumer consumer) {
+  void forEachGrid(long given, long scratch, long workspace, GridConsumer consumer) {
+    long arguments = complete(given, scratch, workspace);
     MemorySegment host = Address.HOST;
     long base = base(scratch);
     boolean byAddress = module.descriptor().takesArgumentsByAddress();
     host.set(JAVA_INT, base + MAGIC_ZERO, 0);
-    host.set(JAVA_LONG, base + PARTIALS, partials);
+    host.set(JAVA_LONG, base + PARTIALS, workspace);
     host.set(JAVA_LONG, base + POINTERS, byAddress ? base + UPLOADED : arguments);
     host.set(JAVA_LONG, base + POINTERS + Long.BYTES, base + GRID);
     for (int slot = 0; slot < TmaMatrix.SLOTS; slot++) {
@@ -134,8 +159,7 @@ record CudaLaunch(CudaModule module, List<CudaLaunch.Step> steps, long partialBy
   private int encodeMaps(Dispatch dispatch, long arguments, long base) {
     int valid = 0;
     for (TmaMatrix map : dispatch.tensorMaps()) {
-      long word = arguments + (long) (BUFFERS + map.buffer()) * Long.BYTES;
-      long address = Address.HOST.get(JAVA_LONG, word);
+      long address = Address.HOST.get(JAVA_LONG, wordOf(arguments, map.buffer()));
       if (address % TmaMatrix.ALIGNMENT == 0) {
         encode(map, address, mapAddress(base, map.slot()));
         valid |= 1 << map.slot();

@@ -32,7 +32,7 @@ final class CudaMemory implements DeviceMemory {
   private final CudaContext context;
   private final Retirements retirements;
   private final Pool pool;
-  private final IndexChecks checks;
+  private final StatusBuffers checks;
   private final Semaphore stagingPermits = new Semaphore(STAGING_AREAS);
   private final Deque<PinnedStaging> idleStaging = new ConcurrentLinkedDeque<>();
   private final ReadWriteLock lifetime = new ReentrantReadWriteLock();
@@ -42,7 +42,7 @@ final class CudaMemory implements DeviceMemory {
     this.context = context;
     this.retirements = retirements;
     this.pool = new Pool(context, retirements);
-    this.checks = new IndexChecks(context, pool, this::read);
+    this.checks = new StatusBuffers(context, pool, this::read);
   }
 
   @Override

@@ -6,7 +6,8 @@ import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.cuda.internal.descriptor.Dispatch;
 import dev.jfuser.cuda.internal.descriptor.Entry;
-import dev.jfuser.cuda.internal.descriptor.KernelDescriptor;
+import dev.jfuser.cuda.internal.descriptor.HeldBuffer;
+import dev.jfuser.cuda.internal.descriptor.ModuleDescriptor;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.util.HashMap;
@@ -25,15 +26,17 @@ import org.bytedeco.javacpp.Pointer;
  * publishes the module. Closing retires it, and it is unloaded once its queued launches have ended.
  */
 final class CudaModule implements LoadedBinary {
+  private static final int BUFFER_ALIGNMENT = 256;
+
   private final CudaDevice device;
   private final CudaContext context;
   private final CudaMemory memory;
-  private final KernelDescriptor descriptor;
+  private final ModuleDescriptor descriptor;
   private final CUmod_st handle = new CUmod_st();
   private final Map<Entry, CUfunc_st> functions = new HashMap<>();
   private final AtomicBoolean retired = new AtomicBoolean();
 
-  CudaModule(CudaDevice device, CudaMemory memory, KernelDescriptor descriptor) {
+  CudaModule(CudaDevice device, CudaMemory memory, ModuleDescriptor descriptor) {
     this.device = device;
     this.context = device.context;
     this.memory = memory;
@@ -48,7 +51,7 @@ final class CudaModule implements LoadedBinary {
     return memory;
   }
 
-  KernelDescriptor descriptor() {
+  ModuleDescriptor descriptor() {
     return descriptor;
   }
 
@@ -91,10 +94,19 @@ final class CudaModule implements LoadedBinary {
             parameters,
             context.gpu().limits(),
             probe -> device.tensorCores.passes(probe, loaded(probe.entry())));
+    long bytes =
+        dispatches.stream().mapToLong(each -> each.partition().partialBytes()).max().orElse(0);
+    Map<Integer, Long> held = new HashMap<>();
+    for (HeldBuffer buffer : descriptor.held()) {
+      long start = Math.ceilDiv(bytes, BUFFER_ALIGNMENT) * BUFFER_ALIGNMENT;
+      held.put(buffer.slot(), start);
+      bytes = Math.addExact(start, buffer.bytes(parameters));
+    }
     return new CudaLaunch(
         this,
         dispatches.stream().map(each -> new CudaLaunch.Step(loaded(each.entry()), each)).toList(),
-        dispatches.stream().mapToLong(each -> each.partition().partialBytes()).max().orElse(0));
+        held,
+        bytes);
   }
 
   private CUfunc_st loaded(Entry entry) {

@@ -25,7 +25,7 @@ final class CudaSequence implements LaunchSequence {
   private final GraphRegistry registry;
   private final List<CudaLaunch> launches;
   private final int[] offsets;
-  private final long partialBytes;
+  private final long workspaceBytes;
   private final AtomicReferenceArray<@Nullable CudaGraph> graphs =
       new AtomicReferenceArray<>(MOST_GRAPHS);
 
@@ -43,7 +43,7 @@ final class CudaSequence implements LaunchSequence {
     this.registry = registry;
     this.launches = launches;
     this.offsets = offsets.clone();
-    this.partialBytes = launches.stream().mapToLong(CudaLaunch::partialBytes).max().orElse(0);
+    this.workspaceBytes = launches.stream().mapToLong(CudaLaunch::workspaceBytes).max().orElse(0);
   }
 
   /** Returns whether launches gain by a graph, and can be put in one. */
@@ -67,22 +67,22 @@ final class CudaSequence implements LaunchSequence {
 
   @Override
   public void run(long arguments, long scratch) {
-    long partials = partialBytes == 0 ? 0 : memory.allocate(partialBytes);
+    long workspace = workspaceBytes == 0 ? 0 : memory.allocate(workspaceBytes);
     try {
-      if (!replay(arguments, scratch, partials)) {
+      if (!replay(arguments, scratch, workspace)) {
         for (int i = 0; i < launches.size(); i++) {
-          launches.get(i).queue(arguments + offsets[i], scratch, partials);
+          launches.get(i).queue(arguments + offsets[i], scratch, workspace);
         }
       }
     } finally {
-      if (partials != 0) {
-        memory.free(partials);
+      if (workspace != 0) {
+        memory.free(workspace);
       }
     }
   }
 
   /** Returns false if nothing has been queued. */
-  private boolean replay(long arguments, long scratch, long partials) {
+  private boolean replay(long arguments, long scratch, long workspace) {
     CudaGraph best = null;
     int fewest = Integer.MAX_VALUE;
     int vacancy = -1;
@@ -91,7 +91,7 @@ final class CudaSequence implements LaunchSequence {
       if (graph == null || graph.isClosed()) {
         vacancy = vacancy < 0 ? slot : vacancy;
       } else {
-        int differences = graph.differences(arguments, partials);
+        int differences = graph.differences(arguments, workspace);
         best = differences < fewest ? graph : best;
         fewest = Math.min(fewest, differences);
       }
@@ -100,24 +100,24 @@ final class CudaSequence implements LaunchSequence {
     if (fewest > launches.size() / 2 && vacancy >= 0) {
       long miss = misses.incrementAndGet();
       if (miss > 1 && Long.bitCount(miss) == 1) {
-        return use(new CudaGraph(context, this), vacancy, arguments, scratch, partials);
+        return use(new CudaGraph(context, this), vacancy, arguments, scratch, workspace);
       }
     }
-    return best != null && best.tryAcquire() && use(best, -1, arguments, scratch, partials);
+    return best != null && best.tryAcquire() && use(best, -1, arguments, scratch, workspace);
   }
 
   /** Replays a graph that this thread has, first building it if it is given a slot. */
-  private boolean use(CudaGraph graph, int slot, long arguments, long scratch, long partials) {
+  private boolean use(CudaGraph graph, int slot, long arguments, long scratch, long workspace) {
     try {
       if (slot >= 0) {
         registry.add(graph);
-        graph.build(arguments, scratch, partials);
+        graph.build(arguments, scratch, workspace);
         CudaGraph replaced = graphs.getAndSet(slot, graph);
         if (replaced != null) {
           replaced.close();
         }
       }
-      graph.replay(arguments, scratch, partials);
+      graph.replay(arguments, scratch, workspace);
       return true;
     } catch (DeviceException refused) {
       // If the device itself has failed, the launches that follow say so.

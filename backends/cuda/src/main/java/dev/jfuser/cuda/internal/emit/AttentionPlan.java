@@ -5,9 +5,9 @@ import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Strips;
 import dev.jfuser.cuda.internal.descriptor.Entry;
-import dev.jfuser.cuda.internal.descriptor.ProductDescriptor;
+import dev.jfuser.cuda.internal.descriptor.ProductGrid;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
-import dev.jfuser.cuda.internal.descriptor.StageDescriptor;
+import dev.jfuser.cuda.internal.descriptor.StageGrid;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.segmenter.internal.schedule.Attention;
 import java.util.ArrayList;
@@ -33,7 +33,7 @@ final class AttentionPlan implements StagePlan {
   private final Product scores;
   private final Product values;
   private final Strips.Weights weights;
-  private final ProductDescriptor descriptor;
+  private final ProductGrid descriptor;
 
   private AttentionPlan(String name, Product scores, Product values, Strips.Weights weights) {
 
@@ -46,9 +46,9 @@ final class AttentionPlan implements StagePlan {
     boolean probes =
         tiles.stream().anyMatch(tile -> tile.method() == ProductTile.Method.TENSOR_CORES);
     descriptor =
-        new ProductDescriptor(
+        new ProductGrid(
             "attention with an online softmax, ",
-            new ProductDescriptor.Sizes(stage.batches(), stage.m(), stage.n(), stage.k()),
+            new ProductGrid.Sizes(stage.batches(), stage.m(), stage.n(), stage.k()),
             tiles,
             splits ? new Entry(name + "_combine", ProductTile.THREADS, 0, false) : null,
             probes ? scores.probe(name) : null,
@@ -64,8 +64,9 @@ final class AttentionPlan implements StagePlan {
         || weights.softmax() == Attention.Softmax.OTHER
         || !(kernel.stages().get(strips.first()) instanceof Stage.Matmul first)
         || !(kernel.stages().getLast() instanceof Stage.Matmul second)
-        || weights.scores().type() != DataType.F32
-        || second.left().type() != DataType.F32
+        || !strips.held().stream().allMatch(held -> fitsSingle(held.buffer().type()))
+        || first.product().type() == DataType.F64
+        || second.product().type() != DataType.F32
         || !Product.isAtMost(second.n(), WIDEST)) {
       return null;
     }
@@ -74,6 +75,10 @@ final class AttentionPlan implements StagePlan {
         new Product(first, new StageAnalysis(kernel, first), features),
         new Product(second, new StageAnalysis(kernel, second), features),
         weights);
+  }
+
+  private static boolean fitsSingle(DataType type) {
+    return type.isFloat() && type != DataType.F64;
   }
 
   boolean isRandom() {
@@ -115,7 +120,7 @@ final class AttentionPlan implements StagePlan {
   }
 
   @Override
-  public StageDescriptor descriptor() {
+  public StageGrid descriptor() {
     return descriptor;
   }
 

@@ -5,6 +5,7 @@ import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.compile.internal.kernel.Buffer;
+import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.kernel.Strips;
@@ -95,7 +96,9 @@ final class AttentionWriter {
     List<Stmt> work = new ArrayList<>();
     for (Stmt stmt : scores.stage().epilogue()) {
       if (stmt instanceof Stmt.Store store && planes.contains(store.buffer())) {
-        stored.put(store.buffer(), store.value());
+        Reg single = new Reg(-1 - stored.size(), DataType.F32, false, Reg.Spread.VARYING);
+        work.add(new Stmt.Let(single, new Expr.Cast(store.value())));
+        stored.put(store.buffer(), single);
       } else {
         work.add(stmt);
       }

@@ -7,17 +7,21 @@ import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
 import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
+import dev.jfuser.compile.internal.kernel.Strips;
 import dev.jfuser.cuda.internal.descriptor.Entry;
-import dev.jfuser.cuda.internal.descriptor.KernelDescriptor;
+import dev.jfuser.cuda.internal.descriptor.HeldBuffer;
+import dev.jfuser.cuda.internal.descriptor.ModuleDescriptor;
 import java.util.ArrayList;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** A kernel as a CUDA module: its source, and how its functions are launched. Immutable. */
 public final class CudaProgram {
   private final Kernel kernel;
   private final List<StagePlan> stages = new ArrayList<>();
-  private final KernelDescriptor descriptor;
+  private final ModuleDescriptor descriptor;
 
   /** Plans a kernel. */
   public CudaProgram(Kernel kernel, CudaFeatures features) {
@@ -37,7 +41,7 @@ public final class CudaProgram {
           switch (stage) {
             case Stage.Loops loops -> LoopsPlan.of(name, loops, analysis);
             case Stage.Matmul matmul ->
-                new ProductPlan(name, new Product(matmul, analysis, features));
+                new MatmulPlan(name, new Product(matmul, analysis, features));
           });
     }
     if (attention != null) {
@@ -45,11 +49,29 @@ public final class CudaProgram {
     }
     int words = Launch.BUFFERS + kernel.buffers().size() + kernel.parameters().size() + 1;
     descriptor =
-        new KernelDescriptor(words, isRandom, stages.stream().map(StagePlan::descriptor).toList());
+        new ModuleDescriptor(
+            words,
+            isRandom,
+            attention == null ? held(kernel.strips()) : List.of(),
+            stages.stream().map(StagePlan::descriptor).toList());
+  }
+
+  private static List<HeldBuffer> held(@Nullable Strips strips) {
+    List<HeldBuffer> buffers = new ArrayList<>();
+    if (strips != null) {
+      for (Strips.Held held : strips.held()) {
+        Quantity element = new Quantity.Fixed(held.buffer().type().bytes());
+        buffers.add(
+            new HeldBuffer(
+                held.buffer().slot(),
+                List.of(strips.batches(), strips.rows(), held.width(), element)));
+      }
+    }
+    return buffers;
   }
 
   /** Returns how the functions are launched. */
-  public KernelDescriptor descriptor() {
+  public ModuleDescriptor descriptor() {
     return descriptor;
   }
 

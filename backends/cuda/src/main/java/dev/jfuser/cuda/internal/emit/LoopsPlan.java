@@ -3,8 +3,8 @@ package dev.jfuser.cuda.internal.emit;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.cuda.internal.descriptor.Alignment;
 import dev.jfuser.cuda.internal.descriptor.Entry;
-import dev.jfuser.cuda.internal.descriptor.LoopsDescriptor;
-import dev.jfuser.cuda.internal.descriptor.StageDescriptor;
+import dev.jfuser.cuda.internal.descriptor.StageGrid;
+import dev.jfuser.cuda.internal.descriptor.TaskGrid;
 import java.util.List;
 
 /**
@@ -17,8 +17,11 @@ record LoopsPlan(String name, Stage.Loops stage, StageAnalysis analysis, List<Ta
     implements StagePlan {
   static LoopsPlan of(String name, Stage.Loops stage, StageAnalysis analysis) {
     Alignment rowStarts = analysis.rowStarts();
-    TaskThreads wide = TaskThreads.of(stage, analysis, rowStarts.value(_ -> Alignment.LARGEST));
     int sure = analysis.forEveryShape(rowStarts);
+    // Wide runs do little for a search, which is not worth compiling twice.
+    int best =
+        StageAnalysis.searches(stage.body()) ? sure : rowStarts.value(_ -> Alignment.LARGEST);
+    TaskThreads wide = TaskThreads.of(stage, analysis, best);
     return new LoopsPlan(
         name,
         stage,
@@ -27,19 +30,19 @@ record LoopsPlan(String name, Stage.Loops stage, StageAnalysis analysis, List<Ta
   }
 
   @Override
-  public StageDescriptor descriptor() {
-    return new LoopsDescriptor(
+  public StageGrid descriptor() {
+    return new TaskGrid(
         stage.tasks(), groups.stream().map(this::form).toList(), analysis.rowStarts());
   }
 
-  private LoopsDescriptor.Form form(TaskThreads group) {
+  private TaskGrid.Form form(TaskThreads group) {
     String suffix = group.run() == groups.getFirst().run() ? "" : "_narrow";
     int sharedBytes = SharedLayout.of(stage, analysis, group).bytes();
     String layout = "groups of " + group.threads() + ", runs of " + group.run();
     if (!stage.locals().isEmpty()) {
       layout += ", locals in " + (group.localsInRegisters() ? "registers" : "shared memory");
     }
-    return new LoopsDescriptor.Form(
+    return new TaskGrid.Form(
         new Entry(name + suffix, group.largestBlock(), sharedBytes, false),
         group.threads(),
         group.run(),

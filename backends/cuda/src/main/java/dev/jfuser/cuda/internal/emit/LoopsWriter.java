@@ -175,7 +175,10 @@ final class LoopsWriter {
       iterate(loop, "share.row", "share.rows", 1);
       rowsAreShared = false;
     } else {
-      boolean light = StageAnalysis.weight(loop.body()) < LIGHT_LOOP && isStraight(loop.body());
+      boolean light =
+          StageAnalysis.weight(loop.body()) < LIGHT_LOOP
+              && isStraight(loop.body())
+              && !StageAnalysis.searches(loop.body());
       iterate(loop, 0, 1, light ? 4 : 1);
     }
   }

@@ -5,7 +5,7 @@ import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.compile.internal.kernel.Stage;
-import dev.jfuser.cuda.internal.descriptor.ProductDescriptor;
+import dev.jfuser.cuda.internal.descriptor.ProductGrid;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
 import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
 import dev.jfuser.ir.DataType;
@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
  * and hand those to the prelude's loops.
  */
 final class ProductWriter {
-  private static final int RUN = ProductDescriptor.RUN;
+  private static final int RUN = ProductGrid.RUN;
 
   private final CudaSourceWriter code;
   private final Product product;

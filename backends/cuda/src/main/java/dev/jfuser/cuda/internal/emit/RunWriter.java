@@ -120,7 +120,7 @@ final class RunWriter implements Steps.Place {
         laneWork.stream()
             .flatMap(stmt -> stmt instanceof Stmt.Let let ? Stream.of(let.reg()) : Stream.empty());
     for (Reg reg : wanted.isEmpty() ? wanted : Stream.concat(assigned, wanted.stream()).toList()) {
-      if (!inRuns.containsKey(reg) && kept.putIfAbsent(reg, "kept" + reg.id()) == null) {
+      if (!inRuns.containsKey(reg) && kept.putIfAbsent(reg, CudaSyntax.name(reg) + "s") == null) {
         code.statement(template("Run", CudaSyntax.type(reg), run) + " " + kept.get(reg));
       }
     }

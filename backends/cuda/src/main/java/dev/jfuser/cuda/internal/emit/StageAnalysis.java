@@ -162,6 +162,18 @@ final class StageAnalysis {
     return alignment;
   }
 
+  /** Returns whether lanes load from scattered places in the workspace, as a binary search does. */
+  static boolean searches(List<Stmt> body) {
+    return body.stream()
+        .anyMatch(
+            stmt ->
+                stmt instanceof Stmt.Loop loop
+                    ? searches(loop.body())
+                    : stmt instanceof Stmt.Let(_, Expr.Load load)
+                        && load.offset().spread() == Reg.Spread.VARYING
+                        && load.buffer().role() == Buffer.Role.WORKSPACE);
+  }
+
   /** Returns the sort that ends a lanes loop, if one does. */
   static Stmt.@Nullable Sort sortOf(Stmt.Loop lanes) {
     return !lanes.body().isEmpty() && lanes.body().getLast() instanceof Stmt.Sort sort

@@ -1,13 +1,13 @@
 package dev.jfuser.cuda.internal.emit;
 
 import dev.jfuser.cuda.internal.descriptor.Entry;
-import dev.jfuser.cuda.internal.descriptor.StageDescriptor;
+import dev.jfuser.cuda.internal.descriptor.StageGrid;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** The functions that one stage becomes. Immutable. */
 interface StagePlan {
-  StageDescriptor descriptor();
+  StageGrid descriptor();
 
   /** Writes each of the descriptor's functions. */
   void write(Functions functions);

@@ -4,11 +4,11 @@
 template <int Threads, class Key>
 DEVICE void sortInBlock(Key* keys, u16* places, u32 length, u32 count, Key* sortedKeys,
                         i32* sortedPlaces) {
-  for (u32 i = threadIdx.x; i < length; i += Threads) places[i] = i;
+  _Pragma("unroll 1") for (u32 i = threadIdx.x; i < length; i += Threads) places[i] = i;
   syncGroup<Threads>();
-  for (u32 half = 1; half < length; half *= 2) {
-    for (u32 distance = half; distance > 0; distance /= 2) {
-      for (u32 pair = threadIdx.x;; pair += Threads) {
+  _Pragma("unroll 1") for (u32 half = 1; half < length; half *= 2) {
+    _Pragma("unroll 1") for (u32 distance = half; distance > 0; distance /= 2) {
+      _Pragma("unroll 1") for (u32 pair = threadIdx.x;; pair += Threads) {
         const u32 low = 2 * pair - (pair & (distance - 1));
         if (low >= length) break;
         const u32 high = low ^ (distance == half ? 2 * half - 1 : distance);
@@ -25,7 +25,7 @@ DEVICE void sortInBlock(Key* keys, u16* places, u32 length, u32 count, Key* sort
       syncGroup<Threads>();
     }
   }
-  for (u32 i = threadIdx.x; i < count; i += Threads) {
+  _Pragma("unroll 1") for (u32 i = threadIdx.x; i < count; i += Threads) {
     sortedKeys[i] = keys[i];
     sortedPlaces[i] = places[i];
   }

@@ -3,9 +3,9 @@ package dev.jfuser.cuda.internal.emit;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.cuda.internal.descriptor.Entry;
-import dev.jfuser.cuda.internal.descriptor.ProductDescriptor;
+import dev.jfuser.cuda.internal.descriptor.ProductGrid;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
-import dev.jfuser.cuda.internal.descriptor.StageDescriptor;
+import dev.jfuser.cuda.internal.descriptor.StageGrid;
 import dev.jfuser.cuda.internal.descriptor.TmaOperand;
 import dev.jfuser.ir.DataType;
 import java.util.ArrayList;
@@ -14,7 +14,7 @@ import java.util.Objects;
 import java.util.stream.Stream;
 
 /** A {@link Stage.Matmul} as one function for each tile that its shapes may call for. */
-final class ProductPlan implements StagePlan {
+final class MatmulPlan implements StagePlan {
   /** The most vectors of a matrix-vector product. */
   private static final int FEW = 4;
 
@@ -34,9 +34,9 @@ final class ProductPlan implements StagePlan {
 
   private final String name;
   private final Product product;
-  private final ProductDescriptor descriptor;
+  private final ProductGrid descriptor;
 
-  ProductPlan(String name, Product product) {
+  MatmulPlan(String name, Product product) {
     this.name = name;
     this.product = product;
     Stage.Matmul stage = product.stage();
@@ -46,9 +46,9 @@ final class ProductPlan implements StagePlan {
     boolean probes =
         tiles.stream().anyMatch(tile -> tile.method() == ProductTile.Method.TENSOR_CORES);
     descriptor =
-        new ProductDescriptor(
+        new ProductGrid(
             "",
-            new ProductDescriptor.Sizes(stage.batches(), stage.m(), stage.n(), stage.k()),
+            new ProductGrid.Sizes(stage.batches(), stage.m(), stage.n(), stage.k()),
             tiles,
             splits ? new Entry(name + "_combine", ProductTile.THREADS, 0, false) : null,
             probes ? product.probe(name) : null,
@@ -134,7 +134,7 @@ final class ProductPlan implements StagePlan {
   }
 
   @Override
-  public StageDescriptor descriptor() {
+  public StageGrid descriptor() {
     return descriptor;
   }
 

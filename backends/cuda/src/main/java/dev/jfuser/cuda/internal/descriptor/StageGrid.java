@@ -5,7 +5,7 @@ import java.util.List;
 import java.util.function.Predicate;
 
 /** The functions that one stage became, and how a shape picks among them. Immutable. */
-public sealed interface StageDescriptor permits LoopsDescriptor, ProductDescriptor {
+public sealed interface StageGrid permits TaskGrid, ProductGrid {
   /** Returns its functions. */
   List<Entry> entries();
 

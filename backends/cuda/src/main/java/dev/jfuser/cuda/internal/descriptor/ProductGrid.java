@@ -18,14 +18,14 @@ import org.jspecify.annotations.Nullable;
  * @param probe null if no tile uses tensor cores
  * @param sumBytes what a part of the depth keeps for each element
  */
-public record ProductDescriptor(
+public record ProductGrid(
     String title,
     Sizes sizes,
     List<ProductTile> tiles,
     @Nullable Entry combine,
     @Nullable TensorCoreProbe probe,
     int sumBytes)
-    implements StageDescriptor {
+    implements StageGrid {
   /** How many neighbouring columns a thread finishes at a time. */
   public static final int RUN = 4;
 
@@ -154,8 +154,8 @@ public record ProductDescriptor(
     out.number(sumBytes);
   }
 
-  static ProductDescriptor read(Decoder in) {
-    return new ProductDescriptor(
+  static ProductGrid read(Decoder in) {
+    return new ProductGrid(
         in.text(),
         new Sizes(in.quantity(), in.quantity(), in.quantity(), in.quantity()),
         in.list(() -> ProductTile.read(in)),

@@ -13,7 +13,8 @@ import java.util.function.Predicate;
  *
  * @param isRandom whether any function reads the seed and the offset
  */
-public record KernelDescriptor(int argumentWords, boolean isRandom, List<StageDescriptor> stages) {
+public record ModuleDescriptor(
+    int argumentWords, boolean isRandom, List<HeldBuffer> held, List<StageGrid> stages) {
   /** What every driver allows, less the grid, the tensor maps and their padding. */
   private static final int ARGUMENT_BYTES_LIMIT = 4096 - (TmaMatrix.SLOTS + 2) * TmaMatrix.BYTES;
 
@@ -32,7 +33,7 @@ public record KernelDescriptor(int argumentWords, boolean isRandom, List<StageDe
     return stages.stream().flatMap(stage -> stage.entries().stream()).toList();
   }
 
-  /** Returns the launches for one shape, in order; see {@link StageDescriptor#dispatches}. */
+  /** Returns the launches for one shape, in order; see {@link StageGrid#dispatches}. */
   public List<Dispatch> dispatches(
       long[] parameters, DeviceLimits limits, Predicate<TensorCoreProbe> passes) {
     return stages.stream()
@@ -45,21 +46,23 @@ public record KernelDescriptor(int argumentWords, boolean isRandom, List<StageDe
     Encoder out = new Encoder();
     out.number(argumentWords);
     out.flag(isRandom);
+    out.list(held, buffer -> buffer.write(out));
     out.list(
         stages,
         stage -> {
-          out.flag(stage instanceof LoopsDescriptor);
+          out.flag(stage instanceof TaskGrid);
           stage.write(out);
         });
     return out.toBytes();
   }
 
   /** Reads what {@link #encode} gave. */
-  public static KernelDescriptor decode(byte[] bytes) {
+  public static ModuleDescriptor decode(byte[] bytes) {
     Decoder in = new Decoder(bytes);
-    return new KernelDescriptor(
+    return new ModuleDescriptor(
         in.integer(),
         in.flag(),
-        in.list(() -> in.flag() ? LoopsDescriptor.read(in) : ProductDescriptor.read(in)));
+        in.list(() -> HeldBuffer.read(in)),
+        in.list(() -> in.flag() ? TaskGrid.read(in) : ProductGrid.read(in)));
   }
 }

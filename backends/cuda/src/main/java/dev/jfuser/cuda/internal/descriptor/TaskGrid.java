@@ -12,8 +12,7 @@ import java.util.function.Predicate;
  * @param forms the one for round sizes, then any for the others
  * @param rowStarts what divides every offset at which a row starts
  */
-public record LoopsDescriptor(Quantity tasks, List<Form> forms, Alignment rowStarts)
-    implements StageDescriptor {
+public record TaskGrid(Quantity tasks, List<Form> forms, Alignment rowStarts) implements StageGrid {
   private static final int WARP = 32;
 
   /**
@@ -65,8 +64,8 @@ public record LoopsDescriptor(Quantity tasks, List<Form> forms, Alignment rowSta
     rowStarts.write(out);
   }
 
-  static LoopsDescriptor read(Decoder in) {
-    return new LoopsDescriptor(
+  static TaskGrid read(Decoder in) {
+    return new TaskGrid(
         in.quantity(),
         in.list(() -> new Form(Entry.read(in), in.integer(), in.integer(), in.text())),
         Alignment.read(in));

@@ -23,7 +23,7 @@ import org.jspecify.annotations.Nullable;
  * failure that it finds there is thrown to both. A cell's lock makes reading and clearing one step;
  * {@code growing} guards the slabs. A thread that has its cell takes neither to queue a call.
  */
-final class IndexChecks {
+final class StatusBuffers {
   private static final int CELL_BYTES = 32;
   private static final int CELLS_IN_SLAB = 1024;
 
@@ -48,7 +48,7 @@ final class IndexChecks {
   private final ReentrantLock growing = new ReentrantLock();
   private final List<Long> slabs = new ArrayList<>();
 
-  IndexChecks(CudaContext context, Pool pool, BiConsumer<Long, MemorySegment> download) {
+  StatusBuffers(CudaContext context, Pool pool, BiConsumer<Long, MemorySegment> download) {
     this.context = context;
     this.pool = pool;
     this.download = download;

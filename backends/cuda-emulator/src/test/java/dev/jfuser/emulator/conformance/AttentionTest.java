@@ -1,0 +1,103 @@
+package dev.jfuser.emulator.conformance;
+
+import static dev.jfuser.ir.DataType.F16;
+import static dev.jfuser.ir.DataType.F32;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.jfuser.emulator.Counters;
+import dev.jfuser.emulator.Emulator;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.Value;
+import dev.jfuser.testkit.Agreement;
+import dev.jfuser.testkit.Example;
+import dev.jfuser.testkit.RandomTensors;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.SplittableRandom;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** Attention is one kernel with an online softmax, however its scores are masked or shared out. */
+class AttentionTest {
+  @RegisterExtension final Rig rig = new Rig();
+
+  private final SplittableRandom random = new SplittableRandom(8);
+
+  private static Fusion attention(DataType type, long rows, long keys, long depth, boolean causal) {
+    return Fusion.define(
+        f -> {
+          Value q = f.input("q", type, 2, rows, depth);
+          Value k = f.input("k", type, 2, keys, depth);
+          Value v = f.input("v", type, 2, keys, depth);
+          f.output("y", causal ? q.causalAttention(k, v) : q.attention(k, v, null));
+        });
+  }
+
+  private String launch(Fusion fusion) {
+    return Rig.launchOf(Rig.agree(rig.open(), fusion, Map.of()));
+  }
+
+  @Test
+  void writesNoScores() {
+    Emulator emulator = rig.emulator();
+    assertThat(launch(attention(F32, 70, 130, 8, false))).contains("online softmax");
+    assertThat(emulator.launches()).hasSize(1);
+    assertThat(emulator.counters().sectorsWritten() * Counters.SECTOR_BYTES)
+        .isEqualTo(2 * 70 * 8 * Float.BYTES);
+  }
+
+  @Test
+  void halvesAreScoredOnTensorCores() {
+    assertThat(launch(attention(F16, 20, 70, 16, false)))
+        .contains("online softmax", "tensor cores");
+  }
+
+  @Test
+  void fewRowsShareOutTheirKeys() {
+    assertThat(launch(attention(F32, 2, 300, 70, false))).contains("online softmax", "split in 3");
+  }
+
+  @Test
+  void aCausalMaskSkipsTheKeysPastTheDiagonal() {
+    Emulator emulator = rig.emulator();
+    launch(attention(F32, 128, 128, 8, true));
+    // Each strip reads its queries for each tile of keys, and three tiles in four are needed.
+    assertThat(emulator.counters().sectorsRead()).isEqualTo(2 * 3 * 3 * 64);
+  }
+
+  /** Row 0 is masked everywhere, and row 1 in its first tile of keys only. */
+  @ParameterizedTest
+  @ValueSource(floats = {Float.NEGATIVE_INFINITY, -Float.MAX_VALUE})
+  void maskedRowsAreAsTheInterpreterHasThem(float masked) {
+    float[] mask = new float[3 * 70];
+    Arrays.fill(mask, 0, 70 + 64, masked);
+    Fusion fusion =
+        Fusion.define(
+            f -> {
+              Value k = f.input("k", F32, 70, 4);
+              f.output("y", f.input("q", F32, 3, 4).attention(k, k, f.input("mask", F32, 3, 70)));
+            });
+    List<Tensor> inputs =
+        List.of(
+            RandomTensors.normal(random, F32, 70, 4),
+            RandomTensors.normal(random, F32, 3, 4),
+            Tensor.of(mask, 3, 70));
+    Agreement.check(new Example("masked", fusion, inputs, 0, 0), Rig.runner(rig.open()));
+  }
+
+  @Test
+  void dropoutMultipliesTheWeights() {
+    Fusion fusion =
+        Fusion.define(
+            f -> {
+              Value x = f.input("x", F32, 2, 20, 8);
+              f.output("y", x.matmul(x.transpose(1, 2)).softmax(-1).dropout(0.25).matmul(x));
+            });
+    assertThat(launch(fusion)).contains("online softmax");
+  }
+}
