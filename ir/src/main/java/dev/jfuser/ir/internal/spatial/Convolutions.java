@@ -89,16 +89,18 @@ public record Convolutions(Graph graph, String subject) {
   private Node product(Node x, Node columns, List<WindowAxis> windows) {
     int count = windows.size();
     Poly groups = columns.shape().getFirst();
-    Node slid = slider().slide(x, 1, windows, Literal.of(x.type(), 0L));
-    Node grouped = split(slid, 2 * count + 1, groups, columns.shape().get(count + 1));
-    List<Integer> tapAxes = Windows.tapAxes(1, count);
-    List<Integer> rowAxes = order(List.of(0), tapAxes.stream().map(tap -> tap - 1).toList());
-    Node rows =
-        views()
-            .permute(
-                grouped, order(order(List.of(2 * count + 1), rowAxes), tapAxes, 2 * count + 2));
+    Node images = x;
+    if (!groups.is(1)) {
+      Node grouped = split(x, count + 1, groups, columns.shape().get(count + 1));
+      images = views().permute(grouped, order(List.of(count + 1), range(0, count + 1), count + 2));
+    }
+    int first = images.rank() - count - 1;
+    Node slid = slider().slide(images, first, windows, Literal.of(x.type(), 0L));
+    List<Integer> tapAxes = Windows.tapAxes(first, count);
+    List<Integer> rowAxes = order(range(0, first), tapAxes.stream().map(tap -> tap - 1).toList());
+    Node rows = views().permute(slid, order(rowAxes, tapAxes, slid.rank() - 1));
 
-    List<Poly> positions = rows.shape().subList(1, count + 2);
+    List<Poly> positions = rows.shape().subList(first - 1, first + count);
     Poly depth = Poly.product(columns.shape().subList(1, count + 2));
     Poly width = Poly.product(columns.shape().subList(count + 2, columns.rank()));
     Node result =

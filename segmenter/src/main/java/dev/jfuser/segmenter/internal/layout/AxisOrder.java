@@ -4,11 +4,10 @@ import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.segmenter.internal.simplify.AxisGroup;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
+import java.util.function.Function;
 import java.util.stream.IntStream;
-import org.jspecify.annotations.Nullable;
 
 /** A tensor's axes as they lie in memory, outermost first. */
 record AxisOrder(List<Integer> axes) {
@@ -57,16 +56,21 @@ record AxisOrder(List<Integer> axes) {
     return new AxisOrder(List.copyOf(result));
   }
 
-  /** Returns the order of a reshape's result, or null if it joins axes that lie apart. */
-  @Nullable AxisOrder reshaped(List<Poly> from, List<Poly> to) {
-    List<Integer> lying = axes.stream().filter(axis -> !from.get(axis).is(1)).toList();
+  /**
+   * Returns the orders in which a reshape can work. Axes that it joins must lie together, so they
+   * follow the first of them.
+   */
+  Placement reshaped(List<Poly> from, List<Poly> to) {
     List<AxisGroup> groups = new ArrayList<>(AxisGroup.of(from, to));
-    if (groups.stream().anyMatch(group -> Collections.indexOfSubList(lying, group.from()) < 0)) {
-      return null;
-    }
-    groups.sort(Comparator.comparingInt(group -> Collections.indexOfSubList(lying, group.from())));
-    return new AxisOrder(groups.stream().flatMap(group -> group.to().stream()).toList())
-        .settled(to);
+    groups.sort(
+        Comparator.comparingInt(
+            group -> group.from().isEmpty() ? 0 : place(group.from().getFirst())));
+    return new Placement(joined(groups, AxisGroup::from, from), joined(groups, AxisGroup::to, to));
+  }
+
+  private static AxisOrder joined(
+      List<AxisGroup> groups, Function<AxisGroup, List<Integer>> side, List<Poly> shape) {
+    return new AxisOrder(groups.stream().map(side).flatMap(List::stream).toList()).settled(shape);
   }
 
   /**

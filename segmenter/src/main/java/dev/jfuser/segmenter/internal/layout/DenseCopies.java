@@ -17,11 +17,12 @@ public final class DenseCopies {
   private static final int MOST_CONSTANT_ELEMENTS = 1 << 16;
 
   /** A product reads runs of fewer neighbouring elements than this no faster than single ones. */
-  private static final int SHORTEST_RUN = 8;
+  private static final int SHORTEST_RUN = 16;
 
   private final BitSet varying = new BitSet();
   private final BitSet readsConstant = new BitSet();
   private final BitSet computed = new BitSet();
+  private final BitSet meetsVarying = new BitSet();
 
   /** Analyses a graph. */
   public DenseCopies(Graph graph) {
@@ -34,6 +35,9 @@ public final class DenseCopies {
               || op instanceof Op.Elementwise
               || (op instanceof Op.View && node.operands().size() == 1);
       varying.set(position, !fixed || any(varying, node));
+      if (varying.get(position) && op instanceof Op.Elementwise) {
+        node.operands().forEach(operand -> meetsVarying.set(operand.position()));
+      }
       readsConstant.set(position, op instanceof Op.Constant || any(readsConstant, node));
       computed.set(
           position,
@@ -47,16 +51,18 @@ public final class DenseCopies {
 
   /** Returns whether a node should read a copy of its one operand. */
   public boolean isWanted(Node node, boolean feedsProduct) {
-    if (feedsProduct) {
-      return node.op() instanceof Op.Window && cutsShortRuns(node);
+    if (node.op() instanceof Op.Window) {
+      return feedsProduct && cutsShortRuns(node);
     }
-    if (!(node.op() instanceof Op.Expand)) {
+    if (!(node.op() instanceof Op.Expand)
+        || Nominal.elements(node) < MANY_REPEATS * Nominal.elements(node.operand(0))) {
       return false;
     }
-    // A depthwise convolution repeats transposed filters, and a batch norm repeats its factors.
-    Node repeated = node.operand(0);
-    return Nominal.elements(node) >= MANY_REPEATS * Nominal.elements(repeated)
-        && (LayoutPlan.transposes(repeated) || isSmallFunctionOfConstants(repeated));
+    // A depthwise convolution repeats transposed filters, and a batch norm repeats its factors. A
+    // product packs its weight once, with all that only the weight reads.
+    return (!feedsProduct && LayoutPlan.transposes(node.operand(0)))
+        || (isSmallFunctionOfConstants(node.operand(0))
+            && (!feedsProduct || meetsVarying.get(node.position())));
   }
 
   private boolean isSmallFunctionOfConstants(Node node) {

@@ -27,9 +27,6 @@ import org.jspecify.annotations.Nullable;
  * if it starts at a product, whose kernel can then take in the work after it.
  */
 final class LayoutPlan {
-  /** The orders in which a node reads its operands and gives its result. */
-  record Placement(AxisOrder operands, AxisOrder result) {}
-
   /** A set of the union-find forest. Only a root's totals count. */
   private static final class Region {
     @Nullable Region parent;
@@ -114,7 +111,7 @@ final class LayoutPlan {
       if (isTransposed(operand)) {
         region.absorb(requireNonNull(members.get(operand)).region.root());
       }
-      convert(operand, placement.operands, region);
+      convert(operand, placement.operands(), region);
     }
     join(node, placement, region);
   }
@@ -130,22 +127,20 @@ final class LayoutPlan {
 
   private void join(Node node, Placement placement, Region region) {
     region.saved += transposes(node) ? footprint(node) : 0;
-    members.put(node, new Member(placement, region, placement.result.isTransposed(node.shape())));
+    members.put(node, new Member(placement, region, placement.result().isTransposed(node.shape())));
   }
 
   /** Returns how a node works on operands in an order, or null if it needs them row-major. */
   private static @Nullable Placement follow(Node node, AxisOrder order) {
-    AxisOrder result =
-        switch (node.op()) {
-          case Op.Elementwise _, Op.Reduce _, Op.Expand _, Op.Slice _, Op.Pad _, Op.Concat _ ->
-              order;
-          case Op.Permute permute -> order.permuted(permute);
-          case Op.Window window -> order.split(window.axis());
-          case Op.Reshape reshape -> order.reshaped(node.operand(0).shape(), reshape.shape());
-          case Op.Gather _ -> node.rank() == node.operand(0).rank() ? order : null;
-          case Op.Source _, Op.Matmul _, Op.Scan _, Op.Sort _, Op.Scatter _, Op.Control _ -> null;
-        };
-    return result == null ? null : new Placement(order, result);
+    Placement same = new Placement(order, order);
+    return switch (node.op()) {
+      case Op.Elementwise _, Op.Reduce _, Op.Expand _, Op.Slice _, Op.Pad _, Op.Concat _ -> same;
+      case Op.Permute permute -> new Placement(order, order.permuted(permute));
+      case Op.Window window -> new Placement(order, order.split(window.axis()));
+      case Op.Reshape reshape -> order.reshaped(node.operand(0).shape(), reshape.shape());
+      case Op.Gather _ -> node.rank() == node.operand(0).rank() ? same : null;
+      case Op.Source _, Op.Matmul _, Op.Scan _, Op.Sort _, Op.Scatter _, Op.Control _ -> null;
+    };
   }
 
   private void leave(Node node) {
@@ -178,7 +173,7 @@ final class LayoutPlan {
 
   private AxisOrder orderOf(Node node) {
     return isTransposed(node)
-        ? requireNonNull(members.get(node)).placement.result.settled(node.shape())
+        ? requireNonNull(members.get(node)).placement.result().settled(node.shape())
         : AxisOrder.rowMajor(node.rank());
   }
 

@@ -33,7 +33,7 @@ public final class Relayout implements Rebuild.Writer {
 
   @Override
   public Node write(Node node, List<Node> operands) {
-    LayoutPlan.Placement placement = plan.placement(node);
+    Placement placement = plan.placement(node);
     if (placement == null || node.op() instanceof Op.Permute) {
       return rewriter.add(node.op(), operands);
     }
@@ -52,7 +52,7 @@ public final class Relayout implements Rebuild.Writer {
     return rewriter.add(permute, operand);
   }
 
-  private static Op reordered(Op op, LayoutPlan.Placement placement) {
+  private static Op reordered(Op op, Placement placement) {
     AxisOrder order = placement.operands();
     return switch (op) {
       case Op.Elementwise _ -> op;

@@ -20,8 +20,6 @@ import org.jspecify.annotations.Nullable;
  * integers at their own width.
  */
 public final class IntegerSums implements Rebuild.Writer {
-  private static final Op TO_FLOAT = new Op.Cast(DataType.F32);
-
   private final Rewriter rewriter;
 
   private IntegerSums(Rewriter rewriter) {
@@ -62,14 +60,14 @@ public final class IntegerSums implements Rebuild.Writer {
       return null;
     }
     Node sums = rewriter.add(new Op.Matmul(), left.centred(rewriter), right.centred(rewriter));
-    return scaled(sums, left.scale(), right.scale());
+    return scaled(sums, a.type(), left.scale(), right.scale());
   }
 
   private @Nullable Node sum(Op.Reduce reduce, Node terms) {
     Poly count = Shapes.count(terms.shape(), reduce.axes());
     Quantized only = along(terms, reduce.axes());
     if (only != null && isExact(count, 1)) {
-      return scaled(rewriter.add(reduce, only.centred(rewriter)), only.scale(), null);
+      return scaled(rewriter.add(reduce, only.centred(rewriter)), terms.type(), only.scale(), null);
     }
     if (!Quantized.is(terms, BinaryOp.MUL) || !isExact(count, 2)) {
       return null;
@@ -81,7 +79,7 @@ public final class IntegerSums implements Rebuild.Writer {
     }
     Node products =
         rewriter.add(new Op.Binary(BinaryOp.MUL), left.centred(rewriter), right.centred(rewriter));
-    return scaled(rewriter.add(reduce, products), left.scale(), right.scale());
+    return scaled(rewriter.add(reduce, products), terms.type(), left.scale(), right.scale());
   }
 
   /** Dequantising keeps the order if the scale is positive. */
@@ -103,7 +101,11 @@ public final class IntegerSums implements Rebuild.Writer {
         new Op.Where(),
         absent,
         rewriter.full(Literal.identity(ReduceOp.MAX, DataType.F32), peak.shape()),
-        scaled(Broadcasts.apply(BinaryOp.SUB, peak, found.zero(), rewriter), scale, null));
+        scaled(
+            Broadcasts.apply(BinaryOp.SUB, peak, found.zero(), rewriter),
+            DataType.F32,
+            scale,
+            null));
   }
 
   private @Nullable Quantized along(Node node, List<Integer> axes) {
@@ -117,8 +119,8 @@ public final class IntegerSums implements Rebuild.Writer {
         && terms.constant() <= Integer.MAX_VALUE / Math.pow(Quantized.GREATEST_MAGNITUDE, factors);
   }
 
-  private Node scaled(Node sums, @Nullable Node first, @Nullable Node second) {
-    Node reals = rewriter.add(TO_FLOAT, sums);
+  private Node scaled(Node sums, DataType type, @Nullable Node first, @Nullable Node second) {
+    Node reals = rewriter.add(new Op.Cast(type), sums);
     if (first != null && second != null && Poly.product(first.shape()).is(1)) {
       Node both = Broadcasts.apply(BinaryOp.MUL, second, first, rewriter);
       return Broadcasts.apply(BinaryOp.MUL, reals, both, rewriter);

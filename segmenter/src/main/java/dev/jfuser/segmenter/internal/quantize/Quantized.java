@@ -15,8 +15,9 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * An f32 tensor that is {@code (integers - zero) * scale}, where each difference is at most 255 in
- * magnitude. The zero point and the scale have size 1 on the axes along which they do not change.
+ * An f32 or i32 tensor that is {@code (integers - zero) * scale}, where each difference is at most
+ * 255 in magnitude. The zero point and the scale have size 1 on the axes along which they do not
+ * change.
  *
  * @param zero i32, or null for 0
  * @param scale null for 1
@@ -42,7 +43,12 @@ record Quantized(Node integers, @Nullable Node zero, @Nullable Node scale) {
       views.push(below);
       below = below.operand(0);
     }
-    Quantized found = node.type() == DataType.F32 ? scaled(below, rewriter) : null;
+    Quantized found =
+        switch (node.type()) {
+          case F32 -> scaled(below, rewriter);
+          case I32 -> unscaled(below, rewriter);
+          case BOOL, I8, U8, I64, F16, BF16, F64 -> null;
+        };
     while (found != null && !views.isEmpty()) {
       found = found.through(views.pop(), forMaximum, rewriter);
     }
