@@ -97,6 +97,57 @@ class SchedulesTest {
               (_, x) -> x.scatterAdd(0, x.abs().cast(DataType.I64), x)),
           GATHER,
           new Case(
+              "interleaved by three",
+              DataType.U8,
+              3,
+              150,
+              (_, x) -> x.reshape(-1, 3).flip(1).add(x.reshape(-1, 3))),
+          new Case(
+              "rows of eight",
+              DataType.F32,
+              37,
+              40,
+              (_, x) -> x.reshape(-1, 8).sub(x.reshape(-1, 8).max(Axes.keep(1)))),
+          new Case("six planes", DataType.F64, 9, 66, (_, x) -> x.reshape(-1, 6).transpose(0, 1)),
+          new Case(
+              "stencil",
+              DataType.F32,
+              5,
+              11 * 20,
+              (_, x) -> windows(x, 20, 0).mul(windows(x, 20, 1)).sum(2, 4)),
+          new Case("pool", DataType.I8, 6, 14 * 17, (_, x) -> windows(x, 17, -9).max(2, 4)),
+          new Case("pool of long rows", DataType.F32, 7, 300, (_, x) -> windows(x, 1, 1).sum(2, 4)),
+          new Case(
+              "unaligned long rows",
+              DataType.I32,
+              5,
+              333,
+              (_, x) -> x.slice(1, 1, 333).concat(1, x.neg())),
+          new Case(
+              "batches of short rows",
+              DataType.F32,
+              37,
+              21,
+              (_, x) -> x.sub(x.max(Axes.keep(1))).mul(x.sum(Axes.keep(1)))),
+          new Case(
+              "sort",
+              DataType.F32,
+              2,
+              700,
+              (_, x) -> x.argsort(1, true).concat(1, x.topK(1, 5).indices())),
+          new Case(
+              "NaN from bits",
+              DataType.I32,
+              2,
+              37,
+              (_, x) -> x.add(0x7f800000).bitCast(DataType.F32).cast(DataType.BF16)),
+          new Case(
+              "cast after a clamp",
+              DataType.F32,
+              2,
+              37,
+              (_, x) -> x.mul(90).div(x.flip(1)).clamp(0, 255).cast(DataType.U8)),
+          new Case(
               "aligned bits",
               DataType.I32,
               3,
@@ -120,6 +171,12 @@ class SchedulesTest {
               23,
               41,
               (_, x) -> x.matmul(x.transpose(0, 1)).relu().add(x.sum(1))));
+
+  /** Returns the padded 3 by 3 windows of an image whose rows hold so many channels a pixel. */
+  private static Value windows(Value x, int channels, int padding) {
+    Value image = x.reshape(1, x.size(0), -1, channels).pad(1, 1, 1, padding).pad(2, 1, 1, padding);
+    return image.windows(2, 3, 1, 1).windows(1, 3, 1, 1);
+  }
 
   static Stream<Object[]> cases() {
     return Machines.runnable().stream()

@@ -37,7 +37,6 @@ final class Frame {
 
   private final Map<Reg, Variable> carries = new HashMap<>();
   private @Nullable Sorter sorter;
-  private boolean hasBitCasts;
 
   Frame(LlvmBuilder code, Kernel kernel, Isa isa, Usage usage) {
     this.code = code;
@@ -69,14 +68,9 @@ final class Frame {
     return usage.moving().contains(reg);
   }
 
-  /** Notes that a float was made from bits, and so may be a NaN with any payload. */
-  void noteBitCast() {
-    hasBitCasts = true;
-  }
-
   /** See {@link Usage#shortNans}. */
   boolean hasShortNans() {
-    return usage.shortNans() && !hasBitCasts;
+    return usage.shortNans();
   }
 
   LlvmValue scratch() {

@@ -98,10 +98,9 @@ final class Statements {
           frame.bind(reg, Representations.truncate(frame.value(x), reg.type()));
       case Expr.Cast(Reg x) ->
           frame.bind(reg, Representations.cast(frame.value(x), x.type(), reg.type(), frame));
-      case Expr.BitCast(Reg x) -> {
-        frame.noteBitCast();
-        frame.bind(reg, Representations.bitCast(frame.value(x), x.type(), reg.type(), frame.isa()));
-      }
+      case Expr.BitCast(Reg x) ->
+          frame.bind(
+              reg, Representations.bitCast(frame.value(x), x.type(), reg.type(), frame.isa()));
       case Expr.Prefix prefix -> frame.bind(reg, prefix(prefix, frame.carry(reg), lanes));
       case Expr.Load load -> frame.bind(reg, accesses.load(load, lanes));
       case Expr.LocalLoad(Local local) ->

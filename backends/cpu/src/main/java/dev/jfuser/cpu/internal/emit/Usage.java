@@ -3,6 +3,7 @@ package dev.jfuser.cpu.internal.emit;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
@@ -11,6 +12,7 @@ import java.util.Collections;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.Stream;
 
 /**
  * What a kernel as a whole does with its memory.
@@ -19,12 +21,14 @@ import java.util.Set;
  * @param moving the registers that depend on a task, a product's row, or a loop that is not a lanes
  *     loop
  * @param shortNans whether every NaN has a payload that fits a bf16. Arithmetic only passes
- *     payloads on or makes the default one, so this holds unless a wider float comes from outside.
+ *     payloads on or makes the default one, so this holds unless a wider float comes from outside
+ *     or from a bit cast.
  */
 record Usage(Set<Buffer> streamable, Set<Reg> moving, boolean shortNans) {
   static Usage of(Kernel kernel) {
     Set<Buffer> outputs = new HashSet<>();
-    boolean shortNans = true;
+    boolean shortNans =
+        kernel.stages().stream().flatMap(Usage::blocks).noneMatch(Usage::makesFloatsFromBits);
     for (Buffer buffer : kernel.buffers()) {
       if (buffer.role() == Buffer.Role.OUTPUT) {
         outputs.add(buffer);
@@ -47,6 +51,25 @@ record Usage(Set<Buffer> streamable, Set<Reg> moving, boolean shortNans) {
       }
     }
     return usage;
+  }
+
+  private static Stream<List<Stmt>> blocks(Stage stage) {
+    return switch (stage) {
+      case Stage.Loops loops -> Stream.of(loops.body());
+      case Stage.Matmul matmul ->
+          Stream.concat(
+              Stream.of(matmul.prologue(), matmul.epilogue()),
+              matmul.programs().stream().map(ProductOperand.Program::body));
+    };
+  }
+
+  private static boolean makesFloatsFromBits(List<Stmt> body) {
+    return body.stream()
+        .anyMatch(
+            stmt ->
+                stmt instanceof Stmt.Loop loop
+                    ? makesFloatsFromBits(loop.body())
+                    : stmt instanceof Stmt.Let(Reg reg, Expr.BitCast _) && reg.type().isFloat());
   }
 
   private void visit(List<Stmt> body) {
