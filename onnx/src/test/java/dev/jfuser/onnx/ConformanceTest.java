@@ -27,9 +27,10 @@ import org.junit.jupiter.api.TestFactory;
  * Runs folders of a model, its inputs and its right outputs, through compiled kernels: ONNX's own
  * cases from Debian's libonnx-testdata 1.12, its current ones, and ours.
  *
- * <p>{@code jfuser.onnx.cases} names the folder of current node cases. {@code jfuser.onnx.filter}
- * keeps the cases in whose names it finds a match, and {@code jfuser.onnx.interpret} runs them on
- * the interpreter.
+ * <p>{@code jfuser.onnx.cases} names the folder of current node cases, and {@code
+ * jfuser.onnx.exported} one that export_models.py has filled. {@code jfuser.onnx.filter} keeps the
+ * cases in whose names it finds a match, and {@code jfuser.onnx.interpret} runs them on the
+ * interpreter.
  */
 class ConformanceTest {
   private static final Path DATA =
@@ -80,6 +81,15 @@ class ConformanceTest {
     return suite("current", Path.of(folder), 1361, Closeness.ONNX);
   }
 
+  @TestFactory
+  Stream<DynamicTest> exported() throws IOException {
+    String folder = System.getProperty("jfuser.onnx.exported");
+    assumeTrue(folder != null, "jfuser.onnx.exported does not name the output of export_models.py");
+    return children(Path.of(folder), "").stream()
+        .filter(ConformanceTest::isWanted)
+        .map(model -> test(model, MODELS));
+  }
+
   /** Small models that rebuild faults of other runtimes, and exports from PyTorch. */
   @TestFactory
   Stream<DynamicTest> faults() throws IOException {
@@ -106,10 +116,8 @@ class ConformanceTest {
     List<DynamicTest> tests = new ArrayList<>();
     for (Path folder : children(root, "")) {
       String title = folder.getFileName().toString();
-      if (FILTER.matcher(title).find()
-          && leftOut.stream().noneMatch(title::matches)
-          && isSupported(folder)) {
-        tests.add(DynamicTest.dynamicTest(title, () -> run(folder, closeness)));
+      if (isWanted(folder) && leftOut.stream().noneMatch(title::matches) && isSupported(folder)) {
+        tests.add(test(folder, closeness));
       }
     }
     int found = tests.size();
@@ -117,6 +125,14 @@ class ConformanceTest {
       tests.add(DynamicTest.dynamicTest("count", () -> assertThat(found).isEqualTo(count)));
     }
     return tests.stream();
+  }
+
+  private static boolean isWanted(Path folder) {
+    return FILTER.matcher(folder.getFileName().toString()).find();
+  }
+
+  private static DynamicTest test(Path folder, Closeness closeness) {
+    return DynamicTest.dynamicTest(folder.getFileName().toString(), () -> run(folder, closeness));
   }
 
   private static boolean isSupported(Path folder) throws IOException {

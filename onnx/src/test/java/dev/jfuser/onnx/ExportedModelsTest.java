@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatCode;
 import ai.onnxruntime.OrtException;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.interpreter.Interpreter;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import java.io.IOException;
@@ -42,9 +43,23 @@ class ExportedModelsTest {
   }
 
   @TestFactory
-  List<DynamicTest> agreeWithOnnxRuntime() throws IOException {
+  List<DynamicTest> exportedBlocks() throws IOException {
+    return tests("exported.txt", true);
+  }
+
+  @TestFactory
+  List<DynamicTest> controlFlow() throws IOException {
+    return tests("control.txt", Boolean.getBoolean("jfuser.onnx.compileAll"));
+  }
+
+  @TestFactory
+  List<DynamicTest> fusedOperators() throws IOException {
+    return tests("fused.txt", Boolean.getBoolean("jfuser.onnx.compileAll"));
+  }
+
+  private List<DynamicTest> tests(String resource, boolean compile) throws IOException {
     List<DynamicTest> tests = new ArrayList<>();
-    try (InputStream file = getClass().getResourceAsStream("exported.txt")) {
+    try (InputStream file = getClass().getResourceAsStream(resource)) {
       String[] sections = new String(file.readAllBytes(), StandardCharsets.UTF_8).split("(?m)^== ");
       for (String section : List.of(sections).subList(1, sections.length)) {
         String[] parts = section.split("\n", 2);
@@ -57,23 +72,27 @@ class ExportedModelsTest {
                       compare(
                           new Script(Integer.parseInt(opset), parts[1]),
                           heading.subList(2, heading.size()),
-                          parts[1].contains("f16") ? HALF : CLOSE)));
+                          parts[1].contains("f16") ? HALF : CLOSE,
+                          compile)));
         }
       }
     }
     return tests;
   }
 
-  private static void compare(Script script, List<String> cases, Closeness closeness)
-      throws OrtException {
+  private static void compare(
+      Script script, List<String> cases, Closeness closeness, boolean compile) throws OrtException {
     try (Peer peer = new Peer(script.model());
         Fusion model = Onnx.load(script.model());
-        CompiledFusion compiled = runtime.compile(model)) {
+        CompiledFusion compiled = compile ? runtime.compile(model) : null) {
       for (String sizes : cases.isEmpty() ? List.of("") : cases) {
         List<Tensor> inputs = script.inputs(sizes(sizes));
         List<Tensor> expected = peer.run(inputs);
+        Tensor[] given = inputs.toArray(Tensor[]::new);
         assertThatCode(
-                () -> closeness.check(compiled.call(inputs.toArray(Tensor[]::new)), expected))
+                () ->
+                    closeness.check(
+                        compile ? compiled.call(given) : Interpreter.run(model, given), expected))
             .as(sizes)
             .doesNotThrowAnyException();
       }

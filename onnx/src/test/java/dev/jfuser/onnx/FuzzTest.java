@@ -8,6 +8,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.testkit.onnx.Proto;
 import dev.jfuser.testkit.onnx.Sketch;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -43,7 +44,18 @@ class FuzzTest {
                   "LayerNormalization"),
           "num_outputs", List.of("Split"),
           "to", List.of("Cast"),
-          "start", List.of("Shape"));
+          "start", List.of("Shape"),
+          "num_heads",
+              List.of(
+                  "RotaryEmbedding",
+                  "com.microsoft.Attention",
+                  "com.microsoft.MultiHeadAttention",
+                  "com.microsoft.GroupQueryAttention"),
+          "kv_num_heads", List.of("Attention", "com.microsoft.GroupQueryAttention"),
+          "q_num_heads", List.of("Attention"),
+          "num_groups", List.of("GroupNormalization"),
+          "batch_dims", List.of("GatherND"),
+          "hidden_size", List.of("RNN", "GRU", "LSTM"));
 
   private final SplittableRandom random = new SplittableRandom(Long.getLong("jfuser.fuzz.seed", 7));
 
@@ -83,9 +95,44 @@ class FuzzTest {
     }
   }
 
+  private static byte[] nestedSample() {
+    Sketch sketch = new Sketch(18);
+    Sketch function = new Sketch(18, "f");
+    Proto reference = new Proto().integer(20, 2).text(21, "n");
+    sketch.function(
+        "F", List.of("a"), function, function.node("Concat", "a", "a", with("axis", reference)));
+    String x = sketch.input("x", F32, "b", 2);
+    Sketch grow = new Sketch(18, "g");
+    grow.returning(grow.node("SequenceInsert", "s", grow.node("local.F", x, with("n", 0))));
+    Sketch keep = new Sketch(18, "k");
+    keep.returning(
+        keep.node(
+            "SequenceInsert",
+            "s",
+            keep.node("Gather", x, keep.node("Unsqueeze", "i", keep.ints(0)))));
+    Sketch body = new Sketch(18, "l");
+    body.input("i", I64);
+    body.input("c", DataType.BOOL);
+    body.graph().message(11, new Proto().text(1, "s"));
+    String odd = body.node("Cast", "i", with("to", DataType.BOOL));
+    body.returning("c", body.node("If", odd, with("then_branch", grow), with("else_branch", keep)));
+    String parts =
+        sketch.node(
+            "Loop", sketch.node("Size", x), "", sketch.node("SequenceEmpty"), with("body", body));
+    return sketch.model(sketch.node("ConcatFromSequence", parts, with("axis", 0)));
+  }
+
   @Test
   void mutatedBytes() {
-    byte[] sample = sample();
+    mutate(sample());
+  }
+
+  @Test
+  void mutatedBodiesAndFunctions() {
+    mutate(nestedSample());
+  }
+
+  private void mutate(byte[] sample) {
     assertThat(survives(sample)).isTrue();
     int imported = 0;
     for (int round = 0; round < ROUNDS; round++) {
@@ -111,7 +158,7 @@ class FuzzTest {
   void wellFormedNonsense() {
     int imported = 0;
     for (int round = 0; round < ROUNDS; round++) {
-      Sketch sketch = new Sketch(random.nextBoolean() ? 23 : 7 + random.nextInt(17));
+      Sketch sketch = new Sketch(random.nextBoolean() ? 28 : 7 + random.nextInt(21));
       List<String> values = new ArrayList<>();
       Object[] shape =
           random.ints(random.nextInt(4), 0, 5).mapToObj(n -> n > 2 ? "n" + n : n).toArray();

@@ -8,6 +8,7 @@ import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 /** Holds the manual's list of operators to the truth. */
@@ -16,8 +17,11 @@ class ManualTest {
   static List<String> operators() {
     try {
       String manual = Files.readString(Path.of("../docs/onnx.md"));
-      return List.of(
-          manual.split("## Operators\n", -1)[1].split("```", -1)[1].strip().split("\\s+"));
+      String[] parts = manual.split("## Operators\n", -1)[1].split("```", -1);
+      return Stream.concat(
+              Stream.of(parts[1].strip().split("\\s+")),
+              Stream.of(parts[3].strip().split("\\s+")).map(name -> "com.microsoft." + name))
+          .toList();
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
@@ -26,7 +30,7 @@ class ManualTest {
   @Test
   void everyListedOperatorIsSupported() {
     assertThat(operators())
-        .hasSize(108)
+        .hasSize(207)
         .doesNotHaveDuplicates()
         .allMatch(name -> Operators.find(name) != null);
   }

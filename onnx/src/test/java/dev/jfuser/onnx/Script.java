@@ -2,6 +2,7 @@ package dev.jfuser.onnx;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.testkit.onnx.Proto;
 import dev.jfuser.testkit.onnx.Sketch;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -27,7 +28,8 @@ import java.util.regex.Pattern;
  * </pre>
  *
  * <p>As an operand, {@code f32[4, 6]} is a seeded weight, {@code f16{1, 2}} and {@code [1, 2]} are
- * vectors, {@code f16(1)}, {@code 1} and {@code 1.0} are scalars, and {@code _} is left out.
+ * vectors, {@code f16(1)}, {@code 1} and {@code 1.0} are scalars, and {@code _} is left out. An
+ * attribute in braces is a body, whose input of type {@code any} may be a sequence.
  */
 final class Script {
   private static final Pattern TOKEN = Pattern.compile("\"[^\"]*\"|[-\\w.]+|\\S");
@@ -35,7 +37,10 @@ final class Script {
 
   private record Input(DataType type, List<String> axes) {}
 
-  private final Sketch sketch;
+  private final int opset;
+  private Sketch sketch;
+  private int bodies;
+  private int depth;
   private final Deque<String> tokens;
   private final List<Input> inputs = new ArrayList<>();
   private final Map<String, String> values = new HashMap<>(Map.of("_", ""));
@@ -43,12 +48,28 @@ final class Script {
   private final byte[] model;
 
   Script(int opset, String text) {
+    this.opset = opset;
     sketch = new Sketch(opset);
     tokens = new ArrayDeque<>(TOKEN.matcher(text).results().map(MatchResult::group).toList());
+    model = sketch.model(block());
+  }
+
+  private String[] block() {
     while (!accept("return")) {
       statement();
     }
-    model = sketch.model(commaSeparated(() -> operand(tokens.pop())).toArray(String[]::new));
+    return commaSeparated(() -> operand(tokens.pop())).toArray(String[]::new);
+  }
+
+  private Sketch body() {
+    Sketch outer = sketch;
+    sketch = new Sketch(opset, "b" + bodies++);
+    depth++;
+    Sketch body = sketch.returning(block());
+    depth--;
+    sketch = outer;
+    expect("}");
+    return body;
   }
 
   byte[] model() {
@@ -79,6 +100,11 @@ final class Script {
   private void statement() {
     List<String> names = commaSeparated(tokens::pop);
     if (accept(":")) {
+      if (accept("any")) {
+        sketch.graph().message(11, new Proto().text(1, names.getFirst()));
+        values.put(names.getFirst(), names.getFirst());
+        return;
+      }
       Input input = new Input(type(tokens.pop()), list("[", "]"));
       Object[] shape =
           input.axes.stream()
@@ -86,7 +112,9 @@ final class Script {
               .toArray();
       for (String name : names) {
         values.put(name, sketch.input(name, input.type, shape));
-        inputs.add(input);
+        if (depth == 0) {
+          inputs.add(input);
+        }
       }
       return;
     }
@@ -111,12 +139,15 @@ final class Script {
   }
 
   private Object attribute(String name, String first) {
+    if (first.equals("{")) {
+      return body();
+    }
     if (first.startsWith("\"")) {
       return first.substring(1, first.length() - 1);
     }
     if (first.equals("[") && !name.equals("value")) {
       tokens.push(first);
-      return list("[", "]").stream().map(Script::integer).toList();
+      return list("[", "]").stream().map(item -> attribute(name, item)).toList();
     }
     if (isNumber(first)) {
       return first.contains(".") ? Float.valueOf(first) : (Object) integer(first);

@@ -4,11 +4,13 @@ import static dev.jfuser.ir.DataType.F32;
 import static dev.jfuser.testkit.onnx.Sketch.with;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
+import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.testkit.onnx.Proto;
 import dev.jfuser.testkit.onnx.Sketch;
@@ -181,6 +183,46 @@ class WeightsTest {
             () -> load(external("location", location, "offset", offset, "length", length)))
         .isInstanceOf(IllegalArgumentException.class)
         .hasMessageContainingAll("model.onnx: tensor 'c0'", cause);
+  }
+
+  @Test
+  void theHuggingFaceCacheMayLinkToItsBlobsAndNowhereElse() throws IOException {
+    Path blobs = Files.createDirectories(root.resolve("models--a--b/blobs"));
+    Path snapshot = Files.createDirectories(blobs.resolveSibling("snapshots/1f2e/onnx"));
+    Path model = Files.write(blobs.resolve("aa"), external("location", "w"));
+    Path data = Files.write(blobs.resolve("bb"), Sketch.bytes(WEIGHTS));
+    Path link =
+        Files.createSymbolicLink(snapshot.resolve("model.onnx"), snapshot.relativize(model));
+    Files.createSymbolicLink(snapshot.resolve("w"), snapshot.relativize(data));
+    assertThat(Interpreter.run(Onnx.load(link)).getFirst().toFloatArray())
+        .isEqualTo(WEIGHTS.toFloatArray());
+
+    Path other = Files.createDirectories(root.resolve("models--c--d/blobs")).resolve("bb");
+    Files.delete(snapshot.resolve("w"));
+    Files.createSymbolicLink(snapshot.resolve("w"), Files.copy(data, other));
+    Files.createSymbolicLink(folder.resolve("w"), data);
+    for (Path refused :
+        List.of(link, Files.createSymbolicLink(folder.resolve("model.onnx"), model))) {
+      assertThatThrownBy(() -> Onnx.load(refused))
+          .hasMessageContaining("links to outside the model's folder");
+    }
+  }
+
+  @Test
+  void aFileIsUnmappedWhenTheLastUserOfItsModelCloses() throws IOException {
+    Path maps = Path.of("/proc/self/maps");
+    assumeTrue(Files.isReadable(maps), "the system does not list a process's mappings");
+    String file = Files.write(folder.resolve("w"), Sketch.bytes(WEIGHTS)).toRealPath().toString();
+    try (FusionRuntime runtime = FusionRuntime.from("cacheDir=none")) {
+      CompiledFusion compiled;
+      try (Fusion model = load(external("location", "w"))) {
+        compiled = runtime.compile(model);
+      }
+      assertThat(compiled.call().getFirst().toFloatArray()).isEqualTo(WEIGHTS.toFloatArray());
+      assertThat(Files.readString(maps)).contains(file);
+      compiled.close();
+      assertThat(Files.readAllLines(maps)).noneMatch(line -> line.contains(file));
+    }
   }
 
   @Test

@@ -7,6 +7,7 @@ import com.google.gson.JsonObject;
 import dev.jfuser.cli.internal.npy.Npy;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.testkit.onnx.Sketch;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -78,6 +79,27 @@ class RunTest {
     assertThat(output("y").toDoubleArray())
         .containsExactly(
             new double[] {0.10755017, 0.09460684, 0.13948949, 0.6583535}, within(1e-6));
+  }
+
+  @Test
+  void axesThatAnOnnxModelNamesAlikeMayDifferWhereItsNodesAllow() throws IOException {
+    Sketch sketch = new Sketch(18);
+    sketch.named(
+        List.of("y"),
+        "Concat",
+        sketch.input("a", DataType.F32, "n"),
+        sketch.input("b", DataType.F32, "n"),
+        Sketch.with("axis", 0));
+    Path model = Files.write(folder.resolve("joined.onnx"), sketch.model("y"));
+    Invocation.of(
+            "run",
+            model,
+            input("a", Tensor.of(new float[] {1})),
+            input("b", Tensor.of(new float[] {2, 3})),
+            "--output",
+            out)
+        .text();
+    assertThat(output("y").toFloatArray()).containsExactly(1, 2, 3);
   }
 
   @Test

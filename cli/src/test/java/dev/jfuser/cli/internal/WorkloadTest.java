@@ -7,6 +7,7 @@ import dev.jfuser.cli.internal.model.Workload;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Specializer;
@@ -41,6 +42,34 @@ class WorkloadTest {
 
     assertThat(workload.defaultSizes())
         .isEqualTo(Map.of("past", 100L, "present", 8L, "total", 108L));
+  }
+
+  private static Map<String, Long> decoderSizes(String maskLength, Map<String, Long> fixed) {
+    Fusion decoder =
+        Fusion.define(
+            f -> {
+              Value cache = f.input("cache", DataType.F32, "past");
+              Value keys = cache.concat(0, f.input("tokens", DataType.F32, "seq"));
+              Value mask = f.input("mask", DataType.F32, maskLength);
+              f.output("y", keys.mul(mask.gather(0, f.iota(keys.size(0)))));
+            });
+    return new Workload(new LoadedFusion(Path.of("m.onnx"), decoder), Map.of(), fixed)
+        .defaultSizes();
+  }
+
+  @Test
+  void aMaskThatIsOnlyIndexedCoversThePastAndTheNewTokens() {
+    assertThat(decoderSizes("total", Map.of("past", 100L)))
+        .isEqualTo(Map.of("past", 100L, "seq", 8L, "total", 108L));
+  }
+
+  @Test
+  void aSizeThatIsNamedByAFormulaFollowsIt() {
+    assertThat(decoderSizes("past + 1", Map.of("past", 20L)))
+        .isEqualTo(Map.of("past", 20L, "seq", 1L, "past + 1", 21L));
+    assertThat(decoderSizes("past + 1", Map.of("past + 1", 20L)))
+        .isEqualTo(Map.of("past", 19L, "seq", 1L, "past + 1", 20L));
+    assertThat(decoderSizes("past+2*seq", Map.of())).containsEntry("past+2*seq", 24L);
   }
 
   @Test

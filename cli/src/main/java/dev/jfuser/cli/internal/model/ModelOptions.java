@@ -6,6 +6,8 @@ import dev.jfuser.cli.internal.common.Problems;
 import dev.jfuser.cli.internal.npy.Npy;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.SizeBinding;
@@ -21,7 +23,9 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Supplier;
 import java.util.function.ToLongFunction;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
@@ -42,9 +46,42 @@ public final class ModelOptions {
       description = "A named size that no input file decides.")
   List<String> dims = new ArrayList<>();
 
-  /** Reads the model and the input files, and checks them against each other. */
+  /**
+   * Reads the model and the input files, and checks them against each other. Inputs that only the
+   * model's fallback graph takes get that graph.
+   */
   public Workload load() throws IOException {
     LoadedFusion model = LoadedFusion.load(file);
+    try {
+      Workload usual = load(model);
+      Workload plain =
+          usual.isFixed() && !model.accepts(usual.fixedSizes()) ? fallback(model) : null;
+      return plain != null ? plain : usual;
+    } catch (IllegalArgumentException refusal) {
+      Workload plain = fallback(model);
+      if (plain == null) {
+        throw refusal;
+      }
+      return plain;
+    }
+  }
+
+  /** Returns null unless the model has a fallback graph that takes the arguments. */
+  private @Nullable Workload fallback(LoadedFusion model) throws IOException {
+    Supplier<Graph> fallback = model.graph().fallback();
+    if (fallback == null) {
+      return null;
+    }
+    try {
+      Workload plain = load(new LoadedFusion(file, Internals.fusion(fallback.get())));
+      plain.defaultSizes();
+      return plain;
+    } catch (IllegalArgumentException _) {
+      return null;
+    }
+  }
+
+  private Workload load(LoadedFusion model) throws IOException {
     Map<String, Long> sizes = new LinkedHashMap<>();
     pairs("--dim", "NAME=N", dims, "size", model.sizeNames())
         .forEach((name, value) -> sizes.put(name, size(name, value)));

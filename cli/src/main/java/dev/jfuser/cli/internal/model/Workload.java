@@ -7,25 +7,17 @@ import dev.jfuser.cli.internal.common.Text;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.graph.SizeBinding;
 import dev.jfuser.ir.internal.graph.Specializer;
-import dev.jfuser.ir.internal.size.Atom;
-import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Explanation;
 import java.lang.management.ManagementFactory;
 import java.util.Arrays;
 import java.util.HashMap;
-import java.util.HashSet;
 import java.util.LinkedHashMap;
-import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.ToLongFunction;
-import java.util.stream.LongStream;
-import java.util.stream.Stream;
 
 /**
  * A model, with what the user fixed of its arguments.
@@ -35,9 +27,6 @@ import java.util.stream.Stream;
  */
 public record Workload(
     LoadedFusion model, Map<String, Tensor> given, Map<String, Long> fixedSizes) {
-  private static final long DEFAULT_SIZE = 8;
-  private static final long LARGEST_DEFAULT_SIZE = 4096;
-
   /** Returns every size: the fixed ones, and the others as {@code free} says. */
   public Map<String, Long> sizes(ToLongFunction<String> free) {
     Map<String, Long> sizes = new LinkedHashMap<>();
@@ -51,51 +40,9 @@ public record Workload(
     return sizes;
   }
 
-  /**
-   * Returns every size. The free ones are 8 unless they must match something else, or else the
-   * first other value that the model accepts for them all.
-   */
+  /** Returns every size, with values for the free ones at which the model runs. */
   public Map<String, Long> defaultSizes() {
-    Stream<Map<String, Long>> uniform =
-        Stream.of(
-                fixedSizes.values().stream().mapToLong(size -> size),
-                LongStream.rangeClosed(DEFAULT_SIZE + 1, isFixed() ? 0 : LARGEST_DEFAULT_SIZE),
-                LongStream.range(1, DEFAULT_SIZE))
-            .flatMapToLong(candidates -> candidates)
-            .mapToObj(size -> sizes(_ -> size));
-    Map<String, Long> sizes =
-        Stream.concat(Stream.of(matched()), uniform)
-            .filter(model::accepts)
-            .findFirst()
-            .orElse(sizes(_ -> DEFAULT_SIZE));
-    return SizeBinding.of(model.graph()).bind(sizes).asMap();
-  }
-
-  /** Gives a free size the value of what it must equal, as a mask's length is past plus present. */
-  private Map<String, Long> matched() {
-    Map<String, Long> sizes = sizes(_ -> DEFAULT_SIZE);
-    Set<String> settled = new HashSet<>(fixedSizes.keySet());
-    ToLongFunction<String> values = name -> sizes.getOrDefault(name, 0L);
-    for (Requirement requirement : model.graph().requirements()) {
-      for (Poly side : List.of(requirement.left(), requirement.right())) {
-        Poly other = side.equals(requirement.left()) ? requirement.right() : requirement.left();
-        if (!requirement.holds(values)
-            && side.asAtom() instanceof Atom.Symbol(String name)
-            && settled.add(name)) {
-          sizes.put(name, valueWithout(name, other, values));
-        }
-      }
-    }
-    return sizes;
-  }
-
-  /** Takes the name as 1, which drops it from a broadcast. */
-  private static long valueWithout(String name, Poly size, ToLongFunction<String> values) {
-    try {
-      return Math.max(0, size.evaluate(each -> each.equals(name) ? 1 : values.applyAsLong(each)));
-    } catch (ArithmeticException _) {
-      return DEFAULT_SIZE;
-    }
+    return SizeBinding.of(model.graph()).bind(DefaultSizes.of(this)).asMap();
   }
 
   /** Returns {@link #defaultSizes()}, and tells of those that the user did not choose. */

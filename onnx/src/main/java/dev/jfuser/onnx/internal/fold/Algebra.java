@@ -196,7 +196,9 @@ final class Algebra {
     if (!b.isNonNegative()) {
       return b.times(-1).isNonNegative() ? quotient(a.times(-1), b.times(-1)) : null;
     }
-    return a.max(Poly.ZERO).floorDiv(b).minus(a.times(-1).max(Poly.ZERO).floorDiv(b));
+    Poly positive = a.max(Poly.ZERO).floorDiv(b);
+    boolean aboveMinusOne = a.plus(b).plus(-1).isNonNegative();
+    return aboveMinusOne ? positive : positive.minus(a.times(-1).max(Poly.ZERO).floorDiv(b));
   }
 
   private static @Nullable Poly remainder(Poly a, Poly b) {

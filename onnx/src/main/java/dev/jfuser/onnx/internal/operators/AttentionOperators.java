@@ -80,7 +80,9 @@ final class AttentionOperators {
     if (!call.since(24) || own.equals(Size.of(1))) {
       return typed;
     }
-    if (call.servesUsualCalls() && keys.minus(own).fixed().isEmpty() && call.optional(6) == null) {
+    if (call.mayAssume(keys.minus(own))
+        && keys.minus(own).fixed().isEmpty()
+        && call.optional(6) == null) {
       call.require(own, Requirement.Kind.EQUAL, keys, "the mask must cover the keys");
       return typed;
     }

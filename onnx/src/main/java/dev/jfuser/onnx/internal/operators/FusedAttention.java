@@ -173,7 +173,7 @@ final class FusedAttention {
     return x.rank() == 4 ? turned : Heads.merge(turned);
   }
 
-  static void refuseFlag(NodeCall call, String name) {
+  private static void refuseFlag(NodeCall call, String name) {
     if (call.flag(name, false)) {
       throw new IllegalArgumentException("'" + name + "' is not supported");
     }

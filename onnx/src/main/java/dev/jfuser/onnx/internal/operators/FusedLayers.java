@@ -22,6 +22,7 @@ final class FusedLayers {
       case "com.microsoft.QuickGelu" ->
           Activations.activation(1, (c, x) -> x.mul(x.mul(c.real("alpha", 1.702f)).sigmoid()));
       case "com.microsoft.FusedMatMul" -> Operator.of(1, FusedLayers::product);
+      case "com.microsoft.FusedGemm" -> Operator.of(1, FusedLayers::activatedProduct);
       case "com.microsoft.SkipLayerNormalization" -> Operator.withOutputs(1, FusedLayers::skip);
       case "com.microsoft.SkipSimplifiedLayerNormalization" ->
           Operator.withOutputs(1, FusedLayers::skipSimplified);
@@ -42,6 +43,11 @@ final class FusedLayers {
     Value a = call.input(0, OperandTypes.FLOAT);
     Value product = operand(call, a, "A").matmul(operand(call, call.inputLike(1, a), "B"));
     return ProductOperators.scaled(product, call.real("alpha", 1)).cast(a.type());
+  }
+
+  private static Value activatedProduct(NodeCall call) {
+    call.ignore("activation_gamma");
+    return Values.inFloat(ProductOperators.gemm(call), GateActivations.single(call));
   }
 
   /** With its batch transposed, an operand has its rows on the first axis. */

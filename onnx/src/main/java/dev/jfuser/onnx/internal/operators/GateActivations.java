@@ -1,6 +1,7 @@
 package dev.jfuser.onnx.internal.operators;
 
 import dev.jfuser.ir.Value;
+import dev.jfuser.onnx.internal.format.ModelFile;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
@@ -9,15 +10,27 @@ import java.util.Objects;
 import java.util.function.BiFunction;
 import java.util.function.UnaryOperator;
 
-/** The activation functions that the attributes of an RNN, a GRU or an LSTM name. */
+/** The activation functions that the attributes of a recurrent layer or a fused product name. */
 final class GateActivations {
   private final Iterator<Float> alphas;
   private final Iterator<Float> betas;
 
-  private GateActivations(NodeCall call) {
-    alphas =
-        Objects.requireNonNullElse(call.reals("activation_alpha"), List.<Float>of()).iterator();
-    betas = Objects.requireNonNullElse(call.reals("activation_beta"), List.<Float>of()).iterator();
+  private GateActivations(List<Float> alphas, List<Float> betas) {
+    this.alphas = alphas.iterator();
+    this.betas = betas.iterator();
+  }
+
+  /** Returns the one function of a FusedGemm. */
+  static UnaryOperator<Value> single(NodeCall call) {
+    List<List<Float>> parameters = new ArrayList<>();
+    for (String name : List.of("activation_alpha", "activation_beta")) {
+      parameters.add(
+          call.attribute(name, ModelFile.Real.class) instanceof ModelFile.Real(float value)
+              ? List.of(value)
+              : List.of());
+    }
+    return new GateActivations(parameters.getFirst(), parameters.getLast())
+        .next(call.text("activation", null));
   }
 
   /**
@@ -30,7 +43,10 @@ final class GateActivations {
     if (names != null && names.size() < count) {
       throw new IllegalArgumentException("it needs " + count + " activations, not " + names);
     }
-    GateActivations parameters = new GateActivations(call);
+    GateActivations parameters =
+        new GateActivations(
+            Objects.requireNonNullElse(call.reals("activation_alpha"), List.of()),
+            Objects.requireNonNullElse(call.reals("activation_beta"), List.of()));
     double clip = call.real("clip", Float.POSITIVE_INFINITY);
     List<UnaryOperator<Value>> functions = new ArrayList<>();
     for (int i = 0; i < count; i++) {

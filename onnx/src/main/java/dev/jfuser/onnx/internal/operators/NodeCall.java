@@ -69,6 +69,14 @@ final class NodeCall {
     return scope.translation().assumptions().usual();
   }
 
+  /**
+   * Returns whether the graph may require of a size what only the usual calls give. Others are then
+   * refused before anything runs, and go to a graph that assumes nothing.
+   */
+  boolean mayAssume(Size size) {
+    return servesUsualCalls() && scope.translation().isGlobal(size);
+  }
+
   /** Returns whether anything reads an output. */
   boolean wants(int output) {
     return output < step.outputs().size()

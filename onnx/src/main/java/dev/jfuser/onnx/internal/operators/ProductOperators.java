@@ -19,7 +19,7 @@ final class ProductOperators {
     };
   }
 
-  private static Value gemm(NodeCall call) {
+  static Value gemm(NodeCall call) {
     Value a = call.input(0, OperandTypes.NUMBER);
     Value b = call.inputLike(1, a);
     Value product =

@@ -41,8 +41,7 @@ final class ReshapeTarget {
    * check. Such a call is left to a graph that assumes nothing, unless sizes come from data.
    */
   private static boolean meansItself(NodeCall call, Value x, Size size) {
-    if (size.fixed().isPresent()
-        || (call.servesUsualCalls() && call.scope().translation().isGlobal(size))) {
+    if (size.fixed().isPresent() || call.mayAssume(size)) {
       return true;
     }
     Poly poly = Internals.poly(size);

@@ -4,6 +4,7 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
+import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Requirement;
@@ -197,7 +198,7 @@ final class Selection {
         x =
             before.plus(after).equals(Size.of(0))
                 ? x
-                : x.gather(axis, source(mode, x, axis, before, after));
+                : padWithOwn(call, mode, x, axis, before, after);
       }
     }
     return x;
@@ -228,6 +229,55 @@ final class Selection {
     }
     Value inside = call.fusion().full(DataType.BOOL, 1, x.shape()).pad(axis, before, after, 0);
     return inside.where(x.pad(axis, before, after, 0), fill);
+  }
+
+  /** Joins views of the edges, which is faster than a gather, if the axis is long enough. */
+  private static Value padWithOwn(
+      NodeCall call, String mode, Value x, int axis, Size before, Size after) {
+    Size size = x.size(axis);
+    Size needed =
+        switch (mode) {
+          case "edge" -> Size.of(1);
+          case "wrap" -> before.max(after);
+          default -> before.max(after).plus(1);
+        };
+    Requirement fits =
+        new Requirement(
+            Requirement.Kind.AT_MOST,
+            Internals.poly(needed),
+            Internals.poly(size),
+            "the padding needs a longer axis");
+    if (!fits.isProved()
+        && (fits.isRefuted() || !call.mayAssume(needed) || !call.mayAssume(size))) {
+      return x.gather(axis, source(mode, x, axis, before, after));
+    }
+    call.scope().graph().require(fits);
+    List<Value> parts =
+        switch (mode) {
+          case "edge" ->
+              List.of(
+                  repeat(x.narrow(axis, 0, 1), axis, before),
+                  x,
+                  repeat(x.narrow(axis, size.minus(1), 1), axis, after));
+          case "wrap" ->
+              List.of(x.narrow(axis, size.minus(before), before), x, x.narrow(axis, 0, after));
+          default ->
+              List.of(
+                  Values.take(x, axis, before, -1, before),
+                  x,
+                  Values.take(x, axis, size.minus(2), -1, after));
+        };
+    return Reshaping.concat(
+        parts.stream()
+            .filter(part -> part.equals(x) || !part.size(axis).equals(Size.of(0)))
+            .toList(),
+        axis);
+  }
+
+  private static Value repeat(Value slice, int axis, Size count) {
+    List<Size> shape = new ArrayList<>(slice.shape());
+    shape.set(axis, count);
+    return slice.expand(shape);
   }
 
   /** Returns, for each position of the padded axis, the position that it repeats. */

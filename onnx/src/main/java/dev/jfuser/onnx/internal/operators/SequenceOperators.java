@@ -4,7 +4,11 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
+import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.Requirement;
+import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
@@ -158,7 +162,11 @@ final class SequenceOperators {
       Size each = call.scope().size(lengths, "split");
       call.require(Size.of(1), Requirement.Kind.AT_MOST, each, "the parts must not be empty");
       Value starts = call.fusion().iota(total.plus(each).minus(1).div(each)).mul(lengths);
-      lengths = call.fusion().valueOf(total).sub(starts).minimum(lengths);
+      boolean even = total.div(each).times(each).equals(total);
+      lengths =
+          even
+              ? lengths.expand(starts.shape())
+              : call.fusion().valueOf(total).sub(starts).minimum(lengths);
     }
     return split(call, x, axis, lengths);
   }
@@ -167,6 +175,14 @@ final class SequenceOperators {
     Fusion fusion = call.fusion();
     if (lengths.rank() == 1 && lengths.size(0).fixed().orElse(Long.MAX_VALUE) <= LONGEST_LIST) {
       return new Sequence.Listed(Selection.parts(call, x, axis, call.sizes(lengths)));
+    }
+    Size each = repeated(call, lengths);
+    if (each != null) {
+      List<Size> shape = x.shape();
+      Value parts =
+          x.reshape(
+              shape.subList(0, axis), lengths.size(0), each, shape.subList(axis + 1, x.rank()));
+      return Sequence.Stacked.uniform(Values.moveAxis(parts, axis, 0));
     }
     call.require(
         call.scope().size(lengths.sum(), "total"),
@@ -181,5 +197,13 @@ final class SequenceOperators {
         Sequence.Stacked.uniform(Values.moveAxis(x.gather(axis, positions), axis, 0));
     Value shapes = fusion.iota(x.rank()).eq(axis).where(lengths.unsqueeze(1), padded.shapes());
     return new Sequence.Stacked(padded.stack(), shapes, Set.of(axis));
+  }
+
+  /** Returns the known size that a vector repeats, or null if it is any other vector. */
+  private static @Nullable Size repeated(NodeCall call, Value vector) {
+    Node node = Internals.node(vector);
+    return node.op() instanceof Op.Expand && Poly.product(node.operand(0).shape()).is(1)
+        ? call.scope().known(Internals.value(call.fusion(), node.operand(0)))
+        : null;
   }
 }

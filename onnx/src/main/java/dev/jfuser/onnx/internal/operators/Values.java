@@ -73,9 +73,7 @@ final class Values {
    * broadcasts against {@code n} only if there are enough, so say that, and keep the shape simple.
    */
   static Value unclamped(NodeCall call, Value value, List<Size> other) {
-    if (!call.servesUsualCalls()) {
-      return value;
-    }
+
     Value result = value;
     for (int axis = -1; axis >= -Math.min(value.rank(), other.size()); axis--) {
       Size length = other.get(other.size() + axis);
@@ -83,6 +81,7 @@ final class Values {
           && clamp.kind() == Atom.Kind.MIN) {
         Poly rows = clamp.left().isConstant() ? clamp.left() : clamp.right();
         if (rows.isConstant()
+            && call.mayAssume(length)
             && rows.constant() > 1
             && value.size(axis).equals(length.min(rows.constant()))) {
           call.require(
