@@ -1,6 +1,5 @@
 package dev.jfuser.emulator.conformance;
 
-import static dev.jfuser.ir.DataType.F16;
 import static dev.jfuser.ir.DataType.F32;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -10,6 +9,7 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
+import dev.jfuser.launch.Explanation;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.RandomTensors;
@@ -20,6 +20,7 @@ import java.util.SplittableRandom;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Attention is one kernel with an online softmax, however its scores are masked or shared out. */
@@ -51,10 +52,20 @@ class AttentionTest {
         .isEqualTo(2 * 70 * 8 * Float.BYTES);
   }
 
-  @Test
-  void halvesAreScoredOnTensorCores() {
-    assertThat(launch(attention(F16, 20, 70, 16, false)))
-        .contains("online softmax", "tensor cores");
+  @ParameterizedTest
+  @CsvSource({"F16, 24", "BF16, 136"})
+  void halvesTakeBothProductsOnTensorCores(DataType type, long depth) {
+    Fusion fusion =
+        Fusion.define(
+            f -> {
+              // The result stays f32, so that weights with fewer bits would show.
+              Value q = f.input("q", type, 20, depth).cast(F32);
+              Value v = f.input("v", type, 70, depth);
+              f.output("y", q.attention(f.input("k", type, 70, depth), v, null));
+            });
+    Explanation explanation = Rig.agree(rig.open(), fusion, Map.of());
+    assertThat(Rig.launchOf(explanation)).contains("online softmax", "tensor cores");
+    assertThat(explanation.kernels().getFirst().source()).contains("WeighOnTensorCores<MmaType");
   }
 
   @Test

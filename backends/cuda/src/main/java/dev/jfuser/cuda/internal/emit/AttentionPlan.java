@@ -8,6 +8,7 @@ import dev.jfuser.cuda.internal.descriptor.Entry;
 import dev.jfuser.cuda.internal.descriptor.ProductGrid;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
 import dev.jfuser.cuda.internal.descriptor.StageGrid;
+import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.segmenter.internal.schedule.Attention;
 import java.util.ArrayList;
@@ -51,7 +52,7 @@ final class AttentionPlan implements StagePlan {
             new ProductGrid.Sizes(stage.batches(), stage.m(), stage.n(), stage.k()),
             tiles,
             splits ? new Entry(name + "_combine", ProductTile.THREADS, 0, false) : null,
-            probes ? scores.probe(name) : null,
+            probes ? probe(name) : null,
             PARTIAL_BYTES);
   }
 
@@ -85,13 +86,37 @@ final class AttentionPlan implements StagePlan {
     return scores.analysis().isRandom() || values.analysis().isRandom();
   }
 
+  /**
+   * Returns the half in which tensor cores take the values, where they compute the scores in it
+   * too, or null. Factors could take a weight out of its range.
+   */
+  static @Nullable DataType valueHalf(Product scores, Product values, Strips.Weights weights) {
+    Product.Multiplicands types = scores.multiplicands();
+    DataType type = values.stage().right().type();
+    return types != null && types.left() == type && type.bytes() == 2 && weights.factors() == null
+        ? type
+        : null;
+  }
+
+  /** One probe has both layouts, if the three operands on tensor cores have both. */
+  private @Nullable TensorCoreProbe probe(String name) {
+    TensorCoreProbe probe = scores.probe(name);
+    DataType half = valueHalf(scores, values, weights);
+    if (probe == null || half == null || !probe.left().equals(probe.right())) {
+      return probe;
+    }
+    return new TensorCoreProbe(
+        probe.entry(), probe.left(), new TensorCoreProbe.Side(half, values.right().alongDepth()));
+  }
+
   private List<ProductTile> tiles(String name, Quantity m) {
     List<ProductTile> tiles = new ArrayList<>();
     if (m instanceof Quantity.Parameter || Product.isAtMost(m, FEW_ROWS)) {
       tiles.add(tile(name, ProductTile.Method.MULTIPLY_ADDS, FEW_ROWS));
     }
     if (!Product.isAtMost(m, FEW_ROWS)) {
-      if (scores.multiplicands() != null) {
+      // Beside the ring and two planes of scores, the widest values would not fit 99 KB.
+      if (scores.multiplicands() != null && (weights.factors() == null || columns() < WIDEST)) {
         tiles.add(tile(name, ProductTile.Method.TENSOR_CORES, KEY_TILE));
       }
       // Within the 48 KB that a function may declare, and the 64 KB in all of the oldest devices.
@@ -107,11 +132,15 @@ final class AttentionPlan implements StagePlan {
   }
 
   private ProductTile tile(String name, ProductTile.Method method, int rows) {
-    int scoreBytes = (weights.factors() == null ? 1 : 2) * rows * (KEY_TILE + 4) * Float.BYTES;
+    int scoreBytes = (weights.factors() == null ? 1 : 2) * rows * (KEY_TILE + 8) * Float.BYTES;
     String kind = method == ProductTile.Method.TENSOR_CORES ? "_mma" : "_rows";
     Entry entry =
         new Entry(name + kind + rows, ProductTile.THREADS, scoresAt(method) + scoreBytes, false);
-    return new ProductTile(entry, method, rows, columns(), 2 * KEY_TILE, false, List.of());
+    boolean weighs =
+        method == ProductTile.Method.TENSOR_CORES && valueHalf(scores, values, weights) != null;
+    // The swizzle of a tensor core's operand needs a power of two.
+    int columns = weighs ? Integer.highestOneBit(2 * columns() - 1) : columns();
+    return new ProductTile(entry, method, rows, columns, 2 * KEY_TILE, false, List.of());
   }
 
   /** Returns where the scores start in a block's dynamic shared memory. */

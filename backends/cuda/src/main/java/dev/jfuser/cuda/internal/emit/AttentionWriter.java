@@ -43,7 +43,7 @@ final class AttentionWriter {
     code.constant(
         "auto", "scores", "(f32*)(shared + " + AttentionPlan.scoresAt(tile.method()) + ")");
     code.block("const auto score = [&](Count firstKey)", () -> score(tile), ";");
-    second.source("values", values.right(), DataType.F32, false);
+    String sums = secondProduct(tile);
     second.finisher(
         "finish",
         "Attended& attended",
@@ -59,15 +59,37 @@ final class AttentionWriter {
     String attend = code.use(Prelude.ATTENTION, "attend");
     code.statement(
         call(
-            template(attend, tile.rows(), tile.columns(), weights.factors() != null),
+            template(attend, tile.rows(), weights.factors() != null),
             "scores",
             "m - part.firstRow",
             "part.firstDepth",
             "part.endDepth",
             keyLimit(tile.rows()),
             "score",
-            "values",
+            sums,
             "finish"));
+  }
+
+  /** Defines the values, and returns what multiplies the weights by them. */
+  private String secondProduct(ProductTile tile) {
+    DataType half = AttentionPlan.valueHalf(scores, values, weights);
+    String type;
+    if (half == null || tile.method() != ProductTile.Method.TENSOR_CORES) {
+      second.source("values", values.right(), DataType.F32, false);
+      type = template("Weigh", tile.rows(), tile.columns(), "decltype(values)");
+    } else {
+      second.source("values", values.right(), half, true);
+      // Two f16 have 22 of an f32's bits, and three bf16 all. The graph itself may ask for fewer.
+      int terms = values.stage().left().type() == half ? 1 : half == DataType.F16 ? 2 : 3;
+      type =
+          template(
+              code.use(Prelude.WEIGH, "WeighOnTensorCores"),
+              ProductWriter.mmaType(half),
+              terms,
+              tile.columns(),
+              "decltype(values)");
+    }
+    return call(type, "values", "shared");
   }
 
   /** Writes the body that joins the parts of the keys. */

@@ -24,7 +24,8 @@ enum Prelude {
   VECTOR,
   MMA,
   TMA,
-  ATTENTION;
+  ATTENTION,
+  WEIGH;
 
   private final String text = read(name().toLowerCase(Locale.ROOT) + ".cuh");
 
@@ -34,6 +35,7 @@ enum Prelude {
       case BASE, INTEGER, HALF, RANDOM, GROUP, TILE, PRODUCT -> List.of();
       case SCAN, SORT -> List.of(GROUP);
       case MATMUL, VECTOR, MMA -> List.of(PRODUCT);
+      case WEIGH -> List.of(HALF, PRODUCT, MATMUL, MMA, ATTENTION);
       case TMA, ATTENTION -> List.of(PRODUCT, MATMUL);
     };
   }

@@ -265,7 +265,7 @@ final class ProductWriter {
         .write(name, asSpans);
   }
 
-  private static String mmaType(DataType type) {
+  static String mmaType(DataType type) {
     return "MmaType::" + type.name();
   }
 }

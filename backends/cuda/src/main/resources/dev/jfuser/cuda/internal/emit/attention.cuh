@@ -2,7 +2,10 @@
 // it computes their scores into shared memory, turns them into weights against each row's greatest
 // score so far, rescales what it has summed, and adds the weights times the values.
 constexpr int KeyTile = 64;
-constexpr int ScorePitch = KeyTile + 4;
+constexpr int ScorePitch = KeyTile + 8;
+
+// After a row's scores stand its latest rescaling, and in the end its greatest score and its total.
+constexpr int ScaleColumn = KeyTile, GreatestColumn = KeyTile + 1, TotalColumn = KeyTile + 2;
 
 DEVICE f32 minusInfinity() { return __uint_as_float(0xff800000u); }
 
@@ -21,6 +24,27 @@ struct WeightsPanel {
   DEVICE void fetch(Shared&, u32, Count, Count) {}
   DEVICE void commit(Shared&, u32) {}
   DEVICE const f32* read(const Shared&, u32 slice) const { return weights + slice * SliceDepth; }
+};
+
+// The second product by multiply-adds.
+template <int Rows, int Columns, class Values>
+struct Weigh : TileSums<f32, Rows / 16, Columns / 64, WeightsPanel> {
+  typedef TileSums<f32, Rows / 16, Columns / 64, WeightsPanel> Sums;
+
+  Values values;
+
+  DEVICE Weigh(Values values, u8*) : values(values) {}
+
+  DEVICE void fetch(Count, Count) {}
+
+  DEVICE void add(const f32* weights, Count firstKey, Count endKey) {
+    __syncthreads();
+    UNROLL for (int r = 0; r < Rows / 16; r++) {
+      const f32 scale = weights[WeightsPanel::place(Sums::rowOf(r), ScaleColumn)];
+      UNROLL for (int i = 0; i < Columns / 16; i++) this->at[r][i / 4].at[i % 4] *= scale;
+    }
+    Sums::add(WeightsPanel{weights}, rightPanel<Columns>(values, 0), firstKey, endKey);
+  }
 };
 
 // A run of one row's weighted sums, which have yet to be divided by the total of the weights.
@@ -76,12 +100,12 @@ DEVICE i64 causalEnd(i64 firstRow, i64 rows, i64 period, i64 offset) {
 }
 
 // score(firstKey) fills `scores`, and with Factors as many numbers after them that multiply the
-// weights. finish(row, column, attended) gets the results.
-template <int Rows, int Columns, bool Factors, class Score, class Values, class Finish>
+// weights. `sums` does the second product, and finish(row, column, attended) gets the results.
+template <int Rows, bool Factors, class Score, class Sums, class Finish>
 DEVICE void attend(f32* scores, Count rows, Count firstKey, Count endKey, KeyLimit limit,
-                   Score score, Values values, Finish finish) {
-  typedef TileSums<f32, Rows / 16, Columns / 64, WeightsPanel> Sums;
-  Sums sums;
+                   Score score, Sums sums, Finish finish) {
+  // Sixteen threads share a row of scores.
+  const u32 y = threadIdx.x / 16, x = threadIdx.x % 16 * 4;
   f32 greatest[Rows / 16], totals[Rows / 16] = {};
   UNROLL for (int r = 0; r < Rows / 16; r++) greatest[r] = minusInfinity();
 
@@ -89,18 +113,17 @@ DEVICE void attend(f32* scores, Count rows, Count firstKey, Count endKey, KeyLim
     if ((i64)key >= limit.end) {
       bool settled = true;
       UNROLL for (int r = 0; r < Rows / 16; r++) {
-        settled &= Sums::rowOf(r) >= rows || greatest[r] > limit.floor;
+        settled &= 16 * r + y >= rows || greatest[r] > limit.floor;
       }
       if (limit.always || __syncthreads_and(settled)) break;
     }
     score(key);
     __syncthreads();
 
-    // Sixteen threads share a row here, the same ones that hold its sums.
+    sums.fetch(key, min(endKey, key + KeyTile));
     UNROLL for (int r = 0; r < Rows / 16; r++) {
-      f32* place = scores + WeightsPanel::place(Sums::rowOf(r), Sums::columnOf(0));
-      const Count first = key + Sums::columnOf(0);
-      const int count = Sums::rowOf(r) < rows && first < endKey ? countOf<4>(endKey - first) : 0;
+      f32* place = scores + WeightsPanel::place(16 * r + y, x);
+      const int count = 16 * r + y < rows && key + x < endKey ? countOf<4>(endKey - key - x) : 0;
       Run<f32, 4> run = {}, factors = {};
       if (count > 0) {
         run = *(const Run<f32, 4>*)place;
@@ -118,11 +141,11 @@ DEVICE void attend(f32* scores, Count rows, Count firstKey, Count endKey, KeyLim
         const f32 weight = e < count ? expf(run.at[e] - softmaxBase(top)) : 0;
         totals[r] += weight;
         run.at[e] = Factors && e < count ? weight * factors.at[e] : weight;
-        UNROLL for (int s = 0; s < Columns / 64; s++) sums.at[r][s].at[e] *= scale;
       }
       *(Run<f32, 4>*)place = run;
+      if (x == 0) place[ScaleColumn] = scale;
     }
-    sums.add(WeightsPanel{scores}, rightPanel<Columns>(values, 0), key, min(endKey, key + KeyTile));
+    sums.add(scores, key, min(endKey, key + KeyTile));
     __syncthreads();
   }
 
@@ -130,12 +153,14 @@ DEVICE void attend(f32* scores, Count rows, Count firstKey, Count endKey, KeyLim
     UNROLL for (int distance = 1; distance < 16; distance *= 2) {
       totals[r] += __shfl_xor_sync(~0u, totals[r], distance);
     }
-  }
-  sums.drain([&](int row, int column, const Run<f32, 4>& run) {
-    Attended attended = {run, greatest[0], totals[0]};
-    UNROLL for (int r = 1; r < Rows / 16; r++) {
-      if (row / 16 == r) attended = {run, greatest[r], totals[r]};
+    if (x == 0) {
+      scores[WeightsPanel::place(16 * r + y, GreatestColumn)] = greatest[r];
+      scores[WeightsPanel::place(16 * r + y, TotalColumn)] = totals[r];
     }
-    finish(row, column, attended);
+  }
+  __syncthreads();
+  sums.drain([&](int row, int column, const Run<f32, 4>& run) {
+    const f32* own = scores + WeightsPanel::place(row, 0);
+    finish(row, column, Attended{run, own[GreatestColumn], own[TotalColumn]});
   });
 }
