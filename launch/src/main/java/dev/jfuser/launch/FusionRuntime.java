@@ -5,6 +5,8 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
+import java.io.IOException;
+import java.nio.file.Path;
 import java.util.Map;
 
 /**
@@ -43,6 +45,24 @@ public interface FusionRuntime extends AutoCloseable {
    * when a call or a {@linkplain CompiledFusion#warmUp(Map) warm-up} first needs them.
    */
   CompiledFusion compile(Fusion fusion);
+
+  /**
+   * Loads a {@linkplain FusionPackage package}, which must be as trusted as a jar. A call that it
+   * has no code for is compiled, or throws {@link DeviceUnavailableException} if there is no
+   * compiler.
+   *
+   * @throws IOException if the file cannot be read, is no package, or is damaged
+   */
+  default CompiledFusion load(Path file) throws IOException {
+    try (FusionPackage opened = FusionPackage.open(file)) {
+      return load(opened);
+    }
+  }
+
+  /** Like {@link #load(Path)}, for a package that is open. The caller may then close it. */
+  default CompiledFusion load(FusionPackage opened) {
+    return opened.loadInto(this);
+  }
 
   /**
    * Returns the state that the next call with random operations would have used, and skips it. Pass

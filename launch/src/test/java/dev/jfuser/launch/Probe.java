@@ -104,6 +104,11 @@ final class Probe implements Backend, Device {
   }
 
   @Override
+  public String arch() {
+    return cpu.arch();
+  }
+
+  @Override
   public String sourceExtension() {
     return cpu.sourceExtension();
   }

@@ -1,7 +1,9 @@
 package dev.jfuser.cli.internal;
 
+import dev.jfuser.cli.internal.check.CheckCommand;
 import dev.jfuser.cli.internal.command.CompileCommand;
 import dev.jfuser.cli.internal.command.ExplainCommand;
+import dev.jfuser.cli.internal.command.PackageCommand;
 import dev.jfuser.cli.internal.command.RunCommand;
 import dev.jfuser.cli.internal.common.Problems;
 import dev.jfuser.cli.internal.demo.DemoCommand;
@@ -26,6 +28,8 @@ import picocli.CommandLine.UnmatchedArgumentException;
       RunCommand.class,
       ExplainCommand.class,
       CompileCommand.class,
+      PackageCommand.class,
+      CheckCommand.class,
       StressCommand.class,
       TuneCommand.class,
       DemoCommand.class

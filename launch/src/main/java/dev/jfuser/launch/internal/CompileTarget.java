@@ -61,6 +61,17 @@ record CompileTarget(
     return Setting.DEVICE.in(settings);
   }
 
+  /** Returns the spec of the settings that decide the code. */
+  String describe() {
+    StringBuilder spec = new StringBuilder("device=" + device() + ",arch=" + backend.arch());
+    for (Setting<?> setting : CODE_SETTINGS) {
+      if (!setting.equals(Setting.DEVICE) && !setting.isDefault(settings)) {
+        spec.append(',').append(setting.name()).append('=').append(setting.in(settings));
+      }
+    }
+    return spec.toString();
+  }
+
   /**
    * Returns bytes that are equal only for targets that compile every graph alike, the build of
    * jfuser included; or null if that build cannot be told from another.

@@ -25,7 +25,7 @@ import org.jspecify.annotations.Nullable;
 /** A compiled fusion: the public calls, in terms of its one program or of its specialised ones. */
 // OPEN -> CLOSING (streams drain) -> CLOSED. Every plan announces its life, so the memory that the
 // fusion keeps is freed after its last running call.
-final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host {
+public final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host {
   private final DefaultFusionRuntime engine;
   private final long seed;
   private final AtomicBoolean closing = new AtomicBoolean();
@@ -137,6 +137,14 @@ final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host {
   @Override
   public Explanation explain(Tensor... inputs) {
     return programs.bind(inputs).explain();
+  }
+
+  /**
+   * Returns how many kernels {@link #explain} would list, without asking the compiler about them.
+   */
+  public int launchCount(Tensor... inputs) {
+    CompiledGraph.Binding call = programs.bind(inputs);
+    return call.graph().program().inspect(call.bound(), List::size);
   }
 
   @Override

@@ -32,6 +32,7 @@ import dev.jfuser.launch.internal.kernels.Deadline;
 import dev.jfuser.launch.internal.kernels.LoadedKernel;
 import dev.jfuser.launch.internal.kernels.RuntimeCounters;
 import dev.jfuser.launch.internal.settings.Setting;
+import dev.jfuser.launch.internal.store.PackageFile;
 import dev.jfuser.launch.internal.stream.RingStream;
 import dev.jfuser.memory.internal.Cleanup;
 import dev.jfuser.memory.internal.Hazards;
@@ -151,6 +152,12 @@ public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
     }
   }
 
+  /** Returns a package's fusion, which holds the file until it is closed. */
+  public CompiledFusion loadPackage(PackageFile file) {
+    requireOpen();
+    return register(new DefaultCompiledFusion(this, parts -> PackagedFusion.load(file, parts)));
+  }
+
   private CompiledFusion register(DefaultCompiledFusion compiled) {
     fusions.add(compiled);
     return compiled;
@@ -257,6 +264,11 @@ public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
   @Override
   public Settings settings() {
     return settings;
+  }
+
+  /** Returns the spec of the settings that decide the code, with {@code arch} resolved. */
+  public String describeTarget() {
+    return target.describe();
   }
 
   /** Retires the kernels that have been idle too long by the clock, as a timer otherwise does. */

@@ -66,6 +66,11 @@ final class CpuBackend implements Backend, Device {
   }
 
   @Override
+  public String arch() {
+    return arch.tuning().equals(arch.isa().cpu()) ? arch.level() : arch.tuning();
+  }
+
+  @Override
   public String sourceExtension() {
     return "ll";
   }

@@ -1,5 +1,6 @@
 package dev.jfuser.cli.internal.command;
 
+import dev.jfuser.cli.internal.common.CompileProgress;
 import dev.jfuser.cli.internal.common.OutputFolder;
 import dev.jfuser.cli.internal.common.Report;
 import dev.jfuser.cli.internal.common.ReportingCommand;
@@ -67,9 +68,10 @@ public final class CompileCommand extends ReportingCommand {
     Workload workload = model.load();
     Map<String, Long> sizes = workload.defaultSizes(this::progress);
     try (var runtime = FusionRuntime.from(settings);
-        CompiledFusion compiled = runtime.compile(workload.model().fusion())) {
+        CompiledFusion compiled = workload.model().compile(runtime)) {
       long start = System.nanoTime();
-      Explanation explanation = workload.explain(compiled, sizes);
+      Explanation explanation =
+          CompileProgress.during(runtime, errors(), () -> workload.explain(compiled, sizes));
       double millis = (System.nanoTime() - start) / 1e6;
       List<OutputFolder.Item> items = new ArrayList<>();
       Set<String> names = new HashSet<>();

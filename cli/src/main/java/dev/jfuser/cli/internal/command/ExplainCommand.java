@@ -2,6 +2,7 @@ package dev.jfuser.cli.internal.command;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.cli.internal.common.CompileProgress;
 import dev.jfuser.cli.internal.common.OutputFolder;
 import dev.jfuser.cli.internal.common.Problems;
 import dev.jfuser.cli.internal.common.Report;
@@ -10,8 +11,8 @@ import dev.jfuser.cli.internal.common.Text;
 import dev.jfuser.cli.internal.model.ModelOptions;
 import dev.jfuser.cli.internal.model.Workload;
 import dev.jfuser.cli.internal.page.ExplanationPage;
-import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.launch.CompiledFusion;
+import dev.jfuser.launch.DeviceUnavailableException;
 import dev.jfuser.launch.Explanation;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.Settings;
@@ -93,13 +94,14 @@ public final class ExplainCommand extends ReportingCommand {
     Workload workload = model.load();
     Map<String, Long> sizes = workload.defaultSizes(this::progress);
     try (var runtime = FusionRuntime.from(settings);
-        CompiledFusion compiled = runtime.compile(workload.model().fusion())) {
-      Explanation explanation = workload.explain(compiled, sizes);
+        CompiledFusion compiled = workload.model().compile(runtime)) {
+      Explanation explanation =
+          CompileProgress.during(runtime, errors(), () -> workload.explain(compiled, sizes));
       if (page != null) {
         try {
           explanation =
               compiled.profile(workload.inputs(sizes, Long.parseLong(settings.get("seed"))));
-        } catch (MissingPrerequisiteException
+        } catch (DeviceUnavailableException
             | IllegalArgumentException
             | IndexOutOfBoundsException
             | OutOfMemoryError e) {

@@ -1,5 +1,6 @@
 package dev.jfuser.cli.internal.command;
 
+import dev.jfuser.cli.internal.common.CompileProgress;
 import dev.jfuser.cli.internal.common.OutputFolder;
 import dev.jfuser.cli.internal.common.Report;
 import dev.jfuser.cli.internal.common.ReportingCommand;
@@ -13,6 +14,7 @@ import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.Settings;
 import dev.jfuser.launch.Statistics;
+import dev.jfuser.launch.internal.DefaultCompiledFusion;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Arrays;
@@ -95,9 +97,16 @@ public final class RunCommand extends ReportingCommand {
     Map<String, Long> sizes = workload.defaultSizes(this::progress);
     Tensor[] inputs = workload.inputs(sizes, Long.parseLong(settings.get("seed")));
     try (var runtime = FusionRuntime.from(settings);
-        CompiledFusion compiled = runtime.compile(workload.model().fusion())) {
+        CompiledFusion compiled = workload.model().compile(runtime)) {
       long start = System.nanoTime();
-      compiled.warmUp(inputs);
+      int segments =
+          CompileProgress.during(
+              runtime,
+              errors(),
+              () -> {
+                compiled.warmUp(inputs);
+                return ((DefaultCompiledFusion) compiled).launchCount(inputs);
+              });
       long ready = System.nanoTime();
       Tensor[] outputs = compiled.call(inputs).toArray(Tensor[]::new);
       long called = System.nanoTime();
@@ -106,7 +115,6 @@ public final class RunCommand extends ReportingCommand {
               ? null
               : Timing.medianMillis(repeat - 1, () -> compiled.callInto(inputs, outputs));
       Statistics statistics = runtime.statistics();
-      int segments = compiled.explain(inputs).kernels().size();
       return new Result(
           settings.get("device"),
           sizes,

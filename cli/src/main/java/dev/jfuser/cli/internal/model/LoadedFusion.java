@@ -10,6 +10,9 @@ import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.Specializer;
+import dev.jfuser.launch.CompiledFusion;
+import dev.jfuser.launch.FusionPackage;
+import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.onnx.Onnx;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -18,18 +21,55 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
+import org.jspecify.annotations.Nullable;
 
-/** A fusion that was read from a file. */
-public record LoadedFusion(Path file, Fusion fusion) {
-  /** Reads an ONNX model if the name ends in {@code .onnx}, and else the text form. */
+/**
+ * A fusion that was read from a file.
+ *
+ * @param packaged the file, if it is a package
+ */
+public record LoadedFusion(Path file, Fusion fusion, @Nullable FusionPackage packaged) {
+  /** Makes one that is no package. */
+  public LoadedFusion(Path file, Fusion fusion) {
+    this(file, fusion, null);
+  }
+
+  /** Reads an ONNX model or a package if the name ends that way, and else the text form. */
   public static LoadedFusion load(Path file) throws IOException {
     Problems.requireFile(file);
-    boolean onnx = file.toString().toLowerCase(Locale.ROOT).endsWith(".onnx");
-    var model = new LoadedFusion(file, onnx ? Onnx.load(file) : Fusion.read(file));
+    String name = file.toString().toLowerCase(Locale.ROOT);
+    if (name.endsWith(".jfp")) {
+      FusionPackage opened = FusionPackage.open(file);
+      return new LoadedFusion(file, opened.fusion(), opened);
+    }
+    var model =
+        new LoadedFusion(file, name.endsWith(".onnx") ? Onnx.load(file) : Fusion.read(file));
     if (model.graph().outputs().isEmpty() && model.graph().specializer() == null) {
       throw new IllegalArgumentException(file + ": the model has no output");
     }
     return model;
+  }
+
+  /** Compiles the fusion, or loads the package. */
+  public CompiledFusion compile(FusionRuntime runtime) {
+    return packaged != null ? runtime.load(packaged) : runtime.compile(fusion);
+  }
+
+  /** Returns the ranges of a package, and none for any other model. */
+  public Map<String, FusionPackage.Range> ranges() {
+    return packaged != null ? packaged.ranges() : Map.of();
+  }
+
+  /** Returns the value nearest to this one that a named size has within its range. */
+  public long withinRange(String name, long value) {
+    FusionPackage.Range range = ranges().get(name);
+    return range == null ? value : Math.clamp(value, range.min(), range.max());
+  }
+
+  /** Returns whether some value is rounded to 16 bits, outside of branches and loops. */
+  public boolean hasHalves() {
+    return graph().nodes().stream()
+        .anyMatch(node -> node.type().isFloat() && node.type().bytes() == 2);
   }
 
   /** Returns the fusion's graph. */
@@ -71,7 +111,9 @@ public record LoadedFusion(Path file, Fusion fusion) {
 
   /** Returns whether the model can run at these sizes. */
   public boolean accepts(Map<String, Long> sizes) {
+    Set<String> names = sizeNames();
     return graph().requirements().stream()
+        .filter(requirement -> names.containsAll(requirement.names()))
         .allMatch(requirement -> requirement.holds(name -> sizes.getOrDefault(name, 0L)));
   }
 

@@ -65,10 +65,10 @@ final class Actions implements AutoCloseable {
   Actions(FusionRuntime runtime, LoadedFusion model) {
     this.runtime = runtime;
     this.model = model;
-    this.shared = runtime.compile(model.fusion());
+    this.shared = model.compile(runtime);
     this.drawsRandomNumbers = model.isRandom();
     this.stream = shared.stream();
-    this.doomedFusion = new AtomicReference<>(runtime.compile(model.fusion()));
+    this.doomedFusion = new AtomicReference<>(model.compile(runtime));
   }
 
   /** Does one action, and returns whether its result was right. */
@@ -80,7 +80,7 @@ final class Actions implements AutoCloseable {
       case CLOSE_TENSOR -> closeTensors(call);
       case CLOSE_FUSION -> closeFusion(call);
       case EXTEND_COPY ->
-          model.graph().specializer() == null
+          model.graph().specializer() == null && model.packaged() == null
               ? extendCopy(call, 2 + random.nextInt(EXTRA_KERNELS))
               : closeFusion(call);
     };
@@ -139,7 +139,7 @@ final class Actions implements AutoCloseable {
    * Closes the compiled fusion that another thread may be running, and offers its own to the next.
    */
   private boolean closeFusion(Case call) {
-    CompiledFusion mine = runtime.compile(model.fusion());
+    CompiledFusion mine = model.compile(runtime);
     doomedFusion.getAndSet(mine).close();
     try {
       return check(call, mine.call(call.random(), call.inputs()));

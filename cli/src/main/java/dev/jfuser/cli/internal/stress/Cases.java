@@ -51,16 +51,16 @@ final class Cases {
   /** Returns a few cases, and then as many more as fit in the time and in memory. */
   List<Case> prepare(CompiledFusion reference, Duration budget) {
     Fusion fusion = workload.model().fusion();
-    boolean halves =
-        workload.model().graph().nodes().stream()
-            .anyMatch(node -> node.type().isFloat() && node.type().bytes() == 2);
+    boolean halves = workload.model().hasHalves();
     long deadline = 0;
     List<Case> cases = new ArrayList<>();
     for (long bytes = 0;
         cases.size() < (workload.isFixed() ? AT_FIXED_SIZES : MOST)
             && (cases.size() < FEWEST || (bytes < MOST_BYTES && System.nanoTime() < deadline)); ) {
       Map<String, Long> sizes = sizes();
-      int layout = cases.size() % 4;
+      // A package has no kernels for other strides.
+      int layout =
+          cases.size() % 4 == 2 && workload.model().packaged() != null ? 0 : cases.size() % 4;
       Tensor[] inputs =
           Arrays.stream(workload.inputs(sizes, random.nextLong()))
               .map(input -> laidOut(input, layout))

@@ -52,7 +52,7 @@ public final class StressCommand extends ReportingCommand {
             .set("trace", "none")
             .build();
     try (var runtime = FusionRuntime.from(calm);
-        CompiledFusion reference = runtime.compile(workload.model().fusion())) {
+        CompiledFusion reference = workload.model().compile(runtime)) {
       cases =
           new Cases(workload, seed, findings)
               .prepare(reference, Duration.ofMillis((long) (Math.min(seconds / 4, 20) * 1000)));

@@ -238,6 +238,20 @@ final class LinkedSteps {
     return sizes;
   }
 
+  /** Returns the registers of all phases, for each of a few small values of the sizes from data. */
+  List<long[]> guesses(long[] entrySizes) {
+    List<long[]> guesses = new ArrayList<>();
+    for (int value = 0; value < (known.length == 1 ? 1 : 4); value++) {
+      long[] sizes = enter(entrySizes);
+      Arrays.fill(sizes, known[0], known[known.length - 1], value);
+      for (int phase = 1; phase < known.length; phase++) {
+        program.evaluate(sizes, phase);
+      }
+      guesses.add(sizes);
+    }
+    return guesses;
+  }
+
   /**
    * Evaluates and checks a phase, whose names are set.
    *

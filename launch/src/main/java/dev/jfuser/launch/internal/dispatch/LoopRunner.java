@@ -55,12 +55,15 @@ final class LoopRunner {
     }
     room = 0;
     CallMemory.Block counter = call.memory.take(Long.BYTES);
+    long seed = call.seed;
     long done = 0;
     for (boolean proceed = true; proceed && done < trips; done++) {
       RunPlan.requireNotInterrupted();
       call.space.writeLong(counter.address, done);
+      call.seed = (seed + 1) * 0x9E3779B97F4A7C15L + done; // As the interpreter draws.
       proceed = iterate(counter.address, done, trips);
     }
+    call.seed = seed;
     call.memory.give(counter);
     for (int i = 0; i < results.length; i++) {
       finish(i, i < carried ? bytes[i] : bytes[i] * done);

@@ -2,9 +2,11 @@ package dev.jfuser.launch.internal.dispatch;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.DeviceException;
 import dev.jfuser.compile.internal.executable.Routine;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.size.Interval;
 import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.ir.internal.tensor.Tensors;
 import dev.jfuser.ir.internal.tensor.View;
@@ -27,6 +29,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
@@ -308,11 +311,11 @@ public final class Program {
         strided.set(i, !arguments.layouts[i].isDense());
       }
       if (strided.isEmpty()) {
-        throw noCompiler;
+        throw translated(noCompiler, arguments.bound);
       }
       plan = Plan.copying(context, arguments, strided);
     } catch (RuntimeException failure) {
-      throw translated(failure);
+      throw translated(failure, arguments.bound);
     }
     if (event != null) {
       event.inputs = Arrays.toString(arguments.bound.inputs());
@@ -323,11 +326,14 @@ public final class Program {
     return plan;
   }
 
-  private RuntimeException translated(RuntimeException failure) {
+  private RuntimeException translated(RuntimeException failure, Signature.Bound bound) {
     context.requireOpen(); // A close makes compiles fail in many ways, and is the cause to report.
-    return failure instanceof ArithmeticException overflow
-        ? SizeChecks.tooLarge(overflow)
-        : failure;
+    return switch (failure) {
+      case ArithmeticException overflow -> SizeChecks.tooLarge(overflow);
+      case DeviceUnavailableException missing ->
+          context.library().withoutCompiler(missing, signature.sizes.named(bound.sizes()));
+      default -> failure;
+    };
   }
 
   private Plan planLaunches(LaunchRun run, Arguments arguments, Preparation preparation) {
@@ -384,8 +390,15 @@ public final class Program {
       preparation.finish();
       return forecast;
     } catch (RuntimeException failure) {
-      throw translated(failure);
+      throw translated(failure, bound);
     }
+  }
+
+  /**
+   * Compiles all that dense calls within these ranges can need, and returns the binaries by name.
+   */
+  public Map<String, Binary> cover(Map<String, Interval> ranges, Runnable progress) {
+    return new Coverage(context).compile(main, ranges, progress);
   }
 
   /** Throws {@link IllegalStateException} if the runtime or the compiled fusion is closed. */

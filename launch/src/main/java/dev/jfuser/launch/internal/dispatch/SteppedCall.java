@@ -5,6 +5,7 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.ir.internal.tensor.Tensors;
 import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.launch.DeviceUnavailableException;
 import dev.jfuser.launch.FusionException;
 import dev.jfuser.launch.internal.bind.Arguments;
 import dev.jfuser.launch.internal.bind.Signature;
@@ -69,7 +70,9 @@ final class SteppedCall {
     } catch (FusionException failure) {
       context
           .requireOpen(); // A close makes compiles fail in many ways, and is the cause to report.
-      throw failure;
+      throw failure instanceof DeviceUnavailableException missing
+          ? context.library().withoutCompiler(missing, signature.sizes.named(entrySizes))
+          : failure;
     } finally {
       state.end();
       long peak = state.memory.end(share);

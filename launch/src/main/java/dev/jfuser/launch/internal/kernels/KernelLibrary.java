@@ -15,6 +15,7 @@ import dev.jfuser.compile.internal.executable.StepList;
 import dev.jfuser.compile.internal.pool.CompilePool;
 import dev.jfuser.compile.internal.variant.Stride;
 import dev.jfuser.compile.internal.variant.Variant;
+import dev.jfuser.launch.DeviceUnavailableException;
 import dev.jfuser.launch.FusionException;
 import dev.jfuser.memory.internal.Reclaimable;
 import java.util.Arrays;
@@ -296,6 +297,16 @@ public final class KernelLibrary {
       request.spec.code(request.wide, ready.code());
       grown.set(true);
     }
+  }
+
+  /** Returns the error for a missing compiler, saying why one was needed if that is news. */
+  public DeviceUnavailableException withoutCompiler(
+      DeviceUnavailableException failure, Map<String, Long> sizes) {
+    String gap = source.store.gap(sizes);
+    return gap == null
+        ? failure
+        : new DeviceUnavailableException(
+            gap + ". That needs a compile, but " + failure.getMessage(), failure);
   }
 
   /** Counts kernels that a new plan found in memory without a look-up. */

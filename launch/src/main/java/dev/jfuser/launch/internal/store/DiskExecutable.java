@@ -89,7 +89,7 @@ public final class DiskExecutable implements ExecutableStore {
     out.bytes(identity);
     out.bytes(GraphWriter.write(graph, weights));
     for (Tensor constant : weights.tensors()) {
-      WeightTable.writeLayout(out, constant);
+      WeightTable.writeLayout(out, Tensors.view(constant).layout());
       out.bytes(WeightTable.withBytes(constant, DiskExecutable::summary));
     }
     return Digests.sha256(out.toBytes());
@@ -141,7 +141,7 @@ public final class DiskExecutable implements ExecutableStore {
     out.list(
         made,
         constant -> {
-          WeightTable.writeLayout(out, constant);
+          WeightTable.writeLayout(out, Tensors.view(constant).layout());
           out.bytes(WeightTable.withBytes(constant, bytes -> bytes.toArray(JAVA_BYTE)));
         });
     out.bytes(encoded);

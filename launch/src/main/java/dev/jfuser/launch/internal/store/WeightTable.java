@@ -46,9 +46,9 @@ public final class WeightTable implements ToIntFunction<Tensor> {
     }
   }
 
-  static void writeLayout(Encoder out, Tensor tensor) {
-    out.text(tensor.type().name());
-    out.numbers(tensor.shape());
+  static void writeLayout(Encoder out, Layout layout) {
+    out.text(layout.type().name());
+    out.numbers(layout.shape());
   }
 
   static Layout readLayout(Decoder in) {

@@ -11,6 +11,11 @@ public interface Backend extends AutoCloseable {
   /** Returns everything but the kernel that decides a binary: compiler version, features, flags. */
   String fingerprint();
 
+  /** Returns a value of the {@code arch} setting that chooses this target on any machine. */
+  default String arch() {
+    return "auto";
+  }
+
   /** Returns the file extension of source, without its dot. */
   String sourceExtension();
 
@@ -24,9 +29,7 @@ public interface Backend extends AutoCloseable {
    * Returns all that {@link Device#load} needs to know of the kernel in order to launch it at any
    * shape. A pure function. Only the same build of jfuser, with the same fingerprint, reads it.
    */
-  default byte[] descriptor(Kernel kernel) {
-    throw new UnsupportedOperationException("PENDING");
-  }
+  byte[] descriptor(Kernel kernel);
 
   /** Compiles what {@link #emit} gave, on the calling thread. */
   Binary compile(String source);

@@ -119,9 +119,11 @@ public final class VariantGuards {
     return 4L * terms.rowClasses().getLast();
   }
 
-  /** Returns every variant that dense tensors can need, given a range for each expression. */
+  /** Returns every variant that these patterns can need, given a range for each expression. */
   public Set<Variant> reachable(
-      Function<Poly, Interval> range, Predicate<List<List<Stride>>> columnwise) {
+      List<List<Stride>> patterns,
+      Function<Poly, Interval> range,
+      Predicate<List<List<Stride>>> columnwise) {
     Interval rows = range.apply(terms.length());
     Interval results = range.apply(terms.kept());
     // The choice only changes just past one of these lengths.
@@ -131,8 +133,8 @@ public final class VariantGuards {
     Set<Variant> variants = new LinkedHashSet<>();
     for (long threshold : thresholds) {
       long row = Math.max(0, Math.clamp(threshold + 1, rows.min(), rows.max()));
-      variants.add(select(dense, row, results.min(), columnwise));
-      variants.add(select(dense, row, results.max(), columnwise));
+      variants.add(select(patterns, row, results.min(), columnwise));
+      variants.add(select(patterns, row, results.max(), columnwise));
     }
     return variants;
   }

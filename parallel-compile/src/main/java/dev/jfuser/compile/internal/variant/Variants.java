@@ -6,6 +6,8 @@ import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.executable.VariantGuards;
 import dev.jfuser.compile.internal.lower.schedule.ColumnSchedule;
 import dev.jfuser.compile.internal.lower.schedule.ReductionStages;
+import dev.jfuser.compile.internal.lower.schedule.ScatterSchedule;
+import dev.jfuser.compile.internal.lower.schedule.SortSchedule;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.size.Poly;
@@ -38,14 +40,19 @@ public final class Variants {
         Partition partition = ReductionStages.partitionOf(segment);
         yield terms(VariantGuards.Rows.REDUCED, partition.count(true), partition.count(false));
       }
-      case SCATTER -> {
-        Poly elements = Poly.product(segment.outputs().getLast().shape());
-        yield terms(VariantGuards.Rows.IGNORED, elements, Poly.ONE);
-      }
+      case SORT -> serial(SortSchedule.length(segment));
+      case SCATTER -> serial(ScatterSchedule.length(segment));
       case STRIP ->
           terms(VariantGuards.Rows.CLASSED, requireNonNull(segment.strip()).rowLength(), Poly.ONE);
-      case POINTWISE, MATMUL, SCAN, SORT -> terms(VariantGuards.Rows.IGNORED, Poly.ONE, Poly.ONE);
+      case POINTWISE, MATMUL, SCAN -> terms(VariantGuards.Rows.IGNORED, Poly.ONE, Poly.ONE);
     };
+  }
+
+  /** Only a target that keeps the axis in locals has a kernel for each class of its length. */
+  private VariantGuards.Terms serial(Poly length) {
+    return target.cheapRereads()
+        ? terms(VariantGuards.Rows.IGNORED, Poly.ONE, Poly.ONE)
+        : terms(VariantGuards.Rows.CLASSED, length, Poly.ONE);
   }
 
   private VariantGuards.Terms terms(VariantGuards.Rows rows, Poly length, Poly kept) {
