@@ -29,6 +29,7 @@ import java.lang.management.ManagementFactory;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Function;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
@@ -234,8 +235,29 @@ class CallTest {
           .isThrownBy(() -> sum.call(Tensor.scalar(I32, 5), ramp(2, 2)));
     }
     assertThat(built).containsExactly(0L, 1L, 5L, 5L);
+    Tensor[] again = {Tensor.scalar(I32, 1), ramp(2, 2)};
+    Tensor[] into = {Tensor.empty(F32, 2)};
+    assertThat(Fixtures.leastAllocated(() -> sum.callInto(again, into))).isZero();
     assertThatIllegalArgumentException()
         .isThrownBy(() -> sum.explain(Map.of()))
         .withMessageContaining("[axis]");
+  }
+
+  @Test
+  void aLaunchOnConstantsAloneRunsOnce() {
+    Fusion fusion =
+        Fusion.define(
+            f ->
+                f.output(
+                    "y", f.input("x", F32, "n", 1).add(f.constant(ramp(2, 3)).cumsum(0).sum(0))));
+    Probe probe = new Probe();
+    try (FusionRuntime own = probe.open("")) {
+      CompiledFusion compiled = own.compile(fusion);
+      compiled.call(ramp(1, 1));
+      AtomicInteger runs = new AtomicInteger();
+      probe.beforeRun = runs::incrementAndGet;
+      assertThat(Fixtures.first(compiled.call(ramp(2, 1)))).containsExactly(3, 6, 9, 4, 7, 10);
+      assertThat(runs).hasValue(1);
+    }
   }
 }

@@ -21,7 +21,9 @@ import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
 import java.util.SplittableRandom;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -167,6 +169,60 @@ class InPlaceTest {
     }
     for (String name : List.of("x", "y", "z")) {
       f.output(name, values.get(random.nextInt(values.size())));
+    }
+  }
+
+  @Test
+  void aCacheGrowsInPlaceToItsLastRowWithNoCopyAndNoCompile() {
+    Fusion step =
+        Fusion.define(
+            f -> {
+              Value cache =
+                  f.input("cache", F32, 2, "past", 4).concat(1, f.input("x", F32, 2, 1, 4).neg());
+              f.output("cache", cache);
+              f.output("sum", cache.sum(1));
+            });
+    Probe probe = new Probe();
+    try (FusionRuntime own = probe.open("")) {
+      CompiledFusion compiled = own.compile(step);
+      int launches = compiled.explain(Map.of("past", 3L)).kernels().size();
+      AtomicInteger runs = new AtomicInteger();
+      probe.beforeRun = runs::incrementAndGet;
+      Tensor room = Tensor.zeros(F32, 2, 12, 4);
+      Tensor sum = Tensor.empty(F32, 2, 4);
+      long kernels = 0;
+      for (int past = 1; past < 12; past++) {
+        Tensor[] inputs = {room.slice(1, 0, past), Fixtures.random(past, 2, 1, 4)};
+        List<Tensor> expected = Fixtures.interpret(step, inputs);
+        compiled.callInto(inputs, room.slice(1, 0, past + 1), sum);
+        assertThat(room.slice(1, 0, past + 1).toFloatArray()).isEqualTo(Fixtures.first(expected));
+        assertThat(sum.toFloatArray()).containsExactly(expected.get(1).toFloatArray());
+        assertThat(runs.getAndSet(0)).isEqualTo(launches - 1);
+        kernels = past == 1 ? own.statistics().kernelsCompiled() : kernels;
+      }
+      assertThat(own.statistics().kernelsCompiled()).isEqualTo(kernels);
+      assertThat(own.statistics().copiedOutputs()).isZero();
+    }
+  }
+
+  @Test
+  void aScatterUpdatesItsTargetInPlaceOrNotAtAll() {
+    Fusion add =
+        Fusion.define(
+            f ->
+                f.output(
+                    "y",
+                    f.input("x", F32, 3).indexAdd(0, f.input("i", I64, 2), f.input("u", F32, 2))));
+    try (FusionRuntime own = Fixtures.open("")) {
+      CompiledFusion compiled = own.compile(add);
+      Tensor x = Fixtures.vector(1, 2, 3);
+      Tensor updates = Fixtures.vector(10, 20);
+      compiled.callInto(new Tensor[] {x, Tensor.of(new long[] {2, 0}), updates}, x);
+      assertThatThrownBy(
+              () -> compiled.callInto(new Tensor[] {x, Tensor.of(new long[] {1, 3}), updates}, x))
+          .isInstanceOf(IndexOutOfBoundsException.class);
+      assertThat(x.toFloatArray()).containsExactly(21, 2, 13);
+      assertThat(own.statistics().copiedOutputs()).isZero();
     }
   }
 }

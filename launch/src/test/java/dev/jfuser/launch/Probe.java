@@ -11,6 +11,7 @@ import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.launch.internal.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.Hooks;
+import java.lang.ref.WeakReference;
 import java.util.List;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.Semaphore;
@@ -27,6 +28,7 @@ final class Probe implements Backend, Device {
 
   volatile Runnable beforeCompile = () -> {};
   volatile Runnable beforeRun = () -> {};
+  volatile WeakReference<Binary> lastBinary;
   volatile DeviceMemory memory;
   volatile boolean driverMissing;
   volatile boolean closed;
@@ -132,7 +134,9 @@ final class Probe implements Backend, Device {
   @Override
   public Binary compile(String source) {
     beforeCompile.run();
-    return cpu.compile(source);
+    Binary binary = cpu.compile(source);
+    lastBinary = new WeakReference<>(binary);
+    return binary;
   }
 
   @Override

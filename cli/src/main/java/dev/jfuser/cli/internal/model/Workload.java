@@ -36,7 +36,9 @@ public record Workload(
             name ->
                 sizes.put(
                     name,
-                    fixedSizes.containsKey(name) ? fixedSizes.get(name) : free.applyAsLong(name)));
+                    fixedSizes.containsKey(name)
+                        ? fixedSizes.get(name)
+                        : model.withinRange(name, free.applyAsLong(name))));
     return sizes;
   }
 

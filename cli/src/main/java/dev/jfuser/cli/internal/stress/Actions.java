@@ -80,7 +80,7 @@ final class Actions implements AutoCloseable {
       case CLOSE_TENSOR -> closeTensors(call);
       case CLOSE_FUSION -> closeFusion(call);
       case EXTEND_COPY ->
-          model.graph().specializer() == null && model.packaged() == null
+          (model.graph().specializer() == null && model.packaged() == null)
               ? extendCopy(call, 2 + random.nextInt(EXTRA_KERNELS))
               : closeFusion(call);
     };

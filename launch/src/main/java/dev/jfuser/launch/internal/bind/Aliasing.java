@@ -32,8 +32,11 @@ public final class Aliasing {
   /** In the order in which {@link #matches} meets them. */
   private final Pair[] pairs;
 
+  private final List<Pair> list;
+
   private Aliasing(List<Pair> pairs) {
     this.pairs = pairs.toArray(new Pair[0]);
+    this.list = List.of(this.pairs);
   }
 
   static Aliasing of(View[] arguments, int inputs) {
@@ -66,7 +69,7 @@ public final class Aliasing {
   }
 
   public List<Pair> pairs() {
-    return List.of(pairs);
+    return list;
   }
 
   public boolean isNone() {

@@ -1,8 +1,10 @@
 package dev.jfuser.launch.internal.dispatch;
 
+import dev.jfuser.compile.internal.variant.Stride;
 import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.launch.internal.bind.Aliasing;
 import java.util.Arrays;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** The strides and overlaps of a routine's arguments. Immutable. */
@@ -25,6 +27,19 @@ final class CallShape {
       if (!layouts[i].isDense()) {
         strides = strides.length > 0 ? strides : new long[layouts.length][];
         strides[i] = layouts[i].strides();
+      }
+    }
+    // The step that fills a cache finds its output dense, and should not need kernels of its own.
+    for (Aliasing.Pair pair : aliasing.pairs()) {
+      Layout input = layouts[pair.other()];
+      Layout output = layouts[pair.output()];
+      if (pair.kind() == Aliasing.Kind.PREFIX && output.isDense() && !input.isDense()) {
+        List<Stride> pattern = Stride.pattern(input.shape(), input.strides());
+        long[] marked = Arrays.copyOf(output.strides(), output.rank() + 1);
+        for (int axis = 0; axis < pattern.size(); axis++) {
+          marked[output.rank()] |= pattern.get(axis) == Stride.FREE ? 1L << axis : 0;
+        }
+        strides[pair.output()] = marked;
       }
     }
     return strides.length == 0 && aliasing.isNone() ? PLAIN : new CallShape(strides, aliasing);

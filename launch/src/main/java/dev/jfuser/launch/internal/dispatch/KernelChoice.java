@@ -70,6 +70,23 @@ public final class KernelChoice {
     cached = pinned;
   }
 
+  /** Returns the position of the first parameter among the launch's words. */
+  int firstParameter() {
+    return Launch.BUFFERS + site.operands.length + bufferBytes.length;
+  }
+
+  /** Returns how many words the launch has; the last is its site's. */
+  int wordCount() {
+    return firstParameter() + parameters.length + 1;
+  }
+
+  /** Returns the launch's words with only the parameters filled in. */
+  long[] words() {
+    long[] words = new long[wordCount()];
+    System.arraycopy(parameters, 0, words, firstParameter(), parameters.length);
+    return words;
+  }
+
   void bind(Device device) {
     if (launch == null) {
       launch = cached().value().executable(device).bind(parameters);

@@ -6,6 +6,7 @@ import dev.jfuser.compile.internal.backend.DeviceException;
 import dev.jfuser.compile.internal.executable.ExecutableCompiler;
 import dev.jfuser.compile.internal.executable.Instruction;
 import dev.jfuser.compile.internal.executable.SizeProgram;
+import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.launch.internal.bind.Aliasing;
 import dev.jfuser.launch.internal.bind.SizeChecks;
@@ -49,6 +50,9 @@ final class LaunchRun implements LinkedStep {
 
     /** Equal for the launches of one family with equal arguments, as those of equal layers are. */
     final int twins;
+
+    /** What it wrote, if it reads only constants and has run. */
+    volatile @Nullable List<Tensor> constantResults;
 
     private Site(
         Instruction.KernelLaunch launch,
@@ -146,16 +150,22 @@ final class LaunchRun implements LinkedStep {
 
   /** Returns the launch that would copy a pair's input onto itself, or -1 if there is none. */
   int prefixCopy(Aliasing.Pair pair) {
-    for (int i = 0; pair.kind() != Aliasing.Kind.PARTIAL && i < sites.length; i++) {
-      Site site = sites[i];
-      if (site.starts.length > 0
-          && site.launch.windows().getFirst().copiesPrefix()
-          && argument(site.operands[0]) == pair.other()
-          && argument(site.operands[site.operandOf(0)]) == pair.output()) {
+    for (int i = 0; i < sites.length; i++) {
+      if (copiesPrefix(sites[i]) && copiesOntoItself(sites[i], pair)) {
         return i;
       }
     }
     return -1;
+  }
+
+  private static boolean copiesPrefix(Site site) {
+    return site.starts.length > 0 && site.launch.windows().getFirst().copiesPrefix();
+  }
+
+  private boolean copiesOntoItself(Site copy, Aliasing.Pair pair) {
+    return pair.kind() != Aliasing.Kind.PARTIAL
+        && argument(copy.operands[0]) == pair.other()
+        && argument(copy.operands[copy.operandOf(0)]) == pair.output();
   }
 
   /** Returns the position of a buffer among the arguments; negative or past them if it is none. */
@@ -165,6 +175,13 @@ final class LaunchRun implements LinkedStep {
 
   /** Returns the strides of a launch's operands, with null for dense; or null if all are dense. */
   long @Nullable [] @Nullable [] strides(Site site, long[] sizes, CallShape call) {
+    if (copiesPrefix(site)) {
+      for (Aliasing.Pair pair : call.aliasing().pairs()) {
+        if (copiesOntoItself(site, pair)) {
+          return null; // It will not run, so one kernel serves for every pattern.
+        }
+      }
+    }
     long[] @Nullable [] strides = null;
     if (call.isStrided() || site.starts.length > 0) {
       for (int i = 0; i < site.operands.length; i++) {

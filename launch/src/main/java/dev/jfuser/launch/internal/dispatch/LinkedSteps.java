@@ -33,6 +33,7 @@ final class LinkedSteps {
   final SizeProgram program;
   final int inputCount;
   final int placeCount;
+  final boolean random;
 
   /** By buffer: its {@linkplain Places place}, and the registers of its shape and of its bytes. */
   final int[] places;
@@ -62,6 +63,7 @@ final class LinkedSteps {
       ExecutableCompiler.CasePath path,
       int maximumPlans) {
     this.buffers = list.buffers();
+    this.random = signature.random();
     this.inputCount = signature.inputs().size();
     List<List<Integer>> groups = groups(list.steps());
 

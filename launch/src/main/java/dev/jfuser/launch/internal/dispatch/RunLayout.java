@@ -85,13 +85,14 @@ final class RunLayout {
     this.aliasing = aliasing;
     StepOrder steps = new StepOrder(run, choices, aliasing);
     this.copied = steps.copied();
-    this.order = copied.isEmpty() ? steps.order() : new int[0];
+    ConstantLaunches fixed = new ConstantLaunches(run, choices, sizes, context);
+    this.order = copied.isEmpty() ? without(fixed.done, steps.order()) : new int[0];
     this.starts = new int[order.length + 1];
     int overwrite = order.length;
     int firstCheck = order.length;
     for (int i = 0; i < order.length; i++) {
       KernelChoice choice = choices[order[i]];
-      starts[i + 1] = starts[i] + firstParameter(choice) + choice.parameters.length + 1;
+      starts[i + 1] = starts[i] + choice.wordCount();
       overwrite = steps.overwrites(order[i]) ? Math.min(overwrite, i) : overwrite;
       boolean fails = choice.request().spec().has(LaunchSpec.OwnBuffer.Kind.STATUS);
       firstCheck = fails ? Math.min(firstCheck, i) : firstCheck;
@@ -101,7 +102,7 @@ final class RunLayout {
     this.checksEarly = firstCheck < overwrite;
     this.values = new long[starts[order.length]];
     this.places = new int[values.length];
-    this.cellCount = new Placer(sizes, context).placeAll();
+    this.cellCount = new Placer(sizes, fixed, context).placeAll();
 
     Set<CachedKernel<LoadedKernel>> distinct = new LinkedHashSet<>();
     for (int launch : order) {
@@ -119,9 +120,14 @@ final class RunLayout {
     this.kernels = distinct.toArray(new CachedKernel<?>[0]);
   }
 
-  /** Returns the position of a launch's first parameter among its words. */
-  static int firstParameter(KernelChoice choice) {
-    return Launch.BUFFERS + choice.site.operands.length + choice.bufferBytes.length;
+  private static int[] without(BitSet done, int[] launches) {
+    int count = 0;
+    for (int launch : launches) {
+      if (!done.get(launch)) {
+        launches[count++] = launch;
+      }
+    }
+    return Arrays.copyOf(launches, count);
   }
 
   /** Returns whether a plan with these kernels and overlaps can use this. */
@@ -152,6 +158,7 @@ final class RunLayout {
   /** Gives every buffer its memory, guided by the sizes of the first shape. */
   private final class Placer {
     private final long[] sizes;
+    private final ConstantLaunches fixed;
     private final ResidentWeights weights;
     private final MemorySpace space;
     private final LinkedSteps routine = run.routine;
@@ -162,7 +169,8 @@ final class RunLayout {
 
     private final int[] lastUses = new int[cells.length];
 
-    Placer(long[] sizes, FusionContext context) {
+    Placer(long[] sizes, ConstantLaunches fixed, FusionContext context) {
+      this.fixed = fixed;
       this.sizes = sizes;
       this.weights = context.weights();
       this.space = context.services().space();
@@ -192,7 +200,7 @@ final class RunLayout {
       for (int i = 0; i < site.operands.length; i++) {
         int buffer = site.operands[i];
         int word = first + Launch.BUFFERS + i;
-        Tensor constant = routine.buffers.get(buffer).constant();
+        Tensor constant = fixed.constant(buffer);
         if (constant != null) {
           View resident = weights.resident(space, constant);
           kept.add(resident.storage());
@@ -247,12 +255,14 @@ final class RunLayout {
         return;
       }
       packing.set(order[position]);
-      long[] words = new long[starts[position + 1] - starts[position]];
-      System.arraycopy(
-          choice.parameters, 0, words, firstParameter(choice), choice.parameters.length);
       var packer =
           new ResidentWeights.Packer(
-              choice.request().variantKey(), choice.launch(), words, constants, bytes);
+              choice.request().variantKey(),
+              choice.launch(),
+              false,
+              choice.words(),
+              constants,
+              bytes);
       Iterator<Storage> packed = weights.packed(space, packer).iterator();
       for (int word : bytes.keySet()) {
         Storage storage = packed.next();

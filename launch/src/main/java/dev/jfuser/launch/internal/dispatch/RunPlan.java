@@ -134,8 +134,7 @@ final class RunPlan extends PlanTable.Entry<RunPlan> {
   private void fillWords(int position, KernelChoice choice, long[] sizes) {
     int first = layout.starts[position];
     long[] parameters = choice.parameters;
-    System.arraycopy(
-        parameters, 0, values, first + RunLayout.firstParameter(choice), parameters.length);
+    System.arraycopy(parameters, 0, values, first + choice.firstParameter(), parameters.length);
     LaunchRun.Site site = layout.run.sites[layout.order[position]];
     for (int window = 0; window < site.starts.length; window++) {
       int operand = site.operandOf(window);

@@ -1,7 +1,6 @@
 package dev.jfuser.launch.internal.weights;
 
 import static java.lang.foreign.ValueLayout.JAVA_LONG_UNALIGNED;
-import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.ir.Tensor;
@@ -25,7 +24,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * The memory that a compiled fusion keeps between calls: constants where its kernels can read them,
- * and packed copies of them. Each is made once and shared by every plan. Thread-safe.
+ * packed copies of them, and what kernels compute from them alone. Each is made once and shared by
+ * every plan. Thread-safe.
  */
 public final class ResidentWeights {
   /** What has been made from one constant. It must not refer to the constant. */
@@ -60,6 +60,7 @@ public final class ResidentWeights {
    * A launch that can fill packed buffers.
    *
    * @param kernel equal for kernels that pack alike
+   * @param whole whether the buffers are its outputs, and not what its packing stages fill
    * @param words its arguments, with the parameters filled in
    * @param constants by the position of their words
    * @param packed the size of each packed buffer, in order, by the position of its word
@@ -68,6 +69,7 @@ public final class ResidentWeights {
   public record Packer(
       String kernel,
       Launch launch,
+      boolean whole,
       long[] words,
       Map<Integer, Tensor> constants,
       Map<Integer, Long> packed) {}
@@ -77,6 +79,9 @@ public final class ResidentWeights {
 
   /** Weak, since the graphs that a fusion is specialised to come and go with their constants. */
   private final Map<View, Derived> derived = new WeakHashMap<>();
+
+  /** The results of launches that read no tensor. */
+  private final Derived fromNothing = new Derived();
 
   private boolean closed;
 
@@ -119,7 +124,7 @@ public final class ResidentWeights {
               largest = view;
             }
           }
-          List<Packing> known = derivedFrom(requireNonNull(largest)).packings;
+          List<Packing> known = (largest == null ? fromNothing : derivedFrom(largest)).packings;
           Packing packing =
               new Packing(packer.kernel, sources, List.copyOf(packer.packed.values()));
           for (Packing earlier : known) {
@@ -160,7 +165,11 @@ public final class ResidentWeights {
       long host = MemoryPool.take(bytes);
       try {
         MemorySegment.copy(words, 0, NativeMemory.ALL, JAVA_LONG_UNALIGNED, host, words.length);
-        packer.launch.pack(host, host + wordBytes);
+        if (packer.whole) {
+          packer.launch.run(host, host + wordBytes);
+        } else {
+          packer.launch.pack(host, host + wordBytes);
+        }
       } finally {
         MemoryPool.give(host, bytes);
       }
@@ -206,7 +215,9 @@ public final class ResidentWeights {
     lock.lock();
     try {
       closed = true;
-      for (Derived made : derived.values()) {
+      List<Derived> all = new ArrayList<>(derived.values());
+      all.add(fromNothing);
+      for (Derived made : all) {
         made.packings.forEach(packing -> packing.buffers.forEach(Storage::close));
         if (made.resident != null) {
           made.resident.close();

@@ -13,10 +13,16 @@ public enum Stride {
   /** It is an argument. */
   FREE;
 
-  /** Returns the pattern of a tensor, which is empty if the tensor is dense. */
+  /**
+   * Returns the pattern of a tensor, which is empty if the tensor is dense.
+   *
+   * @param strides may end with one more element: bits for the axes that count as free even if they
+   *     happen to be chained
+   */
   public static List<Stride> pattern(long[] sizes, long[] strides) {
     Stride[] pattern = new Stride[sizes.length];
     boolean dense = true;
+    long free = strides.length > sizes.length ? strides[sizes.length] : 0;
     long chained = 1;
     for (int axis = sizes.length - 1; axis >= 0; axis--) {
       if (sizes[axis] == 0) {
@@ -24,7 +30,10 @@ public enum Stride {
       }
       long stride = sizes[axis] == 1 ? chained : strides[axis];
       pattern[axis] = stride == chained ? CHAINED : stride == 0 ? ZERO : stride == 1 ? ONE : FREE;
-      dense &= stride == chained;
+      if ((free >>> axis & 1) != 0) {
+        pattern[axis] = FREE;
+      }
+      dense &= pattern[axis] == CHAINED;
       chained = stride == 0 ? chained : stride * sizes[axis];
     }
     return dense ? List.of() : List.of(pattern);
