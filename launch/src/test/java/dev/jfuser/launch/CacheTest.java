@@ -15,7 +15,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.launch.internal.Hooks;
+import dev.jfuser.launch.internal.runtime.Hooks;
 import dev.jfuser.memory.internal.Collector;
 import java.io.IOException;
 import java.nio.channels.FileChannel;

@@ -16,7 +16,7 @@ import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
-import dev.jfuser.launch.internal.Hooks;
+import dev.jfuser.launch.internal.runtime.Hooks;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.ArrayList;
 import java.util.Arrays;

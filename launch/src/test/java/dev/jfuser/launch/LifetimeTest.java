@@ -18,7 +18,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.launch.internal.Hooks;
+import dev.jfuser.launch.internal.runtime.Hooks;
 import java.lang.foreign.Arena;
 import java.lang.foreign.ValueLayout;
 import java.lang.ref.WeakReference;

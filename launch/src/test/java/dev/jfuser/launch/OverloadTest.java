@@ -15,7 +15,7 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.graph.Labels;
-import dev.jfuser.launch.internal.Hooks;
+import dev.jfuser.launch.internal.runtime.Hooks;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.List;
 import java.util.Set;

@@ -9,7 +9,7 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Statistics;
-import dev.jfuser.launch.internal.DefaultFusionRuntime;
+import dev.jfuser.launch.internal.runtime.DefaultFusionRuntime;
 import dev.jfuser.memory.internal.Collector;
 import java.io.IOException;
 import java.io.UncheckedIOException;

@@ -7,8 +7,8 @@ import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.RandomState;
 import dev.jfuser.launch.Settings;
-import dev.jfuser.launch.internal.DefaultFusionRuntime;
-import dev.jfuser.launch.internal.Hooks;
+import dev.jfuser.launch.internal.runtime.DefaultFusionRuntime;
+import dev.jfuser.launch.internal.runtime.Hooks;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
@@ -36,7 +36,8 @@ final class Harness {
   private static Backend tiny(Backend backend) {
     Target real = backend.target();
     Target tiny =
-        new Target(List.of(4, 8), 64, 256, 64, 16, real.tileSide(), real.panelBytes(), false);
+        new Target(
+            List.of(4, 8), 64, 256, 64, 16, real.tileSide(), real.products(), false, real.costs());
     return (Backend)
         Proxy.newProxyInstance(
             Backend.class.getClassLoader(),

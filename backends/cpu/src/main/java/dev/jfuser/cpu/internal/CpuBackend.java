@@ -144,11 +144,6 @@ final class CpuBackend implements Backend, Device {
   }
 
   @Override
-  public LoadedBinary load(Kernel kernel, Binary binary) {
-    return load(descriptor(kernel), binary);
-  }
-
-  @Override
   public LoadedBinary load(byte[] descriptor, Binary binary) {
     KernelDescriptor kernel = KernelDescriptor.read(descriptor);
     requireRunnable(

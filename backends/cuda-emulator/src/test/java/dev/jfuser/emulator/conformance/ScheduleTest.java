@@ -20,7 +20,7 @@ import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Explanation;
 import dev.jfuser.launch.FusionRuntime;
-import dev.jfuser.launch.internal.Hooks;
+import dev.jfuser.launch.internal.runtime.Hooks;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.RandomTensors;

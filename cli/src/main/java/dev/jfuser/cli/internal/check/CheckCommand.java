@@ -18,7 +18,7 @@ import dev.jfuser.launch.FusionException;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.RandomState;
 import dev.jfuser.launch.Settings;
-import dev.jfuser.launch.internal.DefaultFusionRuntime;
+import dev.jfuser.launch.internal.runtime.DefaultFusionRuntime;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;

@@ -14,7 +14,7 @@ import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.launch.Settings;
 import dev.jfuser.launch.Statistics;
-import dev.jfuser.launch.internal.DefaultCompiledFusion;
+import dev.jfuser.launch.internal.runtime.DefaultCompiledFusion;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Arrays;

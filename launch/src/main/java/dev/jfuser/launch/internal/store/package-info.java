@@ -1,5 +1,5 @@
 /** Executables that outlive their process: in the disk cache, and in packages. */
 @NullMarked
-package store;
+package dev.jfuser.launch.internal.store;
 
 import org.jspecify.annotations.NullMarked;

@@ -1,19 +1,14 @@
 package dev.jfuser.compile.internal.backend;
 
-import dev.jfuser.compile.internal.kernel.Kernel;
 import org.jspecify.annotations.Nullable;
 
 /** Where kernels run. Safe for any number of threads. */
 public interface Device {
-  /** Makes a binary callable. It may have been compiled by another process. */
-  default LoadedBinary load(Kernel kernel, Binary binary) {
-    throw new UnsupportedOperationException("PENDING");
-  }
-
-  /** Makes a binary callable, given its {@link Backend#descriptor}. Loads no compiler. */
-  default LoadedBinary load(byte[] descriptor, Binary binary) {
-    throw new UnsupportedOperationException("PENDING");
-  }
+  /**
+   * Makes a binary callable, given its {@link Backend#descriptor}. It may have been compiled by
+   * another process, and no compiler is loaded.
+   */
+  LoadedBinary load(byte[] descriptor, Binary binary);
 
   /**
    * Joins launches that a plan will repeat, with other addresses each time. This is called for each

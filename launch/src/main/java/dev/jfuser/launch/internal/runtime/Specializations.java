@@ -1,4 +1,4 @@
-package dev.jfuser.launch.internal;
+package dev.jfuser.launch.internal.runtime;
 
 import com.github.benmanes.caffeine.cache.AsyncCache;
 import com.github.benmanes.caffeine.cache.Caffeine;

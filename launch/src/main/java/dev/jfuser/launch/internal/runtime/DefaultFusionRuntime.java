@@ -1,4 +1,4 @@
-package dev.jfuser.launch.internal;
+package dev.jfuser.launch.internal.runtime;
 
 import dev.jfuser.cache.internal.disk.BinaryStore;
 import dev.jfuser.cache.internal.disk.DiskCache;

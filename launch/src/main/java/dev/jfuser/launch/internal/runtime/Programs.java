@@ -1,4 +1,4 @@
-package dev.jfuser.launch.internal;
+package dev.jfuser.launch.internal.runtime;
 
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.Graph;

@@ -1,4 +1,4 @@
-package dev.jfuser.launch.internal;
+package dev.jfuser.launch.internal.runtime;
 
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.driver.GraphReader;

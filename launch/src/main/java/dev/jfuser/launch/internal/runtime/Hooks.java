@@ -1,4 +1,4 @@
-package dev.jfuser.launch.internal;
+package dev.jfuser.launch.internal.runtime;
 
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;

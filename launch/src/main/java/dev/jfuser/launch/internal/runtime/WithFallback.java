@@ -1,4 +1,4 @@
-package dev.jfuser.launch.internal;
+package dev.jfuser.launch.internal.runtime;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.jfuser.ir.Tensor;
