@@ -10,6 +10,7 @@
   <modules>
     <module>embedding</module>
     <module>langchain4j</module>
+    <module>packaged</module>
     <module>service</module>
     <module>spark</module>
   </modules>
@@ -53,7 +54,7 @@
       <!-- Finds a JDK 25 when Maven itself runs on an older one. -->
       <plugin>
         <artifactId>maven-toolchains-plugin</artifactId>
-        <version>3.2.0</version>
+        <version>3.3.0</version>
         <executions>
           <execution>
             <goals>
@@ -79,9 +80,10 @@
           </compilerArgs>
         </configuration>
       </plugin>
+      <!-- Later versions read module-info.class with Maven's own JDK, which may be older than 25. -->
       <plugin>
         <artifactId>maven-jar-plugin</artifactId>
-        <version>3.4.2</version>
+        <version>3.1.0</version>
       </plugin>
       <plugin>
         <artifactId>maven-surefire-plugin</artifactId>

@@ -28,6 +28,9 @@ import java.util.List;
  * order of additions, and so the last bits.
  */
 public final class TextEmbedder implements AutoCloseable {
+  /** The most texts in one call of the model, which a package's range for them should reach. */
+  public static final int MAXIMUM_BATCH = SequenceModel.MAXIMUM_ROWS;
+
   /**
    * The embeddings of some texts.
    *

@@ -6,7 +6,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.within;
 
+import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Value;
+import dev.jfuser.launch.FusionPackage;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.testkit.text.TinyModels;
 import java.io.IOException;
@@ -146,6 +148,26 @@ class TextEmbedderTest {
         TextEmbedder usual = raw().build()) {
       assertThat(usual.embed("a ".repeat(600))).containsExactly(meanOfAs(510));
       assertThat(embedder.embed("a a a a")).containsExactly(meanOfAs(2));
+    }
+  }
+
+  @Test
+  void aPackageServesEveryLengthWithNoCompile() throws IOException {
+    Path file = folder.resolve("encoder.jfp");
+    try (Fusion model = Fusion.read(TinyModels.encoder(folder))) {
+      FusionPackage.builder(model)
+          .settings(runtime.settings())
+          .range("rows", 1, TextEmbedder.MAXIMUM_BATCH)
+          .range("length", 1, 30)
+          .write(file);
+    }
+    try (FusionRuntime fresh = FusionRuntime.from("cacheDir=none");
+        TextEmbedder embedder = raw().runtime(fresh).model(file).maximumTokens(30).build()) {
+      embedder.warmUp();
+      List<Integer> words = IntStream.range(0, 200).mapToObj(i -> i % 29).toList();
+      assertThat(embedder.embedAll(words.stream().map("a "::repeat).toList()).vectors())
+          .containsExactlyElementsOf(words.stream().map(TextEmbedderTest::meanOfAs).toList());
+      assertThat(fresh.statistics().kernelsCompiled()).isZero();
     }
   }
 

@@ -1,33 +1,26 @@
 package dev.jfuser.examples.spark;
 
-import dev.jfuser.examples.embedding.Embedder;
-import dev.jfuser.examples.embedding.Encoder;
-import dev.jfuser.examples.embedding.Tokenizer;
-import dev.jfuser.ir.Fusion;
+import dev.jfuser.embeddings.TextEmbedder;
 import dev.jfuser.launch.FusionRuntime;
-import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import org.apache.spark.SparkFiles;
 import org.jspecify.annotations.Nullable;
 
 /** An executor's one runtime and model. All its tasks share them until the process ends. */
-record ExecutorModel(FusionRuntime runtime, Embedder embedder) {
-  static final String FUSION = "embedding.fusion";
+record ExecutorModel(FusionRuntime runtime, TextEmbedder embedder) {
+  static final String PACKAGE = "embedding.jfp";
   static final String VOCABULARY = "tokenizer.json";
 
   private static @Nullable ExecutorModel instance;
 
   /** Returns the model, which the first task makes from the files that the driver shipped. */
-  static synchronized ExecutorModel get(String settings) throws IOException {
+  static synchronized ExecutorModel get(String settings) {
     if (instance == null) {
-      try (Fusion fusion = Fusion.read(shipped(FUSION))) {
-        Tokenizer tokenizer = new Tokenizer(Files.newInputStream(shipped(VOCABULARY)));
-        FusionRuntime runtime = FusionRuntime.from(settings);
-        instance =
-            new ExecutorModel(
-                runtime, new Embedder(tokenizer, Encoder.of(runtime.compile(fusion))));
-      }
+      FusionRuntime runtime = FusionRuntime.from(settings);
+      TextEmbedder.Builder builder = TextEmbedder.builder().runtime(runtime);
+      instance =
+          new ExecutorModel(
+              runtime, builder.model(shipped(PACKAGE)).tokenizer(shipped(VOCABULARY)).build());
     }
     return instance;
   }

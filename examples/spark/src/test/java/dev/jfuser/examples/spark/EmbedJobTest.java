@@ -2,12 +2,9 @@ package dev.jfuser.examples.spark;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.jfuser.examples.embedding.Embedder;
-import dev.jfuser.examples.embedding.Encoder;
+import dev.jfuser.embeddings.TextEmbedder;
 import dev.jfuser.examples.embedding.MiniLm;
-import dev.jfuser.examples.embedding.Tokenizer;
-import dev.jfuser.ir.Fusion;
-import dev.jfuser.launch.FusionRuntime;
+import dev.jfuser.launch.Settings;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -29,6 +26,7 @@ import org.junit.jupiter.api.io.TempDir;
 class EmbedJobTest {
   private static final Path TARGET = Path.of("target").toAbsolutePath();
   private static final String BRIEF_JVM = "-XX:TieredStopAtLevel=1";
+  private static final String SETTINGS = "threads=1,cacheDir=none";
   private static final int PARTITIONS = 4;
   private static final int LINES_EACH = 45;
 
@@ -45,13 +43,11 @@ class EmbedJobTest {
     }
     Path output = folder.resolve("output");
 
-    List<String> reports = submit(input, output, "threads=1,cacheDir=" + folder.resolve("kernels"));
+    List<String> reports = submit(input, output, SETTINGS);
 
     assertThat(reports)
         .hasSize(2)
-        .allMatch(
-            line ->
-                line.matches("executor \\d \\(process \\d+\\): 0 compiled, [1-9]\\d* from disk"))
+        .allMatch(line -> line.matches("executor \\d \\(process \\d+\\): 0 compiled"))
         .extracting(line -> line.split("[()]")[1])
         .doesNotHaveDuplicates();
     List<String> written = new ArrayList<>();
@@ -60,7 +56,7 @@ class EmbedJobTest {
     }
     assertThat(list(output, "part-")).hasSizeGreaterThanOrEqualTo(PARTITIONS);
     assertThat(written).hasSameSizeAs(lines);
-    Set<String> expected = inOneProcess(lines);
+    Set<String> expected = inOneProcess();
     assertThat(
             written.stream()
                 .filter(line -> !expected.remove(line))
@@ -83,16 +79,19 @@ class EmbedJobTest {
         .toList();
   }
 
-  private static Set<String> inOneProcess(List<String> lines) throws IOException {
-    try (FusionRuntime runtime = FusionRuntime.from("cacheDir=none");
-        Fusion fusion = MiniLm.fusion();
-        Tokenizer tokenizer = new Tokenizer(MiniLm.vocabulary())) {
-      List<float[]> embeddings =
-          new Embedder(tokenizer, Encoder.of(runtime.compile(fusion))).embed(lines);
-      return IntStream.range(0, lines.size())
-          .mapToObj(i -> Arrays.toString(embeddings.get(i)) + "\t" + lines.get(i))
-          .collect(Collectors.toCollection(HashSet::new));
+  /** Embeds each partition in one call, as a task does, so that the batches are the same. */
+  private static Set<String> inOneProcess() {
+    Set<String> written = new HashSet<>();
+    try (TextEmbedder embedder = MiniLm.F32.builder().settings(Settings.parse(SETTINGS)).build()) {
+      for (int partition = 0; partition < PARTITIONS; partition++) {
+        List<String> lines = lines(partition);
+        List<float[]> embeddings = embedder.embedAll(lines).vectors();
+        for (int i = 0; i < lines.size(); i++) {
+          written.add(Arrays.toString(embeddings.get(i)) + "\t" + lines.get(i));
+        }
+      }
     }
+    return written;
   }
 
   /** Does what {@code spark-submit} does, and returns the lines that the job prints. */

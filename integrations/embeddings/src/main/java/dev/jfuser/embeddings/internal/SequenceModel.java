@@ -27,7 +27,7 @@ import org.jspecify.annotations.Nullable;
  * gets the same result whoever else is calling.
  */
 public final class SequenceModel implements AutoCloseable {
-  private static final int MAXIMUM_ROWS = 32;
+  public static final int MAXIMUM_ROWS = 32;
 
   /** More tokens in a batch no longer speed the products up, and push activations out of cache. */
   private static final int BATCH_TOKENS = 512;
@@ -55,14 +55,14 @@ public final class SequenceModel implements AutoCloseable {
     this.inputs = inputs;
     this.ownRuntime = own ? runtime : null;
     this.threads = Setting.THREADS.in(runtime.settings());
-    this.fixedLength = inputs.size(1).matches("\\d{1,9}") ? Integer.parseInt(inputs.size(1)) : 0;
+    this.fixedLength = Math.toIntExact(inputs.size(1).fixed().orElse(0));
     this.longest = longest;
     if (fixedLength > 0 && (fixedLength < longest || !inputs.hasMask())) {
       throw new IllegalArgumentException(
           "the model takes exactly %d tokens, so it needs an attention_mask and a maximumTokens of at most that"
               .formatted(fixedLength));
     }
-    this.joiner = joiner(fusion, inputs.size(0));
+    this.joiner = joiner(fusion, inputs.size(0).toString());
   }
 
   /** Opens a model on a shared runtime, or if that is null on one of its own. */

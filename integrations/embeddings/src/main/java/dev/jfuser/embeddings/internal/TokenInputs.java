@@ -1,7 +1,8 @@
 package dev.jfuser.embeddings.internal;
 
-import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.launch.FusionPackage;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -9,9 +10,6 @@ import java.util.Locale;
 
 /** Makes a transformer's inputs from sequences of tokens. Immutable. */
 final class TokenInputs {
-  /** An input as the model declares it, with each size a name or a number. */
-  record Declared(String name, DataType type, List<String> sizes) {}
-
   private enum Role {
     INPUT_IDS,
     ATTENTION_MASK,
@@ -19,29 +17,29 @@ final class TokenInputs {
     POSITION_IDS
   }
 
-  private final List<Declared> inputs;
+  private final List<FusionPackage.Input> inputs;
   private final List<Role> roles = new ArrayList<>();
 
-  TokenInputs(String model, List<Declared> inputs) {
+  TokenInputs(String model, List<FusionPackage.Input> inputs) {
     this.inputs = inputs;
     List<String> known =
         Arrays.stream(Role.values()).map(role -> role.name().toLowerCase(Locale.ROOT)).toList();
-    for (Declared input : inputs) {
-      if (!known.contains(input.name) || input.sizes.size() != 2) {
+    for (FusionPackage.Input input : inputs) {
+      if (!known.contains(input.name()) || input.shape().size() != 2) {
         throw new IllegalArgumentException(
             "%s has the input '%s' of shape %s; a text model takes only %s, each [texts, tokens]"
-                .formatted(model, input.name, input.sizes, known));
+                .formatted(model, input.name(), input.shape(), known));
       }
-      roles.add(Role.values()[known.indexOf(input.name)]);
+      roles.add(Role.values()[known.indexOf(input.name())]);
     }
     if (!roles.contains(Role.INPUT_IDS)) {
       throw new IllegalArgumentException(model + " has no input named 'input_ids'");
     }
   }
 
-  /** Returns the name or the number of an axis of the ids. */
-  String size(int axis) {
-    return inputs.get(roles.indexOf(Role.INPUT_IDS)).sizes.get(axis);
+  /** Returns an axis of the ids. */
+  Size size(int axis) {
+    return inputs.get(roles.indexOf(Role.INPUT_IDS)).shape().get(axis);
   }
 
   /** Returns whether the model can be told to ignore padding. */
@@ -67,7 +65,7 @@ final class TokenInputs {
         }
       }
       tensors[input] =
-          Tensor.empty(inputs.get(input).type, sequences.size(), length).copyFrom(values);
+          Tensor.empty(inputs.get(input).type(), sequences.size(), length).copyFrom(values);
     }
     return tensors;
   }
