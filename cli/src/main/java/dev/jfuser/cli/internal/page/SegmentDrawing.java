@@ -115,6 +115,7 @@ final class SegmentDrawing {
         .limit(1)
         .forEach(cut -> lines.addAll(wrapped("cut", "cut: " + cut.reason(), 4)));
     names(segment.outputs(), Operand.Kind.OUTPUT)
+        .or(() -> names(shown.launches().getLast().outputs(), Operand.Kind.OUTPUT))
         .ifPresent(names -> lines.add(new Line("port", "out: " + names)));
     return lines;
   }

@@ -40,6 +40,9 @@ record Totals(long bytes, long flops, double millis) {
   }
 
   String arithmetic() {
+    if (flops < 100_000) {
+      return flops + " FLOP";
+    }
     return flops >= 1_000_000_000
         ? Text.format("%.2f GFLOP", (double) flops / 1e9)
         : Text.format("%.2f MFLOP", (double) flops / 1e6);

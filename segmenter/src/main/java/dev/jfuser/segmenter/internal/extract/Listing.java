@@ -3,6 +3,7 @@ package dev.jfuser.segmenter.internal.extract;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.segmenter.internal.schedule.Inlining;
 import dev.jfuser.segmenter.internal.schedule.Literals;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -27,7 +28,7 @@ public final class Listing {
                 .collect(Collectors.joining(", "));
         String line =
             "%s: %s = %s(%s)"
-                .formatted(node.name(), node.describe(), primitive(node.op()), operands);
+                .formatted(node.name(), node.describe(), Inlining.isCopy(node) ? "copy" : primitive(node.op()), operands);
         lines.add(node.label() == null ? line : line + "  # " + node.label());
       }
     }

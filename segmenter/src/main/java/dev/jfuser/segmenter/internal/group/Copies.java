@@ -82,9 +82,9 @@ public final class Copies implements Rebuild.Writer {
     List<Node> read =
         node.op() instanceof Op.Matmul ? operands.stream().map(this::matrix).toList() : operands;
     if (options.fuse()
-        && (denseCopies.isWanted(node, feedsProduct) || isSharedRow(node, operands))) {
+        && !repeatsAlongRows(node) && (denseCopies.isWanted(node, feedsProduct) || isSharedRow(node, operands))) {
       read = List.of(copies.computeIfAbsent(operands.getFirst(), this::copy));
-      storage.put(read.getFirst(), Anchor.Storage.FORCED);
+      storage.put(read.getFirst(), Anchor.Storage.REPEATED);
     }
     Node written = add(node.op(), read, feedsProduct);
     boolean cut = !operands.isEmpty() && options.cutAfter().test(node.position());
@@ -97,18 +97,22 @@ public final class Copies implements Rebuild.Writer {
     return written;
   }
 
+  /** What is the same all along a row is computed once for it, outside the inner loop. */
+  private static boolean repeatsAlongRows(Node node) {
+    return node.op() instanceof Op.Expand && Partition.of(node).isRows();
+  }
+
   /**
    * Returns whether a node repeats, for several readers, a row that takes some arithmetic, as each
    * layer of an encoder does its mask. Inlined, that would be done again for every element.
    */
   private boolean isSharedRow(Node node, List<Node> operands) {
-    if (!(node.op() instanceof Op.Expand) || Partition.of(node).isRows()) {
+    if (!(node.op() instanceof Op.Expand)) {
       return false;
     }
     Inlining.Tree row = inlining.tree(operands.getFirst());
     double elements = Nominal.elements(operands.getFirst());
     return row.cost() > 1
-        && !productOperands.get(node.position())
         && Nominal.elements(node) >= MANY_REPEATS * elements
         && row.tensors().stream().anyMatch(tensor -> Nominal.elements(tensor) >= elements)
         && readers[node.position()] > 1;

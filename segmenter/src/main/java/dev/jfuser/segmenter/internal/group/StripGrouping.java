@@ -144,7 +144,7 @@ final class StripGrouping {
   @Nullable Refusal whyApart(Anchor producer, Group reader) {
     Group own = groups.of(producer);
     if (allowed != Costs.Strips.ANY || !(own.hasProduct() || reader.hasProduct())) {
-      return own.parts.isEmpty() && reader.parts.isEmpty() ? null : Refusal.TWO_SCHEDULES;
+      return own.parts.isEmpty() && reader.parts.isEmpty() ? null : Refusal.ATTENTION;
     }
     Refusal refusal = join(own, reader, false);
     refusal = refusal != null ? refusal : whyStored(producer, reader);
@@ -162,7 +162,7 @@ final class StripGrouping {
     if (refusal != null) {
       return refusal;
     } else if (a.attention != null || b.attention != null) {
-      return Refusal.TWO_SCHEDULES;
+      return Refusal.ATTENTION;
     }
     Reordering reordering = new Reordering(a, b, groups);
     if (commit && reordering.refusal() == null) {

@@ -41,8 +41,10 @@ public final class Anchor {
   public enum Storage {
     /** Only if another kernel reads it. */
     IF_READ,
-    /** Yes: it shares no kernel with what reads it. */
+    /** Yes, since the options ask for it: it shares no kernel with what reads it. */
     FORCED,
+    /** The same, since what reads it would compute or gather it many times over. */
+    REPEATED,
     /** Yes, and it shares no kernel with anything. */
     ALONE
   }
@@ -54,6 +56,16 @@ public final class Anchor {
     this.elements = Nominal.elements(node);
     this.partition = node.op() instanceof Op.Reduce ? Partition.of(node) : null;
     this.cost = Costs.of(node.op());
+  }
+
+  /** Returns why this shares no kernel with what reads it, or null if it may. */
+  @Nullable Refusal whyStored() {
+    return switch (storage) {
+      case IF_READ -> null;
+      case FORCED -> Refusal.FORCED;
+      case REPEATED -> Refusal.RECOMPUTING_COSTS_MORE;
+      case ALONE -> node.op() instanceof Op.Control ? Refusal.CONTROL : Refusal.APPENDED;
+    };
   }
 
   public double bytes() {

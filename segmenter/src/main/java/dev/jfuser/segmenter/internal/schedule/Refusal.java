@@ -1,9 +1,10 @@
 package dev.jfuser.segmenter.internal.schedule;
 
+
 /** Why two groups stay apart. */
 public enum Refusal implements Verdict {
   UNFUSED("fusion is switched off"),
-  FORCED("a cut is forced here"),
+  FORCED("a cut was asked for here"),
   CONTROL("the host decides here what runs next, or how large it is"),
   APPENDED("it is written straight into its part of a longer output"),
   CYCLE("another kernel needs the first one's result, and the second needs that kernel's"),
@@ -22,7 +23,9 @@ public enum Refusal implements Verdict {
   UNCHECKED_INDICES(
       "only part of a gather would be computed, and its other indices would go unchecked"),
   RECOMPUTING_COSTS_MORE("computing the value again for each use costs more than storing it"),
-  ROWS_DIFFER("the two do not work on the same rows, so one cannot follow the other row by row"),
+  ROWS_DIFFER(
+      "the two divide their work into different rows, so the second waits for all of the first"),
+  ATTENTION("attention is a kernel of its own, which never stores its scores"),
   OTHER_ROWS("each row of the second needs many rows of this, so all of it must be ready first"),
   SAME_WEIGHTS("both multiply by the same weights, of which one kernel would keep two copies"),
   NARROW("it is small beside the products on either side, which share their work better apart"),

@@ -112,7 +112,7 @@ public final class ScheduleMatcher {
     for (Anchor anchor : anchors) {
       Schedule own = scheduleOf(anchor.node.op());
       if (anchor.storage == Anchor.Storage.ALONE && anchors.size() > 1) {
-        return anchor.node.op() instanceof Op.Control ? Refusal.CONTROL : Refusal.APPENDED;
+        return anchor.whyStored();
       } else if (own == Schedule.POINTWISE) {
         continue;
       }
@@ -140,8 +140,8 @@ public final class ScheduleMatcher {
         Member producer = members.get(edge.producer());
         if (producer == null) {
           continue;
-        } else if (edge.producer().storage == Anchor.Storage.FORCED) {
-          return Refusal.FORCED;
+        } else if (edge.producer().whyStored() != null) {
+          return edge.producer().whyStored();
         } else if (anchor.node.op() instanceof Op.Matmul) {
           return Refusal.MATMUL_OPERAND;
         } else if (producer.role == null) {

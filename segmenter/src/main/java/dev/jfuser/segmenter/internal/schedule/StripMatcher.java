@@ -125,10 +125,8 @@ public final class StripMatcher {
           case ROW_AND_COLUMN, SCAN, SCATTER, SORT, STRIP -> false;
         };
     for (Anchor member : part.members()) {
-      if (member.storage == Anchor.Storage.ALONE) {
-        return member.node.op() instanceof Op.Control ? Refusal.CONTROL : Refusal.APPENDED;
-      } else if (member.storage == Anchor.Storage.FORCED) {
-        return Refusal.FORCED;
+      if (member.whyStored() != null) {
+        return member.whyStored();
       }
     }
     return same ? null : Refusal.ROWS_DIFFER;
