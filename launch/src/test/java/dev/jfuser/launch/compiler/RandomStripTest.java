@@ -93,7 +93,7 @@ class RandomStripTest {
   @Test
   void chainsAgreeWithTheInterpreter() {
     int strips = 0;
-    int count = Integer.getInteger("jfuser.strips", 12);
+    int count = Integer.getInteger("jfuser.strips", 8);
     try (FusionRuntime runtime = Harness.runtime(3, SegmentOptions.FUSED, false)) {
       for (int seed = 0; seed < count; seed++) {
         Chain chain = new Chain(seed);

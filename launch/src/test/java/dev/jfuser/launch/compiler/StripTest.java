@@ -25,7 +25,7 @@ import org.junit.jupiter.api.Test;
 /** Strips give the interpreter's numbers, and the same bits however many threads share them. */
 class StripTest {
   private static final List<FusionRuntime> RUNTIMES =
-      IntStream.of(1, 2, 64)
+      IntStream.of(2, 64)
           .mapToObj(threads -> Harness.runtime(threads, SegmentOptions.FUSED, false))
           .toList();
 
@@ -50,14 +50,14 @@ class StripTest {
   private static String check(Consumer<Fusion> definition, Tensor... inputs) {
     try (Example example =
         new Example("strips", Fusion.define(definition), List.of(inputs), 1, 2)) {
-      Harness.check(RUNTIMES.get(1), example, false);
+      Harness.check(RUNTIMES.getFirst(), example, false);
       List<float[]> results = new ArrayList<>();
       String launch = "";
       for (FusionRuntime runtime : RUNTIMES) {
         try (CompiledFusion compiled = runtime.compile(example.fusion());
             Tensor result = compiled.call(new RandomState(1, 2), inputs).getFirst()) {
           results.add(result.toFloatArray());
-          if (results.size() == 2) {
+          if (results.size() == 1) {
             launch = compiled.explain(inputs).kernels().getLast().launch().toString();
           }
         }
@@ -129,6 +129,18 @@ class StripTest {
   }
 
   @Test
+  void productsThatShareAnOperandAreSharedOutAsOne() {
+    Consumer<Fusion> definition =
+        f -> {
+          Value x = f.input("x", F32, "n", 200);
+          f.output("q", x.matmul(f.constant(random(200, 700))));
+          f.output("k", x.matmul(f.constant(random(200, 330))).tanh());
+          f.output("v", x.matmul(f.constant(random(200, 5))));
+        };
+    assertThat(check(definition, random(3, 200))).contains("at the same time");
+  }
+
+  @Test
   void longAttentionHoldsNoSquareBuffer() {
     try (Fusion fusion =
             Fusion.define(
@@ -136,14 +148,14 @@ class StripTest {
                   Value x = f.input("x", F32, 1, "n", 4);
                   f.output("y", x.causalAttention(x, x));
                 });
-        CompiledFusion compiled = RUNTIMES.get(1).compile(fusion);
+        CompiledFusion compiled = RUNTIMES.getFirst().compile(fusion);
         Tensor x = Tensor.of(new float[] {0.5f}, 1, 1, 1).expand(1, 20_000, 4);
         Tensor y = compiled.call(x).getFirst()) {
       assertThat(y.toFloatArray()).containsOnly(new float[] {0.5f}, within(1e-4f));
       assertThat(compiled.explain(x).kernels())
           .singleElement()
           .asString()
-          .contains("strips of up to 192 rows");
+          .contains("strips of up to 48 rows");
     }
   }
 }

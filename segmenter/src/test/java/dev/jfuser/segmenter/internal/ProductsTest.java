@@ -14,10 +14,13 @@ import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.extract.Segment;
 import dev.jfuser.segmenter.internal.extract.Step;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.List;
+import java.util.function.BinaryOperator;
 import java.util.function.Consumer;
+import java.util.function.Function;
 import org.junit.jupiter.api.Test;
 
 class ProductsTest {
@@ -55,6 +58,25 @@ class ProductsTest {
             schedules(
                 f -> f.output("y", f.input("x", F32, 30).mul(f.input("w", F32, 40, 30)).sum(-1))))
         .containsExactly(REDUCTION);
+  }
+
+  @Test
+  void aLinearLayerIsTheSameSegmentWithItsOperandsSwapped() {
+    Function<BinaryOperator<Value>, Segment> spelt =
+        layer ->
+            steps(
+                    f ->
+                        f.output(
+                            "y",
+                            layer
+                                .apply(
+                                    f.input("x", F32, "n", 30),
+                                    f.constant(Tensor.zeros(F32, 40, 30)))
+                                .relu()))
+                .getFirst()
+                .segment();
+    assertThat(spelt.apply((x, w) -> w.matmul(x.transpose(0, 1)).transpose(0, 1)))
+        .isEqualTo(spelt.apply((x, w) -> x.linear(w, null)));
   }
 
   @Test

@@ -31,6 +31,7 @@ final class Descriptors {
         strips.first(),
         strips.batches(),
         strips.rows(),
+        strips.siblings(),
         buffers,
         strips.held().stream()
             .map(

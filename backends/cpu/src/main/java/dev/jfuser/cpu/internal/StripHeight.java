@@ -16,11 +16,12 @@ final class StripHeight {
   /** A shorter strip spends too much of its time fetching the right operands. */
   private static final int SHORTEST = 24;
 
-  private static final int SHORTEST_WHEN_PLENTY = 96;
-  private static final int TALLEST = 192;
+  /** Wastes little along a causal mask's diagonal, and little memory on very long rows. */
+  private static final int LOW = 48;
 
-  /** Where a causal mask is skipped, this bounds the work that is wasted along the diagonal. */
-  private static final int CAUSAL = 48;
+  private static final int USUAL = 96;
+  private static final int TALLEST = 192;
+  private static final long LONG_ROW_BYTES = 64 << 10;
 
   /** Below this share of the threads' time in use, stages that run whole are quicker. */
   private static final double LEAST_EFFICIENCY = 0.74;
@@ -40,13 +41,18 @@ final class StripHeight {
     if (causal != null) {
       // The columns that are skipped decide the order of additions, so threads must not come in.
       long all = parameters[causal.parameter()];
-      int height = roundUp(Math.min(rows, Math.clamp(all / 16, CAUSAL, TALLEST)), unit);
+      int height =
+          roundUp(
+              Math.min(rows, rowBytes > LONG_ROW_BYTES ? LOW : Math.clamp(all / 16, LOW, USUAL)),
+              unit);
       if (causal.columns(parameters, 0, Math.min(rows, height)) < all) {
         return height;
       }
     }
     long tallest =
-        Math.clamp(HostProcessor.cacheBytes() / 2 / rowBytes, SHORTEST_WHEN_PLENTY, TALLEST);
+        rowBytes > LONG_ROW_BYTES
+            ? LOW
+            : Math.clamp(HostProcessor.cacheBytes() / 2 / rowBytes, USUAL, TALLEST);
     long fewest = Math.ceilDiv(rows, tallest);
     long most = Math.max(fewest, Math.min(rows / SHORTEST, fewest + threads));
     int best = WHOLE;

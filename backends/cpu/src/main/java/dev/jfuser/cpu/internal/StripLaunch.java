@@ -18,8 +18,6 @@ import org.jspecify.annotations.Nullable;
  * share each stage.
  */
 final class StripLaunch implements Launch {
-  private static final double OPERATIONS_PER_NANOSECOND = 16;
-
   private final ComputePool pool;
   private final Launch before;
 
@@ -29,7 +27,7 @@ final class StripLaunch implements Launch {
   private final Job[] jobs;
   private final List<String> description = new ArrayList<>();
   private final long scratchBytes;
-  private final double work;
+  private final double nanos;
 
   /**
    * Binds the stages.
@@ -55,7 +53,8 @@ final class StripLaunch implements Launch {
             .map(stage -> stage.dispatch(parameters, kernel.footprint(), budget))
             .toList();
     long rows = strips.batches().value(parameters) * strips.rows().value(parameters);
-    work = whole.stream().mapToDouble(StageDispatch::work).sum();
+    nanos = whole.stream().mapToDouble(StageDispatch::nanos).sum();
+    double work = whole.stream().mapToDouble(StageDispatch::work).sum();
     int threads = StageDispatch.threads(work, budget);
     int height =
         rows == 0
@@ -65,10 +64,14 @@ final class StripLaunch implements Launch {
     List<Job> bound = new ArrayList<>();
     if (height == StripHeight.WHOLE) {
       rooms = new StripRooms(strips, parameters, rows);
+      boolean joins = false;
       for (int i = 0; i < functions.length; i++) {
-        description.add(whole.get(i).describe(false));
+        joins &= strips.siblings().contains(strips.first() + i);
+        description.add((joins ? "at the same time: " : "") + whole.get(i).describe(false));
         if (whole.get(i).tasks() > 0) {
-          bound.add(new BoundStage(functions[i], whole.get(i)));
+          Job job = new BoundStage(functions[i], whole.get(i));
+          bound.add(joins ? SiblingJobs.of(bound.removeLast(), job, budget) : job);
+          joins = true;
         }
       }
     } else {
@@ -107,7 +110,7 @@ final class StripLaunch implements Launch {
 
   @Override
   public double hostNanos() {
-    return before.hostNanos() + work / OPERATIONS_PER_NANOSECOND;
+    return before.hostNanos() + nanos;
   }
 
   @Override

@@ -12,12 +12,14 @@ import org.jspecify.annotations.Nullable;
  *
  * @param first the position of the first such stage
  * @param rows of each batch
+ * @param siblings the stages that may run at the same time as the one before
  * @param buffers how many buffers the kernel has, whose addresses come before its parameters
  */
 record StripsDescriptor(
     int first,
     Quantity batches,
     Quantity rows,
+    List<Integer> siblings,
     int buffers,
     List<Room> held,
     @Nullable Causal causal) {
@@ -61,6 +63,7 @@ record StripsDescriptor(
     out.number(first);
     out.quantity(batches);
     out.quantity(rows);
+    out.list(siblings, position -> out.number(position));
     out.number(buffers);
     out.list(
         held,
@@ -83,6 +86,7 @@ record StripsDescriptor(
         in.integer(),
         in.quantity(),
         in.quantity(),
+        in.list(in::integer),
         in.integer(),
         in.list(() -> new Room(in.integer(), in.integer(), in.quantity())),
         in.flag() ? new Causal(in.integer(), in.quantity(), in.quantity(), in.flag()) : null);

@@ -37,7 +37,9 @@ record ShownSegment(int number, List<Explanation.Kernel> launches) {
         .collect(Collectors.groupingBy(name -> name, LinkedHashMap::new, Collectors.counting()))
         .entrySet()
         .stream()
-        .map(entry -> entry.getKey() + (entry.getValue() == 1 ? "" : "\u00a0\u00d7" + entry.getValue()))
+        .map(
+            entry ->
+                entry.getKey() + (entry.getValue() == 1 ? "" : "\u00a0\u00d7" + entry.getValue()))
         .reduce((a, b) -> a + ", " + b)
         .orElse("copy");
   }

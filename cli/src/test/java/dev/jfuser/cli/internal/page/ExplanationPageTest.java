@@ -30,7 +30,12 @@ class ExplanationPageTest {
       String page = ExplanationPage.of("layers", runtime.compile(fusion).profile(x));
       assertThat(page.split("<rect ", -1)).hasSize(1 + 3);
       assertThat(page)
-          .contains("11 segments", "Segments 1 to 10 are 5 repeats", "&lt;layer 0&gt;", "GFLOP/s", "out: y")
+          .contains(
+              "11 segments",
+              "Segments 1 to 10 are 5 repeats",
+              "&lt;layer 0&gt;",
+              "GFLOP/s",
+              "out: y")
           .doesNotContain("&lt;layer 1&gt;", "<layer");
     }
   }

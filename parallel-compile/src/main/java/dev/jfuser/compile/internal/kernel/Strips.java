@@ -13,11 +13,18 @@ import org.jspecify.annotations.Nullable;
  *
  * @param first the position of the first such stage
  * @param rows of each batch
+ * @param siblings the positions of the stages that need nothing from the stage before them, nor
+ *     from those of which that is a sibling, and so may run at the same time
  * @param held the values that only those stages touch
  * @param attention what is known if there are just three such stages, and they are attention
  */
 public record Strips(
-    int first, Quantity batches, Quantity rows, List<Held> held, @Nullable Weights attention) {
+    int first,
+    Quantity batches,
+    Quantity rows,
+    List<Integer> siblings,
+    List<Held> held,
+    @Nullable Weights attention) {
   /**
    * A dense value of which a row's tasks touch only that row, so that only a strip of it need
    * exist. Its buffer is workspace of no elements: the back end finds the room, and sets the

@@ -28,7 +28,11 @@ public final class Listing {
                 .collect(Collectors.joining(", "));
         String line =
             "%s: %s = %s(%s)"
-                .formatted(node.name(), node.describe(), Inlining.isCopy(node) ? "copy" : primitive(node.op()), operands);
+                .formatted(
+                    node.name(),
+                    node.describe(),
+                    Inlining.isCopy(node) ? "copy" : primitive(node.op()),
+                    operands);
         lines.add(node.label() == null ? line : line + "  # " + node.label());
       }
     }

@@ -82,7 +82,8 @@ public final class Copies implements Rebuild.Writer {
     List<Node> read =
         node.op() instanceof Op.Matmul ? operands.stream().map(this::matrix).toList() : operands;
     if (options.fuse()
-        && !repeatsAlongRows(node) && (denseCopies.isWanted(node, feedsProduct) || isSharedRow(node, operands))) {
+        && !repeatsAlongRows(node)
+        && (denseCopies.isWanted(node, feedsProduct) || isSharedRow(node, operands))) {
       read = List.of(copies.computeIfAbsent(operands.getFirst(), this::copy));
       storage.put(read.getFirst(), Anchor.Storage.REPEATED);
     }

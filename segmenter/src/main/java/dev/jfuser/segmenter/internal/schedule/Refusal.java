@@ -1,6 +1,5 @@
 package dev.jfuser.segmenter.internal.schedule;
 
-
 /** Why two groups stay apart. */
 public enum Refusal implements Verdict {
   UNFUSED("fusion is switched off"),

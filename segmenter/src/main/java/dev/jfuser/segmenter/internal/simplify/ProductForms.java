@@ -23,12 +23,37 @@ final class ProductForms {
   static @Nullable Node apply(Node node, Rewriter rewriter) {
     if (node.op() instanceof Op.Reduce) {
       return Contractions.asProduct(node, rewriter);
+    } else if (node.op() instanceof Op.Permute permute) {
+      return weightsOnTheRight(permute, node.operand(0), rewriter);
     } else if (!(node.op() instanceof Op.Matmul)) {
       return null;
     }
     Node scaled = scaleLate(node, rewriter);
     Node folded = scaled != null ? scaled : foldRepeats(node, rewriter);
     return folded == null && node.shape().getLast().is(1) ? dotProducts(node, rewriter) : folded;
+  }
+
+  /** The transpose of weights times a matrix is a linear layer, which stores its rows in order. */
+  private static @Nullable Node weightsOnTheRight(
+      Op.Permute permute, Node product, Rewriter rewriter) {
+    if (!(product.op() instanceof Op.Matmul)
+        || product.rank() != 2
+        || !isWeights(product.operand(0))
+        || isWeights(product.operand(1))) {
+      return null;
+    }
+    return rewriter.add(
+        product.op(),
+        rewriter.add(permute, product.operand(1)),
+        rewriter.add(permute, product.operand(0)));
+  }
+
+  private static boolean isWeights(Node node) {
+    Node source = node;
+    while (isRearrangement(source) || source.op() instanceof Op.Cast) {
+      source = source.operand(0);
+    }
+    return source.op() instanceof Op.Constant;
   }
 
   /** One column would leave all but one lane of a matmul idle, and a row reduction fills them. */

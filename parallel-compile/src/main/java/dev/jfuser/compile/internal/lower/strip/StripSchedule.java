@@ -27,6 +27,7 @@ import dev.jfuser.segmenter.internal.schedule.Attention;
 import dev.jfuser.segmenter.internal.schedule.Role;
 import dev.jfuser.segmenter.internal.schedule.Schedule;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -54,6 +55,12 @@ public final class StripSchedule {
   private final List<Strips.Held> held = new ArrayList<>();
   private final Set<Buffer> passed = new HashSet<>();
   private boolean keepsToRows = true;
+
+  /** The positions among {@link #stripwise} of the stages that need not wait for the one before. */
+  private final List<Integer> siblings = new ArrayList<>();
+
+  /** What the last stage and its siblings store. */
+  private final Set<Node> pending = new HashSet<>();
 
   /** How many columns attention computes, while it is still possible to leave some out. */
   private Quantity.@Nullable Parameter columns;
@@ -90,10 +97,19 @@ public final class StripSchedule {
     }
     for (Strip.Part part : strip.parts()) {
       int first = kernel.stages().size();
+      int position = stripwise.size();
       add(part);
       List<Stage> added = kernel.stages().subList(first, kernel.stages().size());
       added.subList(0, Math.max(0, added.size() - 1)).forEach(this::placeAuxiliary);
       if (!added.isEmpty()) {
+        if (position > 0
+            && position == stripwise.size()
+            && Collections.disjoint(pending, part.origins())) {
+          siblings.add(position);
+        } else {
+          pending.clear();
+        }
+        part.segment().outputs().forEach(output -> pending.add(part.origin(output)));
         stripwise.add(added.getLast());
         keepsToRows &= goesByRows(added.getLast());
       }
@@ -199,6 +215,7 @@ public final class StripSchedule {
             before.size(),
             kernel.quantity(Poly.product(product.shape().subList(0, product.rank() - 2))),
             kernel.quantity(rowsOfBatch()),
+            siblings.stream().map(position -> before.size() + position).toList(),
             List.copyOf(held),
             attention == null ? null : weights(attention));
     String name = attention != null ? "attention" : "strips";
