@@ -37,6 +37,8 @@ final class LanesLoop {
   /** The most instructions in a body that is simple enough to need few registers. */
   private static final int SIMPLE = 20;
 
+
+
   /** The most instructions in a tail that is written out. */
   private static final int TAIL_BUDGET = 100;
 
@@ -289,7 +291,7 @@ final class LanesLoop {
   }
 
   private void body(LaneGroup lanes, List<Variable> totals) {
-    frame.bind(loop.index(), lanes.first(), 1);
+    frame.bind(loop.index(), Statements.counter(loop, lanes.first()), 1);
     preamble.accept(lanes);
     statements.emit(loop.body(), lanes);
     statements.accumulate(loop.folds(), totals, lanes);

@@ -24,7 +24,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Translates a task's statements. */
 final class Statements {
-  private final Frame frame;
+  private static final int MOST_COUNTERS = 12;
+
+private final Frame frame;
   private final LlvmBuilder code;
   private final ScratchLayout layout;
   private final VectorArithmetic arithmetic;
@@ -221,13 +223,26 @@ final class Statements {
         : philox.consecutive(first, lanes.width(), lanes.parts());
   }
 
+  /**
+   * Returns a loop's index for its body. It is hidden from LLVM's strength reduction where that would
+   * give each of many addresses a counter of its own, which takes long and spills.
+   */
+  static LlvmValue counter(Stmt.Loop loop, LlvmValue index) {
+    return index.known() == null && hasManyLoads(loop) ? index.opaque() : index;
+  }
+
+  static boolean hasManyLoads(Stmt.Loop loop) {
+    return loop.body().stream().filter(stmt -> stmt instanceof Stmt.Let(_, Expr.Load _)).count() > MOST_COUNTERS
+        || loop.body().stream().anyMatch(stmt -> stmt instanceof Stmt.Loop inner && hasManyLoads(inner));
+  }
+
   /** Writes a loop that takes one iteration at a time, in scalar code. */
   void serial(Stmt.Loop loop, LlvmValue first, LlvmValue end, Consumer<LaneGroup> preamble) {
     List<Variable> totals = loop.folds().stream().map(f -> code.variable(identity(f))).toList();
     Consumer<LlvmValue> iteration =
         index -> {
           LaneGroup lanes = new LaneGroup(index, 1, 1);
-          frame.bind(loop.index(), index);
+          frame.bind(loop.index(), counter(loop, index));
           preamble.accept(lanes);
           emit(loop.body(), lanes);
           accumulate(loop.folds(), totals, lanes);

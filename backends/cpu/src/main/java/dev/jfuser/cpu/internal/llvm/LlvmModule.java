@@ -52,12 +52,15 @@ public final class LlvmModule {
     declarations.computeIfAbsent(name, _ -> "declare " + signature.get() + "\n");
   }
 
-  /** Returns the module's text, given the attributes that every function has. */
+  /**
+   * Returns the module's text, given the attributes that every function has. The stack is aligned, since
+   * a spilled vector that straddles two cache lines is slow to load again.
+   */
   public String text(String heading, String triple, String attributes) {
     return "; %s\ntarget triple = \"%s\"\n\n".formatted(heading, triple)
         + definitions
         + String.join("", declarations.values())
-        + "\nattributes #0 = { nounwind "
+        + "\nattributes #0 = { nounwind alignstack=64 "
         + attributes
         + " }\n!0 = !{i32 1}\n!1 = !{!\"branch_weights\", i32 1, i32 2000}\n";
   }

@@ -192,8 +192,12 @@ public final class LlvmValue {
       return binary("fdiv", other);
     }
     // LLVM's loop strength reduction would copy a division that it can see into inner loops.
-    LlvmValue quotient = binary("udiv", other);
-    return code.each(quotient.type, quotient.partCount(), i -> "freeze " + quotient.typed(i));
+    return binary("udiv", other).opaque();
+  }
+
+  /** Returns the same value, which LLVM's analysis of loops cannot see through. */
+  public LlvmValue opaque() {
+    return code.each(type, partCount(), i -> "freeze " + typed(i));
   }
 
   /** Returns the quotient of unsigned integers, rounded up. */
