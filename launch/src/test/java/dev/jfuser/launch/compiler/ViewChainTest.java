@@ -52,7 +52,7 @@ class ViewChainTest {
 
   @Test
   void randomChainsOfUpToFortySteps() {
-    LongStream.range(0, Long.getLong("jfuser.viewChains", 16))
+    LongStream.range(0, Long.getLong("jfuser.viewChains", 24))
         .parallel()
         .forEach(
             seed -> {

@@ -28,6 +28,8 @@ final class LanesLoop {
   /** About how many instructions an elementary function takes. */
   private static final int ELEMENTARY_COST = 25;
 
+  private static final int DIVISION_COST = 10;
+
   /** Keeps a loop with a gather, whose lanes are work enough, to one or two vectors a step. */
   private static final int GATHER_COST = 200;
 
@@ -36,8 +38,6 @@ final class LanesLoop {
 
   /** The most instructions in a body that is simple enough to need few registers. */
   private static final int SIMPLE = 20;
-
-
 
   /** The most instructions in a tail that is written out. */
   private static final int TAIL_BUDGET = 100;
@@ -102,15 +102,17 @@ final class LanesLoop {
     Set<Reg> needed = new HashSet<>(Set.of(index));
     for (Stmt stmt : loop.body().reversed()) {
       if (stmt instanceof Stmt.Let(Reg reg, Expr value) && needed.contains(reg)) {
-        if (!(value instanceof Expr.IndexMath math)
-            || math.op() == Expr.IndexOp.DIV
-            || math.op() == Expr.IndexOp.FLOOR_DIV) {
+        if (!(value instanceof Expr.IndexMath math) || divides(math)) {
           return true;
         }
         needed.addAll(value.operands());
       }
     }
     return false;
+  }
+
+  private static boolean divides(Expr.IndexMath math) {
+    return math.op() == Expr.IndexOp.DIV || math.op() == Expr.IndexOp.FLOOR_DIV;
   }
 
   private int cost(Stmt.Let let) {
@@ -128,6 +130,11 @@ final class LanesLoop {
         && load.offset().spread() == Reg.Spread.VARYING
         && isScattered(load.offset())) {
       return GATHER_COST;
+    }
+    if (let.value() instanceof Expr.IndexMath math
+        && let.reg().spread() == Reg.Spread.VARYING
+        && divides(math)) {
+      return DIVISION_COST;
     }
     return let.reg().isIndex() ? 0 : 1;
   }

@@ -26,7 +26,7 @@ import org.jspecify.annotations.Nullable;
 final class Statements {
   private static final int MOST_COUNTERS = 12;
 
-private final Frame frame;
+  private final Frame frame;
   private final LlvmBuilder code;
   private final ScratchLayout layout;
   private final VectorArithmetic arithmetic;
@@ -224,16 +224,18 @@ private final Frame frame;
   }
 
   /**
-   * Returns a loop's index for its body. It is hidden from LLVM's strength reduction where that would
-   * give each of many addresses a counter of its own, which takes long and spills.
+   * Returns a loop's index for its body. It is hidden from LLVM's strength reduction where that
+   * would give each of many addresses a counter of its own, which takes long and spills.
    */
   static LlvmValue counter(Stmt.Loop loop, LlvmValue index) {
     return index.known() == null && hasManyLoads(loop) ? index.opaque() : index;
   }
 
   static boolean hasManyLoads(Stmt.Loop loop) {
-    return loop.body().stream().filter(stmt -> stmt instanceof Stmt.Let(_, Expr.Load _)).count() > MOST_COUNTERS
-        || loop.body().stream().anyMatch(stmt -> stmt instanceof Stmt.Loop inner && hasManyLoads(inner));
+    return loop.body().stream().filter(stmt -> stmt instanceof Stmt.Let(_, Expr.Load _)).count()
+            > MOST_COUNTERS
+        || loop.body().stream()
+            .anyMatch(stmt -> stmt instanceof Stmt.Loop inner && hasManyLoads(inner));
   }
 
   /** Writes a loop that takes one iteration at a time, in scalar code. */

@@ -53,8 +53,8 @@ public final class LlvmModule {
   }
 
   /**
-   * Returns the module's text, given the attributes that every function has. The stack is aligned, since
-   * a spilled vector that straddles two cache lines is slow to load again.
+   * Returns the module's text, given the attributes that every function has. The stack is aligned,
+   * since a spilled vector that straddles two cache lines is slow to load again.
    */
   public String text(String heading, String triple, String attributes) {
     return "; %s\ntarget triple = \"%s\"\n\n".formatted(heading, triple)
