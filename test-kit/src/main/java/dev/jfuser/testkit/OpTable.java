@@ -20,17 +20,14 @@ public final class OpTable {
 
   /** Returns one check for each op, which runs all its types as outputs of one fusion. */
   public static List<Check> checks() {
-    return checks(Stream.concat(ElementwiseRows.all().stream(), StructuredRows.all().stream()));
-  }
-
-  /** As {@link #checks()}, for sorts, scans, scatters, windows and control flow. */
-  public static List<Check> newerChecks() {
-    return checks(
-        Stream.of(SelectionRows.all(), SpatialRows.all(), ControlRows.all()).flatMap(List::stream));
-  }
-
-  private static List<Check> checks(Stream<Row> rows) {
-    return rows.map(row -> new Check(row.name(), runner -> run(row, runner))).toList();
+    return Stream.of(
+            ElementwiseRows.all(),
+            StructuredRows.all(),
+            SelectionRows.all(),
+            SpatialRows.all(),
+            ControlRows.all())
+        .flatMap(List::stream)
+.map(row -> new Check(row.name(), runner -> run(row, runner))).toList();
   }
 
   private static void run(Row row, Runner runner) {

@@ -115,9 +115,13 @@ public final class RandomGraphs {
     fusion = draft.fusion;
   }
 
-  /** Returns a fusion of up to a dozen ops, whose tensors have at most a few thousand elements. */
+  /**
+   * Returns a fusion of up to a dozen ops, whose tensors have at most a few thousand elements. Every
+   * third seed has a motif, but never control flow, so that kernels alone can run it.
+   */
   public static Example generate(long seed) {
-    return generate(seed, 12, 3000);
+    Motif motif = Motif.of(seed / 3);
+ return seed % 3 == 2 && motif != Motif.CONTROL_FLOW ? generate(motif, seed, 5, 3000) : generate(seed, 12, 3000);
   }
 
   /**
