@@ -251,9 +251,9 @@ public final class Fusion implements AutoCloseable {
    * });
    * }</pre>
    *
-   * <p>The body is defined now, as those of {@link #branch} are, and cannot hold random ops. It
-   * takes the iteration's number, an i64 of rank 0, and the carried values. If it changes the shape
-   * of one, it is called again with sizes from data for the axes that change.
+   * <p>The body is defined now, as those of {@link #branch} are, and its random ops draw anew in
+   * each iteration. It takes the iteration's number, an i64 of rank 0, and the carried values. If
+   * it changes the shape of one, it is called again with sizes from data for the axes that change.
    *
    * @param trips the most iterations: a size, or an integer {@code Value} of one element. With
    *     {@link Long#MAX_VALUE}, only {@link Iteration#continuingIf} ends the loop.

@@ -23,8 +23,8 @@ import java.util.Set;
  *
  * <p>Every method throws {@link IllegalArgumentException}, naming the op, when a gradient does not
  * exist: for a value that is not a float, or one that reaches the result only through integers or
- * comparisons, or through a loop whose carried values change their shapes. The methods are safe for
- * any number of threads.
+ * comparisons, or through a loop that holds a random op or whose carried values change their
+ * shapes. The methods are safe for any number of threads.
  */
 public final class Gradients {
   private static final String PREFIX = "grad_";

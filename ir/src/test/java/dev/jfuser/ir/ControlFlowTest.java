@@ -119,8 +119,8 @@ class ControlFlowTest {
         .isThrownBy(() -> branch(condition, this::fourthOrAll, () -> x.cast(I32)))
         .withMessageContaining("branch: result 0 is both f32");
     assertThatIllegalArgumentException()
-        .isThrownBy(() -> f.loop(2, List.of(x), (_, _) -> Iteration.carrying(x.dropout(0.5))))
-        .withMessageContaining("random op");
+        .isThrownBy(() -> f.loop(2, List.of(x), (_, _) -> Iteration.carrying(x.sum())))
+        .withMessageContaining("carried value 0 is both");
     assertThat(container.statements()).hasSize(statements);
     assertThat(container.sharingCount()).isEqualTo(1);
   }
@@ -143,6 +143,21 @@ class ControlFlowTest {
     Value inside = branch(x.sum().gt(0), () -> f.uniform(F32, 1), () -> before);
     f.output("y", before.concat(0, inside, f.uniform(F32, 1)));
     assertThat(run(f, 1)).doesNotHaveDuplicates();
+  }
+
+  @Test
+  void eachIterationOfEachLoopDrawsOtherBits() {
+    Supplier<Value> inner =
+        () ->
+            f.loop(3, List.of(), (_, _) -> Iteration.carrying().stacking(x.mul(f.uniform(F32))))
+                .getFirst();
+    Value all =
+        f.loop(3, List.of(), (_, _) -> Iteration.carrying().stacking(inner.get())).getFirst();
+    f.output("y", all);
+    assertThat(run(f, 1)).hasSize(9).doesNotHaveDuplicates();
+    assertThatIllegalArgumentException()
+        .isThrownBy(() -> Gradients.of(all.sum(), List.of(x)))
+        .withMessageContaining("draw their numbers outside");
   }
 
   private Value nested(int depth) {

@@ -1,11 +1,12 @@
 package dev.jfuser.launch;
 
+import dev.jfuser.ir.Tensor;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.Motif;
 import dev.jfuser.testkit.RandomGraphs;
-import dev.jfuser.ir.Tensor;
 import org.junit.jupiter.api.Test;
+
 /** Random branches, loops and sizes from data. {@code jfuser.graphs} sets how many. */
 class RandomControlFlowTest {
   @Test

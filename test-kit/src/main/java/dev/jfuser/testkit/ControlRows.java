@@ -1,10 +1,11 @@
 package dev.jfuser.testkit;
 
+import static dev.jfuser.ir.DataType.BOOL;
 import static dev.jfuser.ir.DataType.F32;
 import static dev.jfuser.ir.DataType.I32;
 import static dev.jfuser.ir.DataType.I64;
+import static dev.jfuser.ir.DataType.I8;
 import static dev.jfuser.testkit.References.over;
-import static dev.jfuser.testkit.Row.ALL;
 
 import dev.jfuser.ir.Iteration;
 import dev.jfuser.ir.Value;
@@ -14,7 +15,9 @@ import java.util.function.Supplier;
 
 /** The rows of the op table for branches, loops and sizes from data. */
 final class ControlRows extends RowTable {
-  private ControlRows() {}
+  private ControlRows() {
+    super(List.of(BOOL, F32));
+  }
 
   static List<Row> all() {
     ControlRows table = new ControlRows();
@@ -135,7 +138,7 @@ final class ControlRows extends RowTable {
         12);
     add(
         "nonzero",
-        ALL,
+        List.of(I8, F32),
         _ -> I64,
         EXACTLY,
         o -> o.x().select(0, 0).maximum(1).triu(17).nonzero(),

@@ -95,7 +95,8 @@ final class ControlSteps {
   }
 
   private Value plain(Value x, Value outer) {
-    return switch (random.nextInt(6)) {
+    return switch (random.nextInt(7)) {
+      case 5 -> x.add(fusion.randomBits(x.shape()).and(3).cast(x.type()));
       case 0 -> x;
       case 1 -> x.add(outer);
       case 2 -> x.flip(0).sub(outer);

@@ -27,7 +27,8 @@ public final class OpTable {
             SpatialRows.all(),
             ControlRows.all())
         .flatMap(List::stream)
-.map(row -> new Check(row.name(), runner -> run(row, runner))).toList();
+        .map(row -> new Check(row.name(), runner -> run(row, runner)))
+        .toList();
   }
 
   private static void run(Row row, Runner runner) {

@@ -116,12 +116,14 @@ public final class RandomGraphs {
   }
 
   /**
-   * Returns a fusion of up to a dozen ops, whose tensors have at most a few thousand elements. Every
-   * third seed has a motif, but never control flow, so that kernels alone can run it.
+   * Returns a fusion of up to a dozen ops, whose tensors have at most a few thousand elements.
+   * Every third seed has a motif, but never control flow, so that kernels alone can run it.
    */
   public static Example generate(long seed) {
     Motif motif = Motif.of(seed / 3);
- return seed % 3 == 2 && motif != Motif.CONTROL_FLOW ? generate(motif, seed, 5, 3000) : generate(seed, 12, 3000);
+    return seed % 3 == 2 && motif != Motif.CONTROL_FLOW
+        ? generate(motif, seed, 5, 3000)
+        : generate(seed, 12, 3000);
   }
 
   /**

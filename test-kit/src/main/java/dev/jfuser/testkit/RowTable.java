@@ -1,6 +1,5 @@
 package dev.jfuser.testkit;
 
-import static dev.jfuser.testkit.Row.ALL;
 import static dev.jfuser.testkit.Row.FLOATS;
 import static dev.jfuser.testkit.Row.NUMBERS;
 
@@ -37,9 +36,15 @@ abstract class RowTable {
   }
 
   final List<Row> rows = new ArrayList<>();
+  private final List<DataType> movedTypes;
+
+  /** Takes the types of the rows that only move elements. Each type costs its own kernels. */
+  RowTable(List<DataType> movedTypes) {
+    this.movedTypes = movedTypes;
+  }
 
   final void view(String name, Function<Operands, Value> op, Formula formula, long... shape) {
-    add(name, ALL, type -> type, EXACTLY, op, formula, shape);
+    add(name, movedTypes, type -> type, EXACTLY, op, formula, shape);
   }
 
   final void product(String name, Function<Operands, Value> op, Formula formula, long... shape) {

@@ -1,6 +1,7 @@
 package dev.jfuser.testkit;
 
 import static dev.jfuser.ir.DataType.BF16;
+import static dev.jfuser.ir.DataType.BOOL;
 import static dev.jfuser.ir.DataType.F16;
 import static dev.jfuser.ir.DataType.F32;
 import static dev.jfuser.ir.DataType.F64;
@@ -25,7 +26,9 @@ import java.util.stream.IntStream;
 
 /** The rows of the op table for sorts, scans, scatters, windows, bit casts and wide products. */
 final class SelectionRows extends RowTable {
-  private SelectionRows() {}
+  private SelectionRows() {
+    super(List.of(BOOL, I8, I64, F16, F32, F64));
+  }
 
   static List<Row> all() {
     SelectionRows table = new SelectionRows();

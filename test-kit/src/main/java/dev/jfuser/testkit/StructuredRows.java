@@ -27,7 +27,9 @@ import java.util.stream.DoubleStream;
 
 /** The rows of the op table whose elements depend on other positions. */
 final class StructuredRows extends RowTable {
-  private StructuredRows() {}
+  private StructuredRows() {
+    super(ALL);
+  }
 
   static List<Row> all() {
     StructuredRows table = new StructuredRows();

@@ -62,7 +62,8 @@ final class Derivatives {
     } catch (IllegalArgumentException e) {
       assertThat(e)
           .as(example::describe)
-          .hasMessageFindingMatch("reaches the result only through|carried value changes");
+          .hasMessageFindingMatch(
+              "reaches the result only through|carried value changes|random ops");
       return false;
     }
   }

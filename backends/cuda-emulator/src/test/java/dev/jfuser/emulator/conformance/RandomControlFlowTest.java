@@ -15,7 +15,9 @@ class RandomControlFlowTest {
   @Test
   void agreeWithTheInterpreter() {
     Runner runner = Rig.runner(rig.open());
-    for (int seed = 0; seed < Integer.getInteger("jfuser.cuda.graphs", Rig.FULL ? 200 : 5); seed++) {
+    for (int seed = 0;
+        seed < Integer.getInteger("jfuser.cuda.graphs", Rig.FULL ? 200 : 5);
+        seed++) {
       try (Example example = RandomGraphs.generate(Motif.CONTROL_FLOW, seed, 4, 500)) {
         Agreement.check(example, runner);
       }

@@ -63,6 +63,25 @@ public final class IndexRanges {
     return largest;
   }
 
+  /**
+   * Returns how many gathers and scatters may leave their range even if all integer inputs are 0.
+   */
+  public static int unprovedIndices(Graph graph, Map<String, Long> sizes) {
+    var ranges = new IndexRanges(graph, sizes);
+    graph
+        .inputs()
+        .forEach(input -> ranges.inputs.put(((Op.Input) input.op()).name(), Interval.of(0)));
+    return (int) ranges.nodes.stream().filter(node -> indexedAxis(node) >= 0).count()
+        - ranges.provedInRange().size();
+  }
+
+  /** Returns the axis of a gather or a scatter, or else -1. */
+  private static int indexedAxis(Node node) {
+    return node.op() instanceof Op.Gather gather
+        ? gather.axis()
+        : node.op() instanceof Op.Scatter scatter ? scatter.axis() : -1;
+  }
+
   private long widen(Op.Input input, Set<Node> provable) {
     long most = Math.min(Interval.of(input.type()).max(), Integer.MAX_VALUE);
     long good = 0;
@@ -101,10 +120,7 @@ public final class IndexRanges {
         Interval bound = bound(node, operands);
         known.put(node, bound.fits(node.type()) ? bound : Interval.of(node.type()));
       }
-      int axis =
-          node.op() instanceof Op.Gather gather
-              ? gather.axis()
-              : node.op() instanceof Op.Scatter scatter ? scatter.axis() : -1;
+      int axis = indexedAxis(node);
       if (axis >= 0
           && operands.get(1).min() >= 0
           && operands.get(1).max() < size(node.operand(0).shape().get(axis))) {

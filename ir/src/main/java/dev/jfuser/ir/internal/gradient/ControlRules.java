@@ -71,10 +71,11 @@ final class ControlRules {
   /** Runs the loop backwards, carrying the gradient of each wanted operand. */
   private List<Node> loop(Op.Loop loop) {
     if (loop.sizes().stream().anyMatch(size -> size.result() < loop.carried())) {
-      throw new IllegalArgumentException(
-          "no gradient exists for "
-              + Paths.describe(node)
-              + ": the shape of a carried value changes between iterations");
+      throw refusal("the shape of a carried value changes between iterations");
+    }
+    if (loop.body().isRandom()) {
+      throw refusal(
+          "its random ops cannot be repeated backwards; draw their numbers outside the loop");
     }
     List<Node> history = history(loop);
     Poly trips = history.getFirst().shape().getFirst();
@@ -94,6 +95,11 @@ final class ControlRules {
           return new ControlFlow.Iteration(
               stepBack(loop, block, step, history, gradients), List.of(), null);
         });
+  }
+
+  private IllegalArgumentException refusal(String cause) {
+    return new IllegalArgumentException(
+        "no gradient exists for " + Paths.describe(node) + ": " + cause);
   }
 
   /** Returns the number of each iteration that ran, and then the carried values that it took. */

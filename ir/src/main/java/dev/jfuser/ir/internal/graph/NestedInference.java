@@ -78,10 +78,6 @@ final class NestedInference {
     check(
         !loop.conditional() || isScalar(body.outputs().getLast(), DataType.BOOL),
         "the condition must be a bool of rank 0");
-    check(
-        !body.isRandom(),
-        "a random op in the body would draw the same bits in every iteration; draw the numbers for"
-            + " all iterations outside it");
     checkInputs(inputs.subList(1, inputs.size()), operands, loop.carried());
     for (int i = 0; i < loop.carried(); i++) {
       Node input = inputs.get(i + 1);

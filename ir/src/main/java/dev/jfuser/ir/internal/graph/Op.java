@@ -231,6 +231,9 @@ public sealed interface Op {
    * <p>A named axis of a carried value has that name in the body too, with its size in that
    * iteration. A stacked value has the same shape in every iteration, and its named axes have size
    * 0 if there is none.
+   *
+   * <p>Iteration {@code i} draws its random bits with the seed {@code (seed + 1) *
+   * 0x9E3779B97F4A7C15 + i}.
    */
   record Loop(Poly trips, Body body, int carried, boolean conditional, List<ResultSize> sizes)
       implements Nested {

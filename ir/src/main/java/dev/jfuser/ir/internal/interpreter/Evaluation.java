@@ -161,7 +161,7 @@ public final class Evaluation<T> {
       arguments.add(domain.of(new Dense(DataType.I64, new long[0], new long[] {i})));
       arguments.addAll(carried);
       arguments.addAll(operands.subList(loop.carried(), operands.size()));
-      List<T> outputs = call(loop.body(), withSizes(loop, carried), arguments);
+      List<T> outputs = call(loop.body(), withSizes(loop, carried).inIteration(i), arguments);
       carried = outputs.subList(0, loop.carried());
       if (loop.resultCount() > loop.carried()) {
         iterations.add(List.copyOf(outputs.subList(loop.carried(), loop.resultCount())));

@@ -37,12 +37,16 @@ public final class Interpreter {
    */
   public static List<Tensor> run(Graph graph, List<Tensor> inputs, long seed, long offset) {
     try {
-      SizeBinding.of(graph).bind(inputs);
+      return runAsItIs(graph, inputs, seed, offset);
     } catch (IllegalArgumentException refusal) {
       return runFallback(graph, refusal, plainer -> run(plainer, inputs, seed, offset));
     }
+  }
+
+  private static List<Tensor> runAsItIs(Graph graph, List<Tensor> inputs, long seed, long offset) {
     Specializer specializer = graph.specializer();
     if (specializer != null) {
+      SizeBinding.of(graph).bind(inputs);
       try (Graph specialized = specialize(specializer, graph, inputs)) {
         return run(specialized, inputs, seed, offset);
       }

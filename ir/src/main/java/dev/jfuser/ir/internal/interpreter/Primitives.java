@@ -56,6 +56,11 @@ public final class Primitives {
     return new Primitives(sizes.with(name, value), seed, offset);
   }
 
+  /** Returns the same call, with the seed of one iteration of a loop. */
+  Primitives inIteration(long iteration) {
+    return new Primitives(sizes, (seed + 1) * 0x9E3779B97F4A7C15L + iteration, offset);
+  }
+
   private Dense evaluate(Node node, List<Dense> operands) {
     long[] shape = sizes.evaluate(node.shape());
     boolean ownType =
