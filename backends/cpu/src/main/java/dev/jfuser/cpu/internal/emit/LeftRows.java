@@ -127,7 +127,8 @@ final class LeftRows {
     LlvmValue index = row.sub(block.row());
     return switch (plan.format().left()) {
       case MATRIX -> ProductBlock.address(frame, matrix(), row, block.k());
-      case RUNS, ROWS -> copy.at(Scalar.I8, index.mul(stride(block)));
+      case RUNS -> copy.at(Scalar.PTR, index);
+ case ROWS -> copy.at(Scalar.I8, index.mul(pitch));
       case COLUMNS -> {
         LlvmValue group = index.div(code.constant(LEFT_GROUP)).mul(LEFT_GROUP);
         yield copy.at(Scalar.I8, group.mul(pitch)).at(plan.multiplier().word(), index.sub(group));
@@ -135,12 +136,12 @@ final class LeftRows {
     };
   }
 
-  /** Returns how many bytes apart the rows of one tile are. */
+  /** Returns how many bytes apart the rows of one tile are, or the pointers of one row. */
   LlvmValue stride(ProductBlock block) {
     ProductFormat format = plan.format();
     return switch (format.left()) {
       case MATRIX -> frame.value(matrix().rowStride()).mul(format.leftBytes());
-      case RUNS -> block.depth().div(code.constant(format.segment())).mul(ScratchAreas.ENTRY_BYTES);
+      case RUNS -> RunTable.pitch(block);
       case ROWS -> pitch;
       case COLUMNS -> code.constant(plan.multiplier().word().bytes());
     };

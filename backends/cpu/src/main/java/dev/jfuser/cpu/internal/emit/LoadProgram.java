@@ -84,12 +84,21 @@ final class LoadProgram {
     statements.emit(uniform, LaneGroup.outside(code));
   }
 
-  /** Writes the consecutive indices of one lane. */
-  void addressAt(LlvmValue lane) {
-    frame.bind(program.lane(), lane);
-    List<Stmt> indices = dependent(true, program.lane());
-    indices.removeIf(stmt -> subject(stmt).spread() != Reg.Spread.CONSECUTIVE);
-    statements.emit(indices, LaneGroup.outside(code));
+  /**
+   * Writes the scalars and offsets of the first lane of a run, for a whole vector of lines: those
+   * that do, or do not, depend on the run and the lane.
+   */
+  void acrossLines(LaneGroup lines, boolean inner) {
+    frame.bind(program.line(), lines.first(), 1);
+    List<Stmt> widened = new ArrayList<>();
+    for (Stmt stmt : dependent(inner, program.run(), program.lane())) {
+      Reg reg = subject(stmt);
+      if (reg.spread() != Reg.Spread.VARYING) {
+        Reg varying = new Reg(reg.id(), reg.type(), reg.isIndex(), Reg.Spread.VARYING);
+        widened.add(stmt instanceof Stmt.Let let ? new Stmt.Let(varying, let.value()) : stmt);
+      }
+    }
+    statements.emit(widened, lines);
   }
 
   /** Returns the lanes' elements as they would be in memory. What is uniform must be written. */

@@ -1,5 +1,7 @@
 package dev.jfuser.cpu.internal.emit;
 
+import dev.jfuser.cpu.internal.tiling.ScratchAreas;
+
 import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmMemory;
@@ -26,7 +28,7 @@ final class MicroKernel {
    * What a tile is computed from.
    *
    * @param left the first row's first word, or its pointers to segments
-   * @param leftStride in bytes
+   * @param leftStride in bytes, between rows or between one row's pointers
    * @param lastRow the last row that exists, which stands in for any after it
    * @param rightStride in columns, between steps
    * @param adds whether the sums are added to those in scratch
@@ -145,7 +147,7 @@ final class MicroKernel {
 
   private void define() {
     LlvmValue starts =
-        LlvmValue.bundle(rows, r -> in.left.at(Scalar.I8, row(r).mul(in.leftStride)));
+        LlvmValue.bundle(rows, r -> format.left() == ProductFormat.Left.RUNS ? in.left.at(Scalar.PTR, r) : in.left.at(Scalar.I8, row(r).mul(in.leftStride)));
     LlvmType vector = multiplier.vector();
     LlvmType total = scales == null ? vector : Scalar.F32.times(vector.lanes());
     LlvmValue targets =
@@ -187,50 +189,39 @@ final class MicroKernel {
     Variable sums = code.variable(LlvmValue.bundle(rows * vectors, _ -> zero));
     UnaryOperator<LlvmValue> centre = scales == null ? w -> w : scales.centring(chunk);
     if (format.left() != ProductFormat.Left.RUNS) {
-      sumRun(
-          starts,
-          start,
-          end,
-          format.leftScaled() ? format.chunk() / plan.group() : 0,
-          centre,
-          sums);
+      LlvmValue count = format.leftScaled() ? code.constant(format.chunk() / plan.group()) : end.sub(start);
+      sumRun(starts.at(multiplier.word(), start.mul(leftStep())), start, count, centre, sums);
       return sums;
     }
     int length = format.segment() / plan.group();
-    Variable segment = code.variable(chunk.mul(format.chunk() / format.segment()));
+    Variable segment = code.variable(chunk.mul(format.chunk() / format.segment()).mul(in.leftStride));
     code.loop(
         start,
         end,
         length,
         first -> {
-          LlvmValue run = LlvmMemory.load(starts.at(Scalar.PTR, segment.get()), Scalar.PTR);
-          segment.update(index -> index.add(1));
-          sumRun(
-              run.at(multiplier.word(), first.neg()),
-              first,
-              first.add(length),
-              length,
-              centre,
-              sums);
+          LlvmValue run = LlvmMemory.load(starts.at(Scalar.I8, segment.get()), Scalar.PTR);
+          segment.update(offset -> offset.add(in.leftStride));
+          sumRun(run, first, code.constant(length), centre, sums);
         });
     return sums;
   }
 
-  /** Adds some steps, whose count is {@code known} unless that is 0. */
-  private void sumRun(
-      LlvmValue starts,
-      LlvmValue first,
-      LlvmValue end,
-      int known,
-      UnaryOperator<LlvmValue> centre,
-      Variable sums) {
+  /** Adds so many steps from the first on, given where each row has the first. */
+  private void sumRun(LlvmValue starts, LlvmValue first, LlvmValue count, UnaryOperator<LlvmValue> centre, Variable sums) {
     int unrolled = unrolled();
-    boolean even = plan.nibbles() || unrolled == 1 || (known > 0 && known % unrolled == 0);
-    LlvmValue whole = even ? end : first.add(end.sub(first).and(-unrolled));
-    code.loop(first, whole, unrolled, k -> sums.update(s -> steps(starts, k, unrolled, centre, s)));
+    Long known = count.known();
+    boolean even = plan.nibbles() || unrolled == 1 || (known != null && known % unrolled == 0);
+    LlvmValue whole = even ? count : count.and(-unrolled);
+    code.loop(code.constant(0), whole, unrolled, j -> sums.update(s -> steps(starts.at(multiplier.word(), j.mul(leftStep())), first.add(j), unrolled, centre, s)));
     if (!even) {
-      code.loop(whole, end, 1, k -> sums.update(s -> steps(starts, k, 1, centre, s)));
+      code.loop(whole, count, 1, j -> sums.update(s -> steps(starts.at(multiplier.word(), j.mul(leftStep())), first.add(j), 1, centre, s)));
     }
+  }
+
+  /** Returns how many words apart one row's steps are. */
+  private long leftStep() {
+    return format.left() == ProductFormat.Left.COLUMNS ? ProductFormat.LEFT_GROUP : 1;
   }
 
   /** With few registers a step is so short that the loop's own instructions would hold it up. */
@@ -246,22 +237,21 @@ final class MicroKernel {
     return plan.panels() != null ? 4 : 2;
   }
 
-  private LlvmValue steps(
-      LlvmValue starts, LlvmValue k, int count, UnaryOperator<LlvmValue> centre, LlvmValue sums) {
+  private LlvmValue steps( LlvmValue lefts, LlvmValue k, int count, UnaryOperator<LlvmValue> centre, LlvmValue sums) {
     Scalar word = multiplier.word();
     Scalar unit = plan.rightUnit();
-    int leftStep = format.left() == ProductFormat.Left.COLUMNS ? ProductFormat.LEFT_GROUP : 1;
+    
     LlvmValue stride =
         plan.panels() == null
             ? in.rightStride
             : k.constant(plan.nibbles() ? format.panel() / 2 : format.panel());
-    LlvmValue lefts = starts.at(word, k.mul(leftStep));
+    
     LlvmValue rights = in.right.at(unit, k.mul(stride));
     prefetch(k, count, rights);
     LlvmValue result = sums;
     for (int i = 0; i < count; i++) {
       LlvmValue right = right(plan.nibbles() ? rights : rights.at(unit, stride.mul(i)), i);
-      result = step(lefts.at(word, (long) i * leftStep), centre.apply(right), result);
+      result = step(lefts.at(word, i * leftStep()), centre.apply(right), result);
     }
     return result;
   }

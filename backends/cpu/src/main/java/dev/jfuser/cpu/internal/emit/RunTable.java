@@ -95,7 +95,7 @@ final class RunTable {
     return fills.at(Scalar.I8, index * ScratchAreas.fillBytes(plan.format()));
   }
 
-  /** Writes the table for some rows, and for whole segments of the depth. */
+  /** Writes the table for whole segments of the depth. A last tile's spare rows point to zeros. */
   void write(LlvmValue table, ProductBlock block) {
     ProductOperand.Program program = source.program();
     int length = plan.format().segment();
@@ -107,25 +107,34 @@ final class RunTable {
     LlvmValue perRun = frame.value(program.runLength()).div(code.constant(length));
     LlvmValue first = block.k().div(code.constant(length));
     LlvmValue count = block.depth().div(code.constant(length));
+    int width = frame.isa().lanes();
     code.loop(
-        block.row(),
-        block.rowEnd(),
-        1,
+        block.row(), block.rowEnd().add(ProductFormat.MOST_TILE_ROWS - 1), width,
         row -> {
-          frame.bind(program.line(), row);
-          source.hoistAbove(program.run());
-          LlvmValue entries = table.at(Scalar.PTR, row.sub(block.row()).mul(count));
+          LlvmValue left = block.rowEnd().sub(row).min(code.constant(width));
+          LlvmValue exists = LaneGroup.below(left, width);
+ LaneGroup rows = new LaneGroup(row, width, 1, exists);
+          source.acrossLines(rows, false);
+          LlvmValue entries = table.at(Scalar.PTR, row.sub(block.row()));
           code.loop(
               count,
               index -> {
                 LlvmValue segment = first.add(index);
                 LlvmValue run = segment.div(perRun);
                 frame.bind(program.run(), run);
-                source.hoistWithin(program.run());
-                source.addressAt(segment.sub(run.mul(perRun)).mul(length));
-                LlvmMemory.store(entries.at(Scalar.PTR, index), pointer(program.value()));
+                frame.bind(program.lane(), segment.sub(run.mul(perRun)).mul(length));
+                source.acrossLines(rows, true);
+                LlvmValue pointers = exists.select(pointer(program.value(), rows), fill(0));
+                LlvmMemory.store(entries.at(Scalar.I8, index.mul(pitch(block))), pointers);
               });
         });
+  }
+
+  /** Returns how many bytes apart one row's pointers are. Those of a segment lie side by side. */
+  static LlvmValue pitch(ProductBlock block) {
+    int unit = ScratchAreas.TABLE_ROWS;
+    LlvmValue rows = block.rowEnd().sub(block.row()).add(ProductFormat.MOST_TILE_ROWS);
+ return rows.add(unit - 1L).and(-unit).mul(ScratchAreas.ENTRY_BYTES);
   }
 
   private void writeFill(int index, LlvmValue value) {
@@ -137,12 +146,12 @@ final class RunTable {
         offset -> LlvmMemory.store(fill(index).at(Scalar.I8, offset), line));
   }
 
-  private LlvmValue pointer(Reg value) {
+  private LlvmValue pointer(Reg value, LaneGroup rows) {
     Expr expr = definitions.get(value);
     if (expr instanceof Expr.Select(Reg condition, Reg yes, Reg no)) {
-      return frame.value(condition).select(pointer(yes), pointer(no));
+      return frame.value(condition).select(pointer(yes, rows), pointer(no, rows));
     } else if (expr instanceof Expr.Load(Buffer buffer, Reg offset, Reg guard)) {
-      LlvmValue address = frame.address(buffer, frame.value(offset));
+      LlvmValue address = frame.address(buffer, frame.wideIndices(offset, rows));
       return guard == null ? address : frame.value(guard).select(address, fill(0));
     }
     return fill(1 + plan.fills().indexOf(value));

@@ -15,7 +15,10 @@ public record ScratchAreas<T>(T pitch, T right, T staging, T left, T leftExtras,
   /** The size of a pointer to a segment, and of a chunk's scale with its sum. */
   public static final int ENTRY_BYTES = 8;
 
-  private static final int LINE = 64;
+  /** A table of pointers has a multiple of so many rows. */
+ public static final int TABLE_ROWS = 16;
+
+ private static final int LINE = 64;
 
   /** Copies store whole vectors, which may reach this far past the end of an area. */
   private static final int SLACK = 256;
@@ -83,7 +86,7 @@ public record ScratchAreas<T>(T pitch, T right, T staging, T left, T leftExtras,
     T leftSize =
         switch (format.left()) {
           case MATRIX -> none;
-          case RUNS -> entries(math, rows, depth, format.segment());
+          case RUNS -> entries(math, math.roundUp(math.plus(rows, math.of(ProductFormat.MOST_TILE_ROWS)), TABLE_ROWS), depth, format.segment());
           case ROWS -> math.times(rows, pitch);
           case COLUMNS -> math.times(math.roundUp(rows, ProductFormat.LEFT_GROUP), pitch);
         };

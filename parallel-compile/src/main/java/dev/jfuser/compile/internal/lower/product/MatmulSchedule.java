@@ -33,7 +33,7 @@ public final class MatmulSchedule {
   private static final int LARGE = 256;
 
   /** With less depth than this, dot products would spend their time adding up lanes. */
-  private static final int SHALLOW = 32;
+  private static final int SHALLOW = 64;
 
   private final KernelBuilder kernel;
   private final Node matmul;
@@ -67,7 +67,9 @@ public final class MatmulSchedule {
     Node matmul = kernel.nodes(Op.Matmul.class).getFirst();
     Matrices first = new Matrices(matmul.operand(0), true);
     Matrices second = new Matrices(matmul.operand(1), false);
-    if (Side.isFew(second.outer())) {
+    if (first.isWindowed()) {
+ return false;
+ } else if (Side.isFew(second.outer())) {
       return !Side.isFew(first.outer()) && reaches(first.depth(), SHALLOW);
     }
     Poly vectors = second.outer();

@@ -1,5 +1,8 @@
 package dev.jfuser.compile.internal.lower.product;
 
+import dev.jfuser.ir.internal.graph.Op;
+import java.util.stream.Stream;
+
 import dev.jfuser.compile.internal.lower.index.Index;
 import dev.jfuser.compile.internal.lower.term.Nest;
 import dev.jfuser.compile.internal.lower.term.Term;
@@ -37,12 +40,17 @@ record Matrices(Node node, boolean depthLast) {
     return nest.evaluator.at(node, new Index(node.shape(), coordinates), List.of());
   }
 
-  /** Returns the size of the narrowest elements that it is computed from. */
+  /** Returns the node, its first operand, that one's first operand, and so on. */
+  private Stream<Node> spine() {
+    return Stream.concat(Stream.of(node), Stream.iterate(node, each -> !each.operands().isEmpty(), each -> each.operand(0)).map(each -> each.operand(0)));
+  }
+
+  /** Returns the size of the narrowest type that its values pass through. */
   int narrowestBytes() {
-    int bytes = node.type().bytes();
-    for (Node each = node; !each.operands().isEmpty(); each = each.operand(0)) {
-      bytes = Math.min(bytes, each.operand(0).type().bytes());
-    }
-    return bytes;
+    return spine().mapToInt(each -> each.type().bytes()).min().orElseThrow();
+  }
+
+  boolean isWindowed() {
+    return spine().anyMatch(each -> each.op() instanceof Op.Window);
   }
 }
