@@ -71,7 +71,7 @@ public final class RandomProducts {
   private long[] sizes(long unit) {
     while (true) {
       long m = size(1, 1, 2, 3, 5, 8, 9, 13, 25, 49, 101, 200);
-      long n = size(1, 3, 7, 16, 24, 33, 64, 80, 130, 600);
+      long n = size(1, 3, 7, 16, 24, 33, 64, 80, 130, 200, 600);
       long k = unit * size(1, 2, 3, 7, 16, 36, 65, 128, 520, 2100, 8400);
       if (m * n * k <= MOST_PRODUCTS) {
         return new long[] {m, n, k};

@@ -1,38 +1,37 @@
 package dev.jfuser.cpu.internal;
 
-import dev.jfuser.segmenter.internal.extract.Segment;
-
-import java.util.ArrayList;
-import dev.jfuser.compile.internal.backend.Backend;
-import dev.jfuser.compile.internal.kernel.Buffer;
-import java.util.Collections;
-import dev.jfuser.ir.DataType;
-import java.util.function.Function;
-import dev.jfuser.ir.Fusion;
-import dev.jfuser.ir.internal.graph.Graph;
-import dev.jfuser.ir.internal.Internals;
-import dev.jfuser.compile.internal.kernel.Kernel;
-import java.util.List;
-import java.util.stream.LongStream;
-import dev.jfuser.compile.internal.lower.Lowering;
-import org.junit.jupiter.params.provider.MethodSource;
-import org.junit.jupiter.params.ParameterizedTest;
-import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
-import dev.jfuser.segmenter.internal.Segmenter;
-import dev.jfuser.ir.internal.graph.SizeBinding;
-import dev.jfuser.segmenter.internal.extract.Step;
-import java.util.stream.Stream;
-import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.Value;
-import dev.jfuser.compile.internal.variant.Variant;
-import static org.assertj.core.api.Assertions.assertThat;
-
 import static dev.jfuser.ir.DataType.BF16;
 import static dev.jfuser.ir.DataType.F16;
 import static dev.jfuser.ir.DataType.F32;
 import static dev.jfuser.ir.DataType.I32;
 import static dev.jfuser.ir.DataType.I8;
 import static dev.jfuser.ir.DataType.U8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.jfuser.compile.internal.backend.Backend;
+import dev.jfuser.compile.internal.kernel.Buffer;
+import dev.jfuser.compile.internal.kernel.Kernel;
+import dev.jfuser.compile.internal.lower.Lowering;
+import dev.jfuser.compile.internal.variant.Variant;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.Value;
+import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.ir.internal.graph.SizeBinding;
+import dev.jfuser.segmenter.internal.Segmenter;
+import dev.jfuser.segmenter.internal.extract.Segment;
+import dev.jfuser.segmenter.internal.extract.Step;
+import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.function.Function;
+import java.util.stream.LongStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /** A weight is packed at its own width if it is a constant, and not copied at all if it is not. */
 class PackedSizeTest {
@@ -59,7 +58,8 @@ class PackedSizeTest {
 
     Value input(Tensor tensor) {
       inputs.add(tensor);
-      return fusion.input("x" + inputs.size(), tensor.type(), LongStream.of(tensor.shape()).boxed().toArray());
+      return fusion.input(
+          "x" + inputs.size(), tensor.type(), LongStream.of(tensor.shape()).boxed().toArray());
     }
 
     Value times(Value weights) {
@@ -117,7 +117,9 @@ class PackedSizeTest {
       Kernel kernel = onlyKernel(backend, new Source(false), weight);
 
       assertThat(bytes(kernel, Buffer.Role.PACKED)).isZero();
-      assertThat(bytes(kernel, Buffer.Role.WORKSPACE)).as("sums of rows and columns").isLessThan(8 * ROWS);
+      assertThat(bytes(kernel, Buffer.Role.WORKSPACE))
+          .as("sums of rows and columns")
+          .isLessThan(8 * ROWS);
     }
   }
 
@@ -129,7 +131,9 @@ class PackedSizeTest {
         List<Step> steps = segmenter.segment(SizeBinding.of(graph).bind(source.inputs)).steps();
         assertThat(steps).hasSize(1);
         Segment segment = steps.getFirst().segment();
-        Variant dense = new Variant(Collections.nCopies(segment.inputs().size() + 1, List.of()), Variant.Loops.ROWS, 0);
+        Variant dense =
+            new Variant(
+                Collections.nCopies(segment.inputs().size() + 1, List.of()), Variant.Loops.ROWS, 0);
         return Lowering.lower(segment, dense, backend.target());
       }
     }

@@ -29,32 +29,6 @@ public record Target(
     ProductTiles products,
     boolean cheapRereads,
     Costs costs) {
-  /** Makes a target that packs nothing. */
-  public Target(
-      List<Integer> rowClasses,
-      int blockLength,
-      int columnWidth,
-      int localBytes,
-      int parallelTasks,
-      int tileSide,
-      int panelBytes,
-      boolean cheapRereads) {
-    this(
-        rowClasses,
-        blockLength,
-        columnWidth,
-        localBytes,
-        parallelTasks,
-        tileSide,
-        ProductTiles.PROGRAMS,
-        cheapRereads,
-        Costs.CPU);
-  }
-
-  /** Returns the width of a panel of a packed matrix. */
-  public int panelBytes() {
-    return products.vectorBytes() * products.panelVectors();
-  }
 
   /**
    * Returns whether a lanes loop runs as the threads of a group, and not as vectors of one thread.

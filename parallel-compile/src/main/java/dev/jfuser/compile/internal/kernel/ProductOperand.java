@@ -63,13 +63,13 @@ public sealed interface ProductOperand {
    * A constant right operand in a {@link Buffer.Role#PACKED} buffer, at its own width. Only a
    * target that has panels gets one.
    *
-   * <p>A panel has {@code width} columns, and is a sequence of steps. A step holds {@code group}
-   * neighbours in depth for the first column, then for the next. With {@code nibbles}, a step is
-   * the low halves of its bytes, and the step after it the high halves. Panels and steps are filled
-   * up with zeros.
+   * <p>A panel has {@code width} columns, or if it is a matrix's last, as many whole vectors of
+   * sums as its columns need. It is a sequence of steps. A step holds {@code group} neighbours in
+   * depth for the first column, then for the next. With {@code nibbles}, a step is the low halves
+   * of its bytes, and the step after it the high halves. Panels and steps are filled up with zeros.
    *
    * @param matrix which of the buffer's matrices this product reads; an index of the prologue
-   * @param panelSize how many of the buffer's elements one panel has
+   * @param panelSize how many of the buffer's elements a panel of the whole width has
    */
   record Panels(
       Buffer buffer,

@@ -86,7 +86,7 @@ final class ChunkScales {
 
   private LlvmValue columns(LlvmValue address, DataType type, LlvmValue chunk, Scalar wide) {
     LlvmType stored = Representations.stored(type).times(plan.lanes());
-    LlvmValue first = address.at(stored.element(), chunk.mul(plan.scaleStep()));
+    LlvmValue first = address.at(stored.element(), chunk.mul(plan.scaleStep(vectors)));
     return new Multiplier(Multiplier.Kind.PLAIN, plan.multiplier().isa(), wide, false, false)
         .widen(type, LlvmMemory.load(LlvmMemory.run(first, stored, vectors), stored));
   }
@@ -100,7 +100,7 @@ final class ChunkScales {
   }
 
   private void prefetch(LlvmValue address, Buffer buffer, LlvmValue chunk) {
-    int bytes = plan.scaleStep() * buffer.type().bytes();
+    int bytes = plan.scaleStep(vectors) * buffer.type().bytes();
     for (int line = 0; line < bytes; line += Abi.LINE) {
       LlvmMemory.prefetch(address.at(Scalar.I8, chunk.mul(bytes).add(line)), 2);
     }

@@ -128,7 +128,7 @@ final class LeftRows {
     return switch (plan.format().left()) {
       case MATRIX -> ProductBlock.address(frame, matrix(), row, block.k());
       case RUNS -> copy.at(Scalar.PTR, index);
- case ROWS -> copy.at(Scalar.I8, index.mul(pitch));
+      case ROWS -> copy.at(Scalar.I8, index.mul(pitch));
       case COLUMNS -> {
         LlvmValue group = index.div(code.constant(LEFT_GROUP)).mul(LEFT_GROUP);
         yield copy.at(Scalar.I8, group.mul(pitch)).at(plan.multiplier().word(), index.sub(group));

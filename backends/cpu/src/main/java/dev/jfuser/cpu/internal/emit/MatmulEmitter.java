@@ -182,13 +182,7 @@ final class MatmulEmitter {
     LlvmValue down = lastRows.select(across, block.column());
     LlvmValue column =
         deeper.select(block.column(), frame.flag(Blocking.ROW_MAJOR).select(across, down));
-    return new ProductBlock(
-        block.row(),
-        block.rowEnd(),
-        column,
-        block.width(),
-        deeper.select(block.depthEnd(), zero),
-        block.depth());
+    return block.at(column, deeper.select(block.depthEnd(), zero));
   }
 
   /** Returns null if no launch of this product takes dot products. */
@@ -251,7 +245,7 @@ final class MatmulEmitter {
                   lefts,
                   leftStride,
                   strip.rows().add(-1),
-                  panels.address().at(plan.rightUnit(), p.mul(panels.stride())),
+                  right.address(panels, block, p),
                   panels.stepStride(),
                   steps,
                   sums.at(sum, column),
@@ -280,12 +274,16 @@ final class MatmulEmitter {
   private void tile(MicroKernel.Operands operands, LlvmValue rows, LlvmValue columns) {
     List<Integer> widths = widths();
     List<Integer> heights = heights();
+    // Each tile adds to the compile time, and a last panel is a small part of the work.
+    boolean streams = plan.panels() != null && heights.getFirst() == 1 && heights.size() > 2;
+    List<Integer> narrowHeights =
+        streams ? List.of(1, heights.getLast()) : List.of(heights.getLast());
     choose(
         widths,
         columns.ceilDiv(code.constant(plan.lanes())),
         vectors ->
             choose(
-                vectors == widths.getLast() ? heights : List.of(heights.getLast()),
+                vectors == widths.getLast() ? heights : narrowHeights,
                 rows,
                 height -> MicroKernel.call(name, plan, height, vectors, operands)));
   }

@@ -1,7 +1,5 @@
 package dev.jfuser.cpu.internal.emit;
 
-import dev.jfuser.cpu.internal.tiling.ScratchAreas;
-
 import dev.jfuser.compile.internal.kernel.ProductOperand;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmMemory;
@@ -147,7 +145,12 @@ final class MicroKernel {
 
   private void define() {
     LlvmValue starts =
-        LlvmValue.bundle(rows, r -> format.left() == ProductFormat.Left.RUNS ? in.left.at(Scalar.PTR, r) : in.left.at(Scalar.I8, row(r).mul(in.leftStride)));
+        LlvmValue.bundle(
+            rows,
+            r ->
+                format.left() == ProductFormat.Left.RUNS
+                    ? in.left.at(Scalar.PTR, r)
+                    : in.left.at(Scalar.I8, row(r).mul(in.leftStride)));
     LlvmType vector = multiplier.vector();
     LlvmType total = scales == null ? vector : Scalar.F32.times(vector.lanes());
     LlvmValue targets =
@@ -189,12 +192,14 @@ final class MicroKernel {
     Variable sums = code.variable(LlvmValue.bundle(rows * vectors, _ -> zero));
     UnaryOperator<LlvmValue> centre = scales == null ? w -> w : scales.centring(chunk);
     if (format.left() != ProductFormat.Left.RUNS) {
-      LlvmValue count = format.leftScaled() ? code.constant(format.chunk() / plan.group()) : end.sub(start);
+      LlvmValue count =
+          format.leftScaled() ? code.constant(format.chunk() / plan.group()) : end.sub(start);
       sumRun(starts.at(multiplier.word(), start.mul(leftStep())), start, count, centre, sums);
       return sums;
     }
     int length = format.segment() / plan.group();
-    Variable segment = code.variable(chunk.mul(format.chunk() / format.segment()).mul(in.leftStride));
+    Variable segment =
+        code.variable(chunk.mul(format.chunk() / format.segment()).mul(in.leftStride));
     code.loop(
         start,
         end,
@@ -208,14 +213,43 @@ final class MicroKernel {
   }
 
   /** Adds so many steps from the first on, given where each row has the first. */
-  private void sumRun(LlvmValue starts, LlvmValue first, LlvmValue count, UnaryOperator<LlvmValue> centre, Variable sums) {
+  private void sumRun(
+      LlvmValue starts,
+      LlvmValue first,
+      LlvmValue count,
+      UnaryOperator<LlvmValue> centre,
+      Variable sums) {
     int unrolled = unrolled();
     Long known = count.known();
     boolean even = plan.nibbles() || unrolled == 1 || (known != null && known % unrolled == 0);
     LlvmValue whole = even ? count : count.and(-unrolled);
-    code.loop(code.constant(0), whole, unrolled, j -> sums.update(s -> steps(starts.at(multiplier.word(), j.mul(leftStep())), first.add(j), unrolled, centre, s)));
+    code.loop(
+        code.constant(0),
+        whole,
+        unrolled,
+        j ->
+            sums.update(
+                s ->
+                    steps(
+                        starts.at(multiplier.word(), j.mul(leftStep())),
+                        first.add(j),
+                        unrolled,
+                        centre,
+                        s)));
     if (!even) {
-      code.loop(whole, count, 1, j -> sums.update(s -> steps(starts.at(multiplier.word(), j.mul(leftStep())), first.add(j), 1, centre, s)));
+      code.loop(
+          whole,
+          count,
+          1,
+          j ->
+              sums.update(
+                  s ->
+                      steps(
+                          starts.at(multiplier.word(), j.mul(leftStep())),
+                          first.add(j),
+                          1,
+                          centre,
+                          s)));
     }
   }
 
@@ -237,15 +271,16 @@ final class MicroKernel {
     return plan.panels() != null ? 4 : 2;
   }
 
-  private LlvmValue steps( LlvmValue lefts, LlvmValue k, int count, UnaryOperator<LlvmValue> centre, LlvmValue sums) {
+  private LlvmValue steps(
+      LlvmValue lefts, LlvmValue k, int count, UnaryOperator<LlvmValue> centre, LlvmValue sums) {
     Scalar word = multiplier.word();
     Scalar unit = plan.rightUnit();
-    
+
     LlvmValue stride =
         plan.panels() == null
             ? in.rightStride
-            : k.constant(plan.nibbles() ? format.panel() / 2 : format.panel());
-    
+            : k.constant(vectors * plan.lanes() / (plan.nibbles() ? 2 : 1));
+
     LlvmValue rights = in.right.at(unit, k.mul(stride));
     prefetch(k, count, rights);
     LlvmValue result = sums;

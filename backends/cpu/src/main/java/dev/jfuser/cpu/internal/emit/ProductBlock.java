@@ -11,6 +11,11 @@ record ProductBlock(
     LlvmValue width,
     LlvmValue k,
     LlvmValue depth) {
+  /** Returns a block of the same size at another column and depth. */
+  ProductBlock at(LlvmValue firstColumn, LlvmValue firstK) {
+    return new ProductBlock(row, rowEnd, firstColumn, width, firstK, depth);
+  }
+
   LlvmValue depthEnd() {
     return k.add(depth);
   }

@@ -164,9 +164,9 @@ public record ProductPlan(
     return depth.add(group() - 1L).lshr(Integer.numberOfTrailingZeros(group()));
   }
 
-  /** Returns how many columns of scales lie between one chunk's and the next's. */
-  int scaleStep() {
+  /** Returns how many scales lie between one chunk's and the next's, in a panel of some vectors. */
+  int scaleStep(int vectors) {
     ProductOperand.Scales scales = scales();
-    return scales != null && scales.block() == format.chunk() ? format.panel() : 0;
+    return scales != null && scales.block() == format.chunk() ? vectors * lanes() : 0;
   }
 }

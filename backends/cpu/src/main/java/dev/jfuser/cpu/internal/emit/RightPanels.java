@@ -52,27 +52,44 @@ final class RightPanels {
     };
   }
 
-  /** Returns the number of a column's panel among all those of the packed matrices. */
-  private LlvmValue number(ProductOperand.Panels panels, LlvmValue column) {
-    LlvmValue perMatrix = frame.value(stage.n()).ceilDiv(code.constant(panel));
-    return frame.value(panels.matrix()).mul(perMatrix).add(column.div(code.constant(panel)));
+  private LlvmValue paddedColumns() {
+    return frame.value(stage.n()).add(plan.lanes() - 1L).and(-plan.lanes());
+  }
+
+  /** Returns how many columns of packed matrices lie before one of this product's. */
+  private LlvmValue before(ProductOperand.Panels panels, LlvmValue column) {
+    return frame.value(panels.matrix()).mul(paddedColumns()).add(column);
+  }
+
+  /** Returns how many columns the packed panel that starts at a column has room for. */
+  private LlvmValue room(LlvmValue column) {
+    return paddedColumns().sub(column).min(code.constant(panel));
   }
 
   private Located packed(ProductOperand.Panels panels, ProductBlock block) {
-    LlvmValue within = block.k().mul(panels.nibbles() ? panel / 2 : panel);
-    LlvmValue offset = number(panels, block.column()).mul(panels.panelSize()).add(within);
+    LlvmValue within = block.k().mul(room(block.column())).lshr(panels.nibbles() ? 1 : 0);
+    LlvmValue offset = before(panels, block.column()).mul(panels.panelSize() / panel).add(within);
     return new Located(
         frame.address(panels.buffer(), offset),
         code.constant(panel),
         code.constant(panels.panelSize() / plan.group()));
   }
 
+  /** Returns where one of a block's panels is. A last packed panel may have shorter steps. */
+  LlvmValue address(Located panels, ProductBlock block, LlvmValue index) {
+    if (plan.panels() == null) {
+      return panels.address.at(unit, index.mul(panels.stride));
+    }
+    return packed(plan.panels(), block.at(block.column().add(index.mul(panel)), block.k())).address;
+  }
+
   /** Returns where the scales are for the block's first chunk, in the panel that has a column. */
   LlvmValue scaleOffset(ProductOperand.Scales scales, ProductBlock block, LlvmValue column) {
     LlvmValue length = code.constant(scales.block());
-    LlvmValue first = number(requireNonNull(plan.panels()), column);
     LlvmValue blocks = frame.value(stage.k()).ceilDiv(length);
-    return first.mul(blocks).add(block.k().div(length)).mul(panel);
+    return before(requireNonNull(plan.panels()), column)
+        .mul(blocks)
+        .add(block.k().div(length).mul(room(column)));
   }
 
   private Located unpacked(ProductOperand.Program program, ProductBlock block, LlvmValue copied) {

@@ -109,11 +109,13 @@ final class RunTable {
     LlvmValue count = block.depth().div(code.constant(length));
     int width = frame.isa().lanes();
     code.loop(
-        block.row(), block.rowEnd().add(ProductFormat.MOST_TILE_ROWS - 1), width,
+        block.row(),
+        block.rowEnd().add(ProductFormat.MOST_TILE_ROWS - 1),
+        width,
         row -> {
           LlvmValue left = block.rowEnd().sub(row).min(code.constant(width));
           LlvmValue exists = LaneGroup.below(left, width);
- LaneGroup rows = new LaneGroup(row, width, 1, exists);
+          LaneGroup rows = new LaneGroup(row, width, 1, exists);
           source.acrossLines(rows, false);
           LlvmValue entries = table.at(Scalar.PTR, row.sub(block.row()));
           code.loop(
@@ -134,7 +136,7 @@ final class RunTable {
   static LlvmValue pitch(ProductBlock block) {
     int unit = ScratchAreas.TABLE_ROWS;
     LlvmValue rows = block.rowEnd().sub(block.row()).add(ProductFormat.MOST_TILE_ROWS);
- return rows.add(unit - 1L).and(-unit).mul(ScratchAreas.ENTRY_BYTES);
+    return rows.add(unit - 1L).and(-unit).mul(ScratchAreas.ENTRY_BYTES);
   }
 
   private void writeFill(int index, LlvmValue value) {

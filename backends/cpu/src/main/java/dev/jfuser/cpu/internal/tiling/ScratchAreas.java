@@ -16,9 +16,9 @@ public record ScratchAreas<T>(T pitch, T right, T staging, T left, T leftExtras,
   public static final int ENTRY_BYTES = 8;
 
   /** A table of pointers has a multiple of so many rows. */
- public static final int TABLE_ROWS = 16;
+  public static final int TABLE_ROWS = 16;
 
- private static final int LINE = 64;
+  private static final int LINE = 64;
 
   /** Copies store whole vectors, which may reach this far past the end of an area. */
   private static final int SLACK = 256;
@@ -86,7 +86,12 @@ public record ScratchAreas<T>(T pitch, T right, T staging, T left, T leftExtras,
     T leftSize =
         switch (format.left()) {
           case MATRIX -> none;
-          case RUNS -> entries(math, math.roundUp(math.plus(rows, math.of(ProductFormat.MOST_TILE_ROWS)), TABLE_ROWS), depth, format.segment());
+          case RUNS ->
+              entries(
+                  math,
+                  math.roundUp(math.plus(rows, math.of(ProductFormat.MOST_TILE_ROWS)), TABLE_ROWS),
+                  depth,
+                  format.segment());
           case ROWS -> math.times(rows, pitch);
           case COLUMNS -> math.times(math.roundUp(rows, ProductFormat.LEFT_GROUP), pitch);
         };

@@ -68,8 +68,8 @@ public final class MatmulSchedule {
     Matrices first = new Matrices(matmul.operand(0), true);
     Matrices second = new Matrices(matmul.operand(1), false);
     if (first.isWindowed()) {
- return false;
- } else if (Side.isFew(second.outer())) {
+      return false;
+    } else if (Side.isFew(second.outer())) {
       return !Side.isFew(first.outer()) && reaches(first.depth(), SHALLOW);
     }
     Poly vectors = second.outer();
@@ -107,7 +107,8 @@ public final class MatmulSchedule {
     if (weights != null
         && packed != null
         && ConstantOperands.staysSmall(
-            weights, layout(weights, packed).elements() * packed.right().type().bytes())) {
+            weights,
+            layout(weights, packed).significantElements() * packed.right().type().bytes())) {
       constant = matrices;
       right = weights;
       encoding = packed;
@@ -119,9 +120,7 @@ public final class MatmulSchedule {
   }
 
   private PanelLayout layout(Side weights, Encoding how) {
-    int width =
-        PanelLayout.width(kernel.target.products(), matmul.type(), weights.outerSize.constant());
-    return new PanelLayout(weights, width, how.group(), how.nibbles(), 1);
+    return PanelLayout.of(weights, matmul.type(), how.group(), how.nibbles());
   }
 
   /** Adds the stages, and returns the schedule's name. */
@@ -174,7 +173,7 @@ public final class MatmulSchedule {
     Buffer buffer = layout.pack(encoding.right());
     Encoding.Scaling scaling = encoding.blocks();
     Function<StageWriter, ProductOperand.@Nullable Scales> scales =
-        scaling == null ? _ -> null : pack(scaling, layout.width());
+        scaling == null ? _ -> null : pack(scaling, layout.perBlock(scaling.block()));
     List<Poly> coordinates =
         Index.at(matmul.shape().subList(0, matmul.rank() - 2), nest.position(0), nest.algebra)
             .coordinates();
@@ -194,8 +193,7 @@ public final class MatmulSchedule {
   }
 
   private Function<StageWriter, ProductOperand.@Nullable Scales> pack(
-      Encoding.Scaling scaling, int width) {
-    PanelLayout layout = new PanelLayout(right, width, 1, false, scaling.block());
+      Encoding.Scaling scaling, PanelLayout layout) {
     Buffer scales = layout.pack(scaling.scale());
     Term.Constant fixed = scaling.zero().form() instanceof Term.Constant c ? c : null;
     Buffer zeros = fixed == null ? layout.pack(scaling.zero()) : null;

@@ -1,15 +1,14 @@
 package dev.jfuser.compile.internal.lower.product;
 
-import dev.jfuser.ir.internal.graph.Op;
-import java.util.stream.Stream;
-
 import dev.jfuser.compile.internal.lower.index.Index;
 import dev.jfuser.compile.internal.lower.term.Nest;
 import dev.jfuser.compile.internal.lower.term.Term;
 import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.stream.Stream;
 
 /**
  * A node as one operand of a batch of products.
@@ -42,7 +41,10 @@ record Matrices(Node node, boolean depthLast) {
 
   /** Returns the node, its first operand, that one's first operand, and so on. */
   private Stream<Node> spine() {
-    return Stream.concat(Stream.of(node), Stream.iterate(node, each -> !each.operands().isEmpty(), each -> each.operand(0)).map(each -> each.operand(0)));
+    return Stream.concat(
+        Stream.of(node),
+        Stream.iterate(node, each -> !each.operands().isEmpty(), each -> each.operand(0))
+            .map(each -> each.operand(0)));
   }
 
   /** Returns the size of the narrowest type that its values pass through. */
