@@ -95,11 +95,11 @@ final class ConstantLaunches {
     var packer =
         new ResidentWeights.Packer(kernel, choice.launch(), true, choice.words(), inputs, outputs);
     List<Tensor> made = new ArrayList<>();
-    for (Storage storage : context.weights().packed(context.services().space(), packer)) {
+    for (View bytes : context.weights().packed(context.services().space(), packer)) {
       int buffer = site.launch.outputs().get(made.size());
       long[] shape = SizeProgram.read(sizes, routine.shapes[buffer]);
       Layout layout = Layout.dense(routine.buffers.get(buffer).type(), shape);
-      made.add(Tensors.of(View.within(storage, 0, layout)));
+      made.add(Tensors.of(View.within(bytes.storage(), bytes.byteOffset(), layout)));
     }
     return made;
   }

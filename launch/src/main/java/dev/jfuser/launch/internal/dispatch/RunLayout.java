@@ -263,11 +263,11 @@ final class RunLayout {
               choice.words(),
               constants,
               bytes);
-      Iterator<Storage> packed = weights.packed(space, packer).iterator();
+      Iterator<View> packed = weights.packed(space, packer).iterator();
       for (int word : bytes.keySet()) {
-        Storage storage = packed.next();
-        kept.add(storage);
-        values[starts[position] + word] = storage.address();
+        View buffer = packed.next();
+ kept.add(buffer.storage());
+        values[starts[position] + word] = buffer.address();
       }
     }
 

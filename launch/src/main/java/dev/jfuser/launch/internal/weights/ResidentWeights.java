@@ -1,5 +1,9 @@
 package dev.jfuser.launch.internal.weights;
 
+import java.util.Collections;
+import dev.jfuser.ir.DataType;
+import dev.jfuser.ir.internal.tensor.Layout;
+import java.util.Set;
 import static java.lang.foreign.ValueLayout.JAVA_LONG_UNALIGNED;
 
 import dev.jfuser.compile.internal.backend.Launch;
@@ -28,6 +32,9 @@ import org.jspecify.annotations.Nullable;
  * every plan. Thread-safe.
  */
 public final class ResidentWeights {
+  private static final long SLAB_BYTES = 16 << 20;
+  private static final long LARGEST_IN_SLAB = 3 << 20;
+
   /** What has been made from one constant. It must not refer to the constant. */
   private static final class Derived {
     @Nullable View resident;
@@ -41,7 +48,7 @@ public final class ResidentWeights {
     final String kernel;
     final List<Derived> constants;
     final List<Long> bytes;
-    final List<Storage> buffers = new ArrayList<>();
+    final List<View> buffers = new ArrayList<>();
 
     Packing(String kernel, List<Derived> constants, List<Long> bytes) {
       this.kernel = kernel;
@@ -83,6 +90,12 @@ public final class ResidentWeights {
   /** The results of launches that read no tensor. */
   private final Derived fromNothing = new Derived();
 
+  /** Weak too: a slab lasts as long as any buffer in it. */
+  private final Set<Storage> slabs = Collections.newSetFromMap(new WeakHashMap<>());
+
+  private @Nullable Storage slab;
+  private long slabUsed;
+  private long packedBytes;
   private boolean closed;
 
   /** Returns the constant in the kernels' space, dense, and in memory that no arena can take. */
@@ -112,7 +125,7 @@ public final class ResidentWeights {
   }
 
   /** Returns a kernel's packed buffers, in order, which its launch fills if nothing has yet. */
-  public List<Storage> packed(MemorySpace space, Packer packer) {
+  public List<View> packed(MemorySpace space, Packer packer) {
     return locked(
         () -> {
           List<Derived> sources = new ArrayList<>();
@@ -132,14 +145,14 @@ public final class ResidentWeights {
               return earlier.buffers;
             }
           }
-          List<Storage> fresh = new ArrayList<>();
+          List<View> fresh = new ArrayList<>();
           try {
             pack(space, packer, fresh);
           } catch (RuntimeException | Error failure) {
-            fresh.forEach(Storage::close);
+            fresh.reversed().forEach(this::discard);
             throw failure;
           }
-          for (Storage buffer : fresh) {
+          for (View buffer : fresh) {
             packing.buffers.add(shared(buffer, sources));
           }
           known.add(packing);
@@ -147,10 +160,10 @@ public final class ResidentWeights {
         });
   }
 
-  private void pack(MemorySpace space, Packer packer, List<Storage> packed) {
+  private void pack(MemorySpace space, Packer packer, List<View> packed) {
     long[] words = packer.words.clone();
     for (Map.Entry<Integer, Long> buffer : packer.packed.entrySet()) {
-      packed.add(space.allocate(buffer.getValue()));
+      packed.add(allocate(space, buffer.getValue()));
       words[buffer.getKey()] = packed.getLast().address();
     }
     try (Hazards.Slot slot = Hazards.enter()) {
@@ -180,12 +193,12 @@ public final class ResidentWeights {
   }
 
   /** Returns an equal buffer that another kernel packed from one of the constants, or this one. */
-  private static Storage shared(Storage packed, List<Derived> sources) {
+  private View shared(View packed, List<Derived> sources) {
     for (Derived source : sources) {
       for (Packing packing : source.packings) {
-        for (Storage other : packing.buffers) {
-          if (packed.device() == null && host(other).mismatch(host(packed)) < 0) {
-            packed.close();
+        for (View other : packing.buffers) {
+          if (packed.storage().device() == null && host(other).mismatch(host(packed)) < 0) {
+            discard(packed);
             return other;
           }
         }
@@ -194,8 +207,40 @@ public final class ResidentWeights {
     return packed;
   }
 
-  private static MemorySegment host(Storage storage) {
-    return NativeMemory.ALL.asSlice(storage.address(), storage.bytes());
+  private static MemorySegment host(View bytes) {
+    return NativeMemory.ALL.asSlice(bytes.address(), bytes.layout().endByte());
+  }
+
+  /**
+   * A large model's small buffers lie side by side in slabs, which get huge pages: a call that
+   * streams through its weights would otherwise miss the TLB every 4 KiB.
+   */
+  private View allocate(MemorySpace space, long bytes) {
+    Layout layout = Layout.dense(DataType.U8, bytes);
+    packedBytes += bytes;
+    if (space.memory() != null || bytes > LARGEST_IN_SLAB || packedBytes <= LARGEST_IN_SLAB) {
+      return space.allocate(layout);
+    }
+    if (slab == null || bytes > SLAB_BYTES - slabUsed) {
+      slab = space.allocate(SLAB_BYTES);
+      slabUsed = 0;
+      slabs.add(slab);
+    }
+    View part = View.within(slab, slabUsed, layout);
+    slabUsed += NativeMemory.alignUp(bytes, NativeMemory.ALIGNMENT);
+    return part;
+  }
+
+  /** Frees a buffer; in a slab, only the latest can be. */
+  @SuppressWarnings("ReferenceEquality")
+  private void discard(View buffer) {
+    long bytes = buffer.layout().endByte();
+    packedBytes -= bytes;
+    if (buffer.storage() == slab
+        && buffer.byteOffset() + NativeMemory.alignUp(bytes, NativeMemory.ALIGNMENT) == slabUsed) {
+      slabUsed = buffer.byteOffset();
+    }
+    buffer.close();
   }
 
   private <T> T locked(Supplier<T> action) {
@@ -218,12 +263,13 @@ public final class ResidentWeights {
       List<Derived> all = new ArrayList<>(derived.values());
       all.add(fromNothing);
       for (Derived made : all) {
-        made.packings.forEach(packing -> packing.buffers.forEach(Storage::close));
+        made.packings.forEach(packing -> packing.buffers.forEach(View::close));
         if (made.resident != null) {
           made.resident.close();
         }
       }
       derived.clear();
+      slabs.forEach(Storage::close);
     } finally {
       lock.unlock();
     }
