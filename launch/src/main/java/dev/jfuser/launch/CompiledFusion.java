@@ -13,7 +13,10 @@ import java.util.concurrent.CompletableFuture;
  * that does not suit the fusion; {@link IllegalStateException} if something that it needs is
  * closed; {@link IndexOutOfBoundsException} for a gather or scatter index out of range, which
  * leaves the inputs as they were and the outputs undefined; and {@link FusionException} if the
- * compiler or the device fails.
+ * compiler or the device fails. A size that is read from data is checked only then, when outputs
+ * may have been written. A long call that is interrupted stops between kernels with {@link
+ * CancellationException}, and one that gets no {@code callMemory} throws {@link
+ * RejectedExecutionException}.
  *
  * <p><b>Thread safety.</b> Any number of threads may call at once. A call whose types, shapes and
  * strides were seen before takes no lock.
@@ -46,6 +49,12 @@ public interface CompiledFusion extends AutoCloseable {
    * Runs the fusion into the given tensors, and allocates nothing. An output may share memory with
    * inputs, and every read then sees the old value. Outputs must not overlap themselves or one
    * another.
+   *
+   * <p>Where an output is a concatenation that starts with an input, and its tensor starts with
+   * that input's own memory and strides, only the new part is written.
+   *
+   * <p>An output whose shape depends on data cannot be checked beforehand. If it comes out with
+   * another shape than its tensor's, this throws {@link IllegalArgumentException} after the run.
    */
   void callInto(Tensor[] inputs, Tensor... outputs);
 

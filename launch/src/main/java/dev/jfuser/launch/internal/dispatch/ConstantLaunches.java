@@ -10,7 +10,6 @@ import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.ir.internal.tensor.Tensors;
 import dev.jfuser.ir.internal.tensor.View;
 import dev.jfuser.launch.internal.weights.ResidentWeights;
-import dev.jfuser.memory.internal.Storage;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;

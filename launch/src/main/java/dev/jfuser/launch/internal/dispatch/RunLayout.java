@@ -266,7 +266,7 @@ final class RunLayout {
       Iterator<View> packed = weights.packed(space, packer).iterator();
       for (int word : bytes.keySet()) {
         View buffer = packed.next();
- kept.add(buffer.storage());
+        kept.add(buffer.storage());
         values[starts[position] + word] = buffer.address();
       }
     }

@@ -1,13 +1,11 @@
 package dev.jfuser.launch.internal.weights;
 
-import java.util.Collections;
-import dev.jfuser.ir.DataType;
-import dev.jfuser.ir.internal.tensor.Layout;
-import java.util.Set;
 import static java.lang.foreign.ValueLayout.JAVA_LONG_UNALIGNED;
 
 import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.ir.internal.tensor.Tensors;
 import dev.jfuser.ir.internal.tensor.Transfers;
 import dev.jfuser.ir.internal.tensor.View;
@@ -19,8 +17,10 @@ import dev.jfuser.memory.internal.NativeMemory;
 import dev.jfuser.memory.internal.Storage;
 import java.lang.foreign.MemorySegment;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.WeakHashMap;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Supplier;
