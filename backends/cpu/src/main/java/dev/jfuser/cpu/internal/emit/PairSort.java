@@ -1,5 +1,6 @@
 package dev.jfuser.cpu.internal.emit;
 
+import java.util.function.BinaryOperator;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmMemory;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
@@ -61,14 +62,10 @@ final class PairSort {
           LlvmValue numbers =
               code.sequence(Scalar.I32.times(lanes), i -> i).add(first.to(Scalar.I32));
           Variable rank = code.variable(numbers.constant(0).splat(lanes));
-          code.loop(
-              size,
-              other -> {
-                LlvmValue key = LlvmMemory.load(pairs.keys.at(type, other), type);
-                LlvmValue before =
-                    key.lt(own).or(key.eq(own).and(other.to(Scalar.I32).lt(numbers)));
-                rank.update(sum -> before.select(sum.add(1), sum));
-              });
+          LlvmValue end = first.add(lanes).min(size);
+          count(rank, pairs, code.constant(0), first, (key, _) -> key.le(own));
+          count(rank, pairs, first, end, (key, other) -> other.to(Scalar.I32).lt(numbers).select(key.le(own), key.lt(own)));
+          count(rank, pairs, end, size, (key, _) -> key.lt(own));
           LlvmMemory.store(ranks.at(Scalar.I32, first), rank.get());
         });
     code.loop(
@@ -79,6 +76,19 @@ final class PairSort {
                 i,
                 pairs,
                 LlvmMemory.load(ranks.at(Scalar.I32, i), Scalar.I32).zext(Scalar.I64)));
+  }
+
+  /** Adds one to each lane's rank for every key in a range that, given its place, comes before. */
+  private void count(Variable rank, Pairs pairs, LlvmValue from, LlvmValue to, BinaryOperator<LlvmValue> before) {
+    from.code()
+        .loop(
+            from,
+            to,
+            1,
+            other -> {
+              LlvmValue counts = before.apply(LlvmMemory.load(pairs.keys.at(type, other), type), other);
+              rank.update(sum -> sum.add(counts.zext(Scalar.I32)));
+            });
   }
 
   private void byDigits(LlvmBuilder code, Pairs pairs, LlvmValue size, LlvmValue spare) {

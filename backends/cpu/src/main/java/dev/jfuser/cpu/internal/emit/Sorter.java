@@ -1,5 +1,6 @@
 package dev.jfuser.cpu.internal.emit;
 
+import org.jspecify.annotations.Nullable;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmMemory;
@@ -47,34 +48,34 @@ final class Sorter {
   void offer(LlvmValue key, LaneGroup lanes) {
     LlvmValue offered = lanes.spread(key);
     LlvmValue wanted = lanes.within(offered.le(limit.get()));
-    int all = lanes.width() * lanes.parts();
+    LlvmValue mask = lanes.mask();
     code.rarely(
         wanted.any(),
-        () ->
-            code.when(
-                wanted.not().any().or(filled.get().add(all).gt(capacity)),
-                () -> appendEach(offered, wanted, lanes),
-                () -> appendAll(offered, lanes)));
+        () -> {
+          LlvmValue live =
+              mask == null ? code.constant((long) lanes.width() * lanes.parts()) : mask.laneBits().intrinsic("ctpop");
+          code.when(
+              lanes.within(wanted.not()).any().or(filled.get().add(live).gt(capacity)),
+              () -> appendEach(offered, wanted, lanes),
+              () -> {
+                appendAll(offered, lanes);
+                filled.update(live::add);
+              });
+        });
   }
 
   private void appendAll(LlvmValue offered, LaneGroup lanes) {
     int width = lanes.width();
     LlvmValue numbers =
-        LlvmValue.bundle(
-            lanes.parts(),
-            part ->
-                width == 1
-                    ? code.constant(Scalar.I32, 0)
-                    : code.sequence(Scalar.I32.times(width), i -> part * width + i));
-    storeRun(keys.at(type, filled.get()), offered);
-    storeRun(positions.at(Scalar.I32, filled.get()), numbers.add(lanes.first().to(Scalar.I32)));
-    filled.update(size -> size.add((long) width * lanes.parts()));
+        LlvmValue.bundle(lanes.parts(), part -> width == 1 ? code.constant(Scalar.I32, 0) : code.sequence(Scalar.I32.times(width), i -> part * width + i));
+    storeRun(keys.at(type, filled.get()), offered, lanes.mask());
+    storeRun(positions.at(Scalar.I32, filled.get()), numbers.add(lanes.first().to(Scalar.I32)), lanes.mask());
   }
 
   private void appendEach(LlvmValue offered, LlvmValue wanted, LaneGroup lanes) {
     int all = lanes.width() * lanes.parts();
     LlvmValue spilled = code.stack("offered keys", all * type.bytes());
-    storeRun(spilled, offered);
+    storeRun(spilled, offered, null);
     for (int part = 0; part < lanes.parts(); part += Long.SIZE / lanes.width()) {
       int first = part * lanes.width();
       Variable rest = code.variable(bits(wanted, part, lanes));
@@ -123,7 +124,11 @@ final class Sorter {
     sort.call(keys, positions, filled.get(), capacity);
   }
 
-  private static void storeRun(LlvmValue address, LlvmValue values) {
-    LlvmMemory.store(LlvmMemory.run(address, values.type(), values.partCount()), values);
+  private static void storeRun(LlvmValue address, LlvmValue values, @Nullable LlvmValue mask) {
+    if (mask == null) {
+      LlvmMemory.store(LlvmMemory.run(address, values.type(), values.partCount()), values);
+    } else {
+      LlvmMemory.store(address, values, mask);
+    }
   }
 }

@@ -345,10 +345,7 @@ public final class LlvmValue {
     return acrossLanes("smax", LlvmValue::max);
   }
 
-  /** Returns the sum of the integers in all lanes of all parts. */
-  public LlvmValue sum() {
-    return acrossLanes("add", LlvmValue::add);
-  }
+  
 
   private LlvmValue acrossLanes(String reduction, BinaryOperator<LlvmValue> merge) {
     LlvmValue merged = part(0);
