@@ -1,12 +1,12 @@
 package dev.jfuser.cpu.internal;
 
 import dev.jfuser.compile.internal.backend.Backend;
+import dev.jfuser.compile.internal.driver.Variants;
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.lower.Lowering;
 import dev.jfuser.compile.internal.variant.Variant;
-import dev.jfuser.compile.internal.variant.Variants;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;

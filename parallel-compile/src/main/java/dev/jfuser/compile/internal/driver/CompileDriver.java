@@ -14,7 +14,6 @@ import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.lower.Lowering;
 import dev.jfuser.compile.internal.variant.Stride;
 import dev.jfuser.compile.internal.variant.Variant;
-import dev.jfuser.compile.internal.variant.Variants;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.segmenter.internal.Segmentation;

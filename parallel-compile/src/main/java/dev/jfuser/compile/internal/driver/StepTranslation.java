@@ -11,7 +11,6 @@ import dev.jfuser.compile.internal.executable.Routine;
 import dev.jfuser.compile.internal.executable.StepList;
 import dev.jfuser.compile.internal.executable.SymbolicBuffer;
 import dev.jfuser.compile.internal.executable.VariantGuards;
-import dev.jfuser.compile.internal.variant.Variants;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.Segmentation;

@@ -9,11 +9,11 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.compile.internal.backend.ProductTiles;
 import dev.jfuser.compile.internal.backend.Target;
+import dev.jfuser.compile.internal.driver.Variants;
 import dev.jfuser.compile.internal.kernel.IndexWidth;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.lower.Lowering;
 import dev.jfuser.compile.internal.variant.Variant;
-import dev.jfuser.compile.internal.variant.Variants;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;

@@ -5,13 +5,13 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.compile.internal.backend.ProductTiles;
 import dev.jfuser.compile.internal.backend.Target;
+import dev.jfuser.compile.internal.driver.Variants;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.variant.Variant;
-import dev.jfuser.compile.internal.variant.Variants;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;

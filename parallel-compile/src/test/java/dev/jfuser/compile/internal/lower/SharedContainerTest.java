@@ -4,9 +4,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.compile.internal.backend.ProductTiles;
 import dev.jfuser.compile.internal.backend.Target;
+import dev.jfuser.compile.internal.driver.Variants;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.pool.CompilePool;
-import dev.jfuser.compile.internal.variant.Variants;
 import dev.jfuser.container.internal.StatementGuard;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;

@@ -1,12 +1,12 @@
 package dev.jfuser.cpu.internal.emit;
 
-import java.util.function.BinaryOperator;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmMemory;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
 import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.cpu.internal.machine.Isa;
+import java.util.function.BinaryOperator;
 
 /**
  * The function that sorts integer keys with their i32 positions, stably, in arrays that have as
@@ -64,7 +64,12 @@ final class PairSort {
           Variable rank = code.variable(numbers.constant(0).splat(lanes));
           LlvmValue end = first.add(lanes).min(size);
           count(rank, pairs, code.constant(0), first, (key, _) -> key.le(own));
-          count(rank, pairs, first, end, (key, other) -> other.to(Scalar.I32).lt(numbers).select(key.le(own), key.lt(own)));
+          count(
+              rank,
+              pairs,
+              first,
+              end,
+              (key, other) -> other.to(Scalar.I32).lt(numbers).select(key.le(own), key.lt(own)));
           count(rank, pairs, end, size, (key, _) -> key.lt(own));
           LlvmMemory.store(ranks.at(Scalar.I32, first), rank.get());
         });
@@ -79,14 +84,16 @@ final class PairSort {
   }
 
   /** Adds one to each lane's rank for every key in a range that, given its place, comes before. */
-  private void count(Variable rank, Pairs pairs, LlvmValue from, LlvmValue to, BinaryOperator<LlvmValue> before) {
+  private void count(
+      Variable rank, Pairs pairs, LlvmValue from, LlvmValue to, BinaryOperator<LlvmValue> before) {
     from.code()
         .loop(
             from,
             to,
             1,
             other -> {
-              LlvmValue counts = before.apply(LlvmMemory.load(pairs.keys.at(type, other), type), other);
+              LlvmValue counts =
+                  before.apply(LlvmMemory.load(pairs.keys.at(type, other), type), other);
               rank.update(sum -> sum.add(counts.zext(Scalar.I32)));
             });
   }

@@ -1,12 +1,12 @@
 package dev.jfuser.cpu.internal.emit;
 
-import org.jspecify.annotations.Nullable;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmMemory;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
 import dev.jfuser.cpu.internal.llvm.Variable;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A {@link Stmt.Sort}. Keys that can still be among the least are appended to the first half of the
@@ -53,7 +53,9 @@ final class Sorter {
         wanted.any(),
         () -> {
           LlvmValue live =
-              mask == null ? code.constant((long) lanes.width() * lanes.parts()) : mask.laneBits().intrinsic("ctpop");
+              mask == null
+                  ? code.constant((long) lanes.width() * lanes.parts())
+                  : mask.laneBits().intrinsic("ctpop");
           code.when(
               lanes.within(wanted.not()).any().or(filled.get().add(live).gt(capacity)),
               () -> appendEach(offered, wanted, lanes),
@@ -67,9 +69,17 @@ final class Sorter {
   private void appendAll(LlvmValue offered, LaneGroup lanes) {
     int width = lanes.width();
     LlvmValue numbers =
-        LlvmValue.bundle(lanes.parts(), part -> width == 1 ? code.constant(Scalar.I32, 0) : code.sequence(Scalar.I32.times(width), i -> part * width + i));
+        LlvmValue.bundle(
+            lanes.parts(),
+            part ->
+                width == 1
+                    ? code.constant(Scalar.I32, 0)
+                    : code.sequence(Scalar.I32.times(width), i -> part * width + i));
     storeRun(keys.at(type, filled.get()), offered, lanes.mask());
-    storeRun(positions.at(Scalar.I32, filled.get()), numbers.add(lanes.first().to(Scalar.I32)), lanes.mask());
+    storeRun(
+        positions.at(Scalar.I32, filled.get()),
+        numbers.add(lanes.first().to(Scalar.I32)),
+        lanes.mask());
   }
 
   private void appendEach(LlvmValue offered, LlvmValue wanted, LaneGroup lanes) {

@@ -345,8 +345,6 @@ public final class LlvmValue {
     return acrossLanes("smax", LlvmValue::max);
   }
 
-  
-
   private LlvmValue acrossLanes(String reduction, BinaryOperator<LlvmValue> merge) {
     LlvmValue merged = part(0);
     for (int i = 1; i < partCount(); i++) {

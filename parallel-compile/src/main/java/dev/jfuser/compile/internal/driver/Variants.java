@@ -1,4 +1,4 @@
-package dev.jfuser.compile.internal.variant;
+package dev.jfuser.compile.internal.driver;
 
 import static java.util.Objects.requireNonNull;
 
@@ -9,6 +9,8 @@ import dev.jfuser.compile.internal.lower.schedule.ReductionStages;
 import dev.jfuser.compile.internal.lower.schedule.ScatterSchedule;
 import dev.jfuser.compile.internal.lower.schedule.SortSchedule;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
+import dev.jfuser.compile.internal.variant.Stride;
+import dev.jfuser.compile.internal.variant.Variant;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.segmenter.internal.extract.Segment;
