@@ -16,9 +16,12 @@ import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Value;
 import dev.jfuser.segmenter.internal.extract.Step;
+import dev.jfuser.segmenter.internal.schedule.Costs;
 import dev.jfuser.segmenter.internal.schedule.Refusal;
+import dev.jfuser.segmenter.internal.schedule.Schedule;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.List;
+import java.util.function.Consumer;
 import org.junit.jupiter.api.Test;
 
 class FusingTest {
@@ -213,6 +216,25 @@ class FusingTest {
                     f.output(
                         "y", vector(f, "table").gather(0, f.input("i", I64, 8)).slice(0, 0, 4))))
         .containsExactly(Refusal.UNCHECKED_INDICES.reason);
+  }
+
+  @Test
+  void aGpuCutsForLaunchesAndOccupancy() {
+    SegmentOptions gpu = SegmentOptions.FUSED.withCosts(Costs.gpu(108, Costs.Strips.SOFTMAX));
+    Consumer<Fusion> small =
+        f -> f.output("y", f.input("x", F32, 64, 1024).mul(vector(f, "w").exp()));
+    assertThat(steps(small)).hasSize(2);
+    assertThat(steps(gpu, small)).hasSize(1);
+    Consumer<Fusion> fewRows =
+        f -> f.output("y", f.input("x", F32, 2, 60_000).sin().exp().tanh().sum(-1));
+    assertThat(steps(fewRows)).hasSize(1);
+    assertThat(steps(gpu, fewRows)).hasSize(2);
+  }
+
+  @Test
+  void aSortTakesTheWorkBeforeItAndNoneAfter() {
+    assertThat(schedules(f -> f.output("y", vector(f, "x").exp().argsort(0, false).add(1))))
+        .containsExactly(Schedule.SORT, POINTWISE);
   }
 
   @Test

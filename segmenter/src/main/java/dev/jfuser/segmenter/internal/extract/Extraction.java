@@ -28,9 +28,9 @@ public final class Extraction {
   private Extraction(KernelPlan plan, Inlining inlining, Set<Node> variable) {
     this.plan = plan;
     this.inlining = inlining;
-    this.whole = new Outline(plan.members(), plan.outputs(), inlining, symbols, variable);
+    this.whole = new Outline(plan, inlining, symbols, variable);
     for (KernelPlan part : plan.parts()) {
-      parts.add(new Outline(part.members(), part.outputs(), inlining, symbols, variable));
+      parts.add(new Outline(part, inlining, symbols, variable));
     }
     this.attention = plan.attention() == null ? null : plan.attention().map(symbols::rename);
     // A product packs a constant operand once, which it could not do with part of it left open.

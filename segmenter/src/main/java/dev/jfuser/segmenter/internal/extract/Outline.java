@@ -5,8 +5,8 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.OpSizes;
 import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
+import dev.jfuser.segmenter.internal.schedule.KernelPlan;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -38,21 +38,18 @@ final class Outline {
   final List<Node> inputs = new ArrayList<>();
 
   /**
-   * Outlines the members.
+   * Outlines what a plan computes.
    *
    * @param variable the slices and pads whose {@link Offsets offset} is to be an argument
    */
-  Outline(
-      List<Anchor> members,
-      List<Anchor> stored,
-      Inlining inlining,
-      Symbols symbols,
-      Set<Node> variable) {
+  Outline(KernelPlan plan, Inlining inlining, Symbols symbols, Set<Node> variable) {
     this.inlining = inlining;
     this.symbols = symbols;
     this.variable = variable;
-    members.forEach(member -> this.members.add(member.node));
-    stored.forEach(output -> outputs.add(number(output.node)));
+    plan.members().forEach(member -> members.add(member.node));
+    // Going part by part keeps the recursion as shallow as one part is.
+    plan.parts().forEach(part -> part.outputs().forEach(output -> number(output.node)));
+    plan.outputs().forEach(output -> outputs.add(number(output.node)));
   }
 
   /** Returns the line of a node of the graph. */
@@ -85,7 +82,7 @@ final class Outline {
   }
 
   /** Returns whether a node is in memory before the kernel starts. */
-  boolean isRead(Node node) {
+  private boolean isRead(Node node) {
     return node.op() instanceof Op.Input
         || node.op() instanceof Op.Constant
         || (inlining.isAnchor(node) && !members.contains(node));

@@ -5,6 +5,7 @@ import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
+import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.segmenter.internal.layout.DenseCopies;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
@@ -22,6 +23,7 @@ import java.util.stream.IntStream;
 /** Drops dead nodes, and adds a copy wherever a value that would be inlined has to be stored. */
 public final class Copies implements Rebuild.Writer {
   private static final int MANY_REPEATS = 4096;
+  private static final int SHORTEST_RUN = 16;
 
   private final Graph graph;
   private final int[] readers;
@@ -145,12 +147,22 @@ public final class Copies implements Rebuild.Writer {
     return node;
   }
 
-  /** Returns whether a node is an output that begins with an input, as a decoder's cache does. */
+  /**
+   * Returns whether a node is an output that may be a cache grown in place. Where it is not, two
+   * writers are slower than one, so the input must be able to grow or be most of it in long runs.
+   */
   private boolean isAppend(Node node) {
-    return options.windows()
-        && node.op() instanceof Op.Concat
-        && node.operand(0).op() instanceof Op.Input
-        && sourceOutputs.contains(node);
+    if (!options.windows()
+        || !(node.op() instanceof Op.Concat(int axis))
+        || !(node.operand(0).op() instanceof Op.Input)
+        || !sourceOutputs.contains(node)) {
+      return false;
+    }
+    List<Poly> prefix = node.operand(0).shape();
+    Poly run = Poly.product(prefix.subList(axis, prefix.size()));
+    return !prefix.get(axis).isConstant()
+        || (Nominal.elements(node.operand(0)) > 2.0 / 3 * Nominal.elements(node)
+            && (!run.isConstant() || run.constant() >= SHORTEST_RUN));
   }
 
   /** Has the input and the rest each stored by itself, straight into the output. */

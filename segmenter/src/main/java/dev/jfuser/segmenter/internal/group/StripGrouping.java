@@ -113,7 +113,9 @@ final class StripGrouping {
 
   /** Returns why a strip that could hold a value would gain nothing by it, or null. */
   private @Nullable Refusal whyStored(Anchor producer, Group reader) {
-    if (isReadAgain(producer, reader)) {
+    if (!reader.hasProduct()) {
+      return null;
+    } else if (isReadAgain(producer, reader)) {
       return Refusal.READ_AGAIN;
     }
     Node first = groups.of(producer).productOf(producer);
@@ -131,11 +133,10 @@ final class StripGrouping {
 
   private boolean isReadAgain(Anchor producer, Group reader) {
     Group own = groups.of(producer);
-    return reader.hasProduct()
-        && (producer.isGraphOutput()
-            || producer.consumers.stream()
-                .map(edge -> groups.of(edge.consumer()))
-                .anyMatch(other -> !other.equals(reader) && !other.equals(own)));
+    return producer.isGraphOutput()
+        || producer.consumers.stream()
+            .map(edge -> groups.of(edge.consumer()))
+            .anyMatch(other -> !other.equals(reader) && !other.equals(own));
   }
 
   /**
