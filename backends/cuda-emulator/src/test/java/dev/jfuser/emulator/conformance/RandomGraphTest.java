@@ -1,6 +1,7 @@
 package dev.jfuser.emulator.conformance;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.CompiledFusion;
@@ -20,8 +21,10 @@ import org.junit.jupiter.params.provider.EnumSource;
 
 /** Random graphs, through NVRTC, the driver and the PTX, against the interpreter. */
 class RandomGraphTest {
+  private static final int USUAL_COUNT = 30;
   private static final int FIRST = Integer.getInteger("jfuser.cuda.firstGraph", 0);
-  private static final int COUNT = Integer.getInteger("jfuser.cuda.graphs", Rig.FULL ? 1000 : 30);
+  private static final int COUNT =
+      Integer.getInteger("jfuser.cuda.graphs", Rig.FULL ? 1000 : USUAL_COUNT);
 
   @RegisterExtension final Rig rig = new Rig();
 
@@ -51,8 +54,9 @@ class RandomGraphTest {
   @ParameterizedTest
   @EnumSource
   void withAMotif(Motif motif) {
+    assumeTrue(COUNT > USUAL_COUNT, "runs with more graphs than usual");
     FusionRuntime runtime = rig.open();
-    for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, 30); seed++) {
+    for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, USUAL_COUNT); seed++) {
       try (Example example = RandomGraphs.generate(motif, seed, 6, 4000)) {
         Agreement.check(example, Rig.runner(runtime));
       }
@@ -62,8 +66,9 @@ class RandomGraphTest {
   @ParameterizedTest
   @EnumSource
   void products(RandomProducts.Kind kind) {
+    assumeTrue(COUNT > USUAL_COUNT, "runs with more graphs than usual");
     FusionRuntime runtime = rig.open();
-    for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, 30); seed++) {
+    for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, USUAL_COUNT); seed++) {
       try (Example example = RandomProducts.generate(kind, seed)) {
         Agreement.check(example, Rig.runner(runtime));
       }

@@ -4,6 +4,7 @@ import static dev.jfuser.ir.DataType.F16;
 import static dev.jfuser.ir.DataType.F32;
 import static dev.jfuser.ir.DataType.I32;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import dev.jfuser.emulator.Counters;
 import dev.jfuser.emulator.Emulator;
@@ -87,6 +88,7 @@ class TensorCoreTest {
   @ParameterizedTest
   @ValueSource(strings = {"sm_80", "sm_90", "sm_100", "sm_120"})
   void aLargeHalfProductCompilesWithNoSpills(String architecture) {
+    assumeTrue(Rig.FULL || architecture.equals("sm_80"), "the others run in full");
     Explanation.Kernel kernel =
         rig.open("ptx=false", "arch=" + architecture)
             .compile(product(F16, F16, F32, 4096, 4096, 4096))

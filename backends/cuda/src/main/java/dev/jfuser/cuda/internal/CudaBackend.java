@@ -91,7 +91,7 @@ final class CudaBackend implements Backend {
         Costs.gpu(architecture.usualMultiprocessors(), Costs.Strips.SOFTMAX));
   }
 
-  /** Returns the value of the {@code arch} setting that names what it compiles for. */
+  @Override
   public String arch() {
     return architecture.toString();
   }
