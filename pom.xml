@@ -276,7 +276,9 @@
 
   <build>
     <plugins>
-      <!-- Finds a JDK 25 when Maven itself runs on an older one. -->
+      <!-- Finds a JDK 25 when Maven itself runs on an older one. Its goal is not marked thread-safe
+           because it writes a cache file, which the parent's run has filled before any two modules
+           start. So .mvn/jvm.config turns off the warning that Maven would print for each module. -->
       <plugin>
         <artifactId>maven-toolchains-plugin</artifactId>
         <version>3.3.0</version>
@@ -302,6 +304,11 @@
           <execution>
             <id>default-compile</id>
             <configuration>
+              <!-- module-info.java stands apart, where Javadoc does not find it. -->
+              <compileSourceRoots>
+                <root>${project.build.sourceDirectory}</root>
+                <root>${project.basedir}/src/main/module</root>
+              </compileSourceRoots>
               <compilerArgs>
                 <arg>-Xlint:all,-restricted,-processing,-serial,-try,-classfile,-path,-module,-exports,-requires-automatic,-requires-transitive-automatic</arg>
                 <arg>-Werror</arg>
@@ -406,6 +413,8 @@
         <configuration>
           <skip>${module.unpublished}</skip>
           <excludePackageNames>${javadoc.excludedPackages}</excludePackageNames>
+          <!-- Its modular mode would read class files with the JDK that runs Maven. -->
+          <legacyMode>true</legacyMode>
           <doclint>all,-missing</doclint>
           <detectOfflineLinks>false</detectOfflineLinks>
           <notimestamp>true</notimestamp>
