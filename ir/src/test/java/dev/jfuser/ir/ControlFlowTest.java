@@ -22,8 +22,10 @@ import dev.jfuser.ir.internal.verify.GraphVerifier;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CancellationException;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 /** Branches, loops and sizes from data, in the API, the container and the text form. */
@@ -39,7 +41,7 @@ class ControlFlowTest {
   }
 
   private static float[] run(Fusion fusion, float... x) {
-    GraphVerifier.verify(Internals.graph(fusion));
+    GraphVerifier.verify(Internals.graph(fusion), Set.of());
     return Interpreter.run(fusion, Tensor.of(x)).getFirst().toFloatArray();
   }
 
@@ -96,6 +98,26 @@ class ControlFlowTest {
     Internals.graph(copy).moveTo(moved);
     assertThat(run(Internals.fusion(moved), 1)).containsExactly(1);
     moved.close();
+    assertThat(container.isReleased()).isTrue();
+  }
+
+  @Test
+  void threadsThatCopyAndCloseNeverLoseABody() {
+    f.output("y", fourthOrAll());
+    List<Fusion> copies = Stream.generate(f::copy).limit(4).toList();
+    f.close();
+    copies.parallelStream()
+        .forEach(
+            first -> {
+              Fusion current = first;
+              for (int i = 0; i < 200; i++) {
+                try (Fusion previous = current) {
+                  current = previous.copy();
+                }
+              }
+              assertThat(run(current, 1)).containsExactly(1);
+              current.close();
+            });
     assertThat(container.isReleased()).isTrue();
   }
 
@@ -215,6 +237,21 @@ class ControlFlowTest {
   }
 
   @Test
+  void aBodyInTextHasItsOwnRandomBitsAndSizeNames() {
+    String side = "body\ninput x: f32[n]\noutput y = uniform(f32, 1) + sum(%s)\nend\n";
+    String text =
+        "fusion 1\ninput x: f32[n]\nr = prim.read_size(sum(nonzero(x)), r)\na = uniform(f32, 1)\n"
+            + "t = prim.branch(x, n, [])\n"
+            + side.repeat(2)
+            + "output y = concat(a, 0, prim.result(t, 0))";
+    assertThat(run(Fusion.parse(text.formatted("nonzero(x)", "x")), 1)).doesNotHaveDuplicates();
+    Fusion twice = Fusion.parse(text.formatted("prim.read_size(value_of(n), r)", "x"));
+    assertThatIllegalArgumentException()
+        .isThrownBy(() -> Interpreter.run(twice, Tensor.zeros(F32, 1)))
+        .withMessageContaining("size 'r' is read from data");
+  }
+
+  @Test
   void theStoredSampleStillRuns() throws Exception {
     Path file = Path.of(requireNonNull(getClass().getResource("control-flow.fusion")).toURI());
     try (Fusion fusion = Fusion.read(file)) {
@@ -228,14 +265,14 @@ class ControlFlowTest {
     Node early = graph.add(new Op.Iota(Poly.symbol("count")));
     graph.add(new Op.ReadSize("count"), graph.one());
     assertThatIllegalStateException()
-        .isThrownBy(() -> GraphVerifier.verify(graph))
+        .isThrownBy(() -> GraphVerifier.verify(graph, Set.of()))
         .withMessageContainingAll(early.name(), "before anything");
     graph.clear();
     graph.add(new Op.ReadSize("count"), graph.one());
-    GraphVerifier.verify(graph);
+    GraphVerifier.verify(graph, Set.of());
     graph.add(new Op.ReadSize("count"), graph.zero());
     assertThatIllegalStateException()
-        .isThrownBy(() -> GraphVerifier.verify(graph))
+        .isThrownBy(() -> GraphVerifier.verify(graph, Set.of()))
         .withMessageContaining("another source");
   }
 }

@@ -40,7 +40,7 @@ class RandomGraphsTest {
     Agreement.Coverage coverage = Agreement.Coverage.NONE;
     for (long seed = 0; seed < GRAPHS / 10; seed++) {
       try (Example example = RandomGraphs.generate(motif, seed, 5, 200)) {
-        GraphVerifier.verify(Internals.graph(example.fusion()));
+        GraphVerifier.verify(Internals.graph(example.fusion()), Set.of());
         coverage = coverage.plus(Agreement.check(example, Runner.INTERPRETER));
       }
     }

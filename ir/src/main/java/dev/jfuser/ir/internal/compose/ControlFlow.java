@@ -171,21 +171,8 @@ public final class ControlFlow {
     return results(graph, graph.add(op, operands));
   }
 
-  /**
-   * Adds a branch or a loop whose bodies are copies of the graphs, which the caller still owns.
-   * They have the inputs and outputs of the bodies that they replace.
-   */
-  public static Node withBodies(
-      Graph graph, Op.Control op, List<Graph> bodies, List<Node> operands) {
-    return graph.add(
-        op instanceof Op.Nested nested
-            ? nested.withBodies(bodies.stream().map(Body::new).toList())
-            : op,
-        operands);
-  }
-
   /** Adds a node for each result of a branch or a loop. */
-  public static List<Node> results(Graph graph, Node nested) {
+  private static List<Node> results(Graph graph, Node nested) {
     return IntStream.range(0, ((Op.Nested) nested.op()).resultCount())
         .mapToObj(i -> graph.add(new Op.Result(i), nested))
         .toList();

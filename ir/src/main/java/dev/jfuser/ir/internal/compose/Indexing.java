@@ -49,16 +49,6 @@ public record Indexing(Graph graph) {
         views.expand(indices, shape));
   }
 
-  /** The transpose of {@link #gather}. */
-  public Node indexAdd(Node target, int axis, Node indices, Node updates) {
-    return indexUpdate(ScatterOp.ADD, target, axis, indices, updates);
-  }
-
-  /** The transpose of {@link #takeAlongAxis}. */
-  public Node scatterAdd(Node target, int axis, Node indices, Node updates) {
-    return scatter(ScatterOp.ADD, target, axis, indices, updates);
-  }
-
   /** Updates the whole slices that {@link #gather} would read. */
   public Node indexUpdate(ScatterOp op, Node target, int axis, Node indices, Node updates) {
     return update(op, target, axis, spread(target, axis, indices), updates);
@@ -79,7 +69,8 @@ public record Indexing(Graph graph) {
     Poly count =
         ControlFlow.readSize(graph, reductions.reduce(ReduceOp.SUM, mask, List.of(0)), "count");
     // Each position goes to its rank among those chosen, counted from 1, and the others go to 0.
-    Node slots = pointwise.where(mask, Operand.of(reductions.cumsum(mask, 0)), Operand.of(0));
+    Node slots =
+        pointwise.where(mask, Operand.of(reductions.scan(ReduceOp.SUM, mask, 0)), Operand.of(0));
     Node packed =
         graph.add(
             new Op.Scatter(ScatterOp.SET, 0),

@@ -32,10 +32,6 @@ public record Reductions(Graph graph) {
     return pointwise.cast(result, type);
   }
 
-  public Node cumsum(Node node, int axis) {
-    return scan(ReduceOp.SUM, node, axis);
-  }
-
   /** Returns the inclusive running reduction, with the type that {@link #reduce} gives. */
   public Node scan(ReduceOp op, Node node, int axis) {
     Pointwise pointwise = new Pointwise(graph);

@@ -107,7 +107,8 @@ record ViewRules(Graph graph) {
       Node offsets = multiples(window.taps(), window.dilation());
       Node indices = pointwise.binary(BinaryOp.ADD, views.unsqueeze(starts, 1), offsets);
       return new Indexing(graph)
-          .indexAdd(pointwise.full(Literal.of(g.type(), 0L), shape), axis, indices, g);
+          .indexUpdate(
+              ScatterOp.ADD, pointwise.full(Literal.of(g.type(), 0L), shape), axis, indices, g);
     }
     List<Node> terms = new ArrayList<>();
     for (long tap = 0; tap < taps; tap++) {

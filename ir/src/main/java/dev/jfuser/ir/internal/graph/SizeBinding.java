@@ -57,7 +57,7 @@ public final class SizeBinding {
     }
 
     /** Returns whether the name has a value yet. */
-    public boolean has(String name) {
+    private boolean has(String name) {
       return slots.containsKey(name) || fromData.containsKey(name);
     }
 
@@ -119,6 +119,7 @@ public final class SizeBinding {
     names.forEach(name -> slots.put(name, slots.size()));
     Set<String> known = new HashSet<>(names);
     known.addAll(outer);
+    Set<String> taken = new HashSet<>(known);
     Set<List<Poly>> shapes = new LinkedHashSet<>();
     for (Node node : graph.nodes()) {
       if (!(node.op() instanceof Op.Elementwise)) {
@@ -126,7 +127,8 @@ public final class SizeBinding {
         checkKnown(OpSizes.names(node.op()), known);
       }
       if (node.op() instanceof Op.Control control) {
-        control.defines().forEach(name -> define(name, known));
+        define(control, taken);
+        known.addAll(control.defines());
       }
     }
     for (Node input : inputs) {
@@ -151,8 +153,20 @@ public final class SizeBinding {
     }
   }
 
-  private static void define(String name, Set<String> known) {
-    if (!known.add(name)) {
+  /** A fusion and all its bodies have one set of names. */
+  private static void define(Op.Control control, Set<String> taken) {
+    control.defines().forEach(name -> define(name, taken));
+    for (Body body : control.bodies()) {
+      for (Node node : body.graph().nodes()) {
+        if (node.op() instanceof Op.Control inner) {
+          define(inner, taken);
+        }
+      }
+    }
+  }
+
+  private static void define(String name, Set<String> taken) {
+    if (!taken.add(name)) {
       throw new IllegalArgumentException(
           "size '" + name + "' is read from data, so no input or other op may give it a value");
     }
@@ -176,14 +190,10 @@ public final class SizeBinding {
     return new SizeBinding(body.graph(), List.of(), body.outerSizes());
   }
 
-  /** Returns the requirements that binding cannot check, since they use sizes from data. */
-  public List<Requirement> deferred() {
-    return List.copyOf(deferred);
-  }
-
   /**
-   * Checks the deferred requirements, and the limit on elements, wherever all sizes have values. It
-   * is due when a body starts, and after each primitive that defines a size.
+   * Checks the requirements, and the limit on elements, that binding left for sizes from data,
+   * wherever all sizes have values. It is due when a body starts, and after each primitive that
+   * defines a size.
    *
    * @throws IllegalArgumentException if one fails
    */

@@ -4,8 +4,8 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.ir.internal.graph.Block;
 import dev.jfuser.ir.internal.graph.Body;
-import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.Requirement;
@@ -28,11 +28,12 @@ public final class FusionReader {
   private final Fusion fusion;
 
   private final ConstantSyntax constants;
-  private final int depth;
+  private final boolean inBody;
+  private final List<Block> blocks = new ArrayList<>();
 
-  private FusionReader(Lexer lexer, ConstantSyntax constants, Fusion fusion, int depth) {
+  private FusionReader(Lexer lexer, ConstantSyntax constants, Fusion fusion, boolean inBody) {
     this.constants = constants;
-    this.depth = depth;
+    this.inBody = inBody;
     this.lexer = lexer;
     this.terms = new TermParser(lexer);
     this.scope = new Scope(fusion, constants, this::body);
@@ -55,7 +56,7 @@ public final class FusionReader {
   private static Fusion read(Reader reader, String source, long textLength) {
     Lexer lexer = new Lexer(reader, source);
     ConstantSyntax constants = new ConstantSyntax(lexer, textLength);
-    return Fusion.define(fusion -> new FusionReader(lexer, constants, fusion, 0).readAll());
+    return Fusion.define(fusion -> new FusionReader(lexer, constants, fusion, false).readAll());
   }
 
   private void readAll() {
@@ -63,18 +64,18 @@ public final class FusionReader {
     statements();
   }
 
-  /** Reads from {@code body} to {@code end}, into a fusion that is left to the collector. */
+  /** Reads from {@code body} to {@code end}. The body is usable until its statement has ended. */
   private Body body() {
-    Limits.checkNesting(depth + 1);
-    endLine();
+    Block block = new Block(Internals.graph(fusion));
+    blocks.add(block);
+    skipLineEnd();
     lexer.expect("body");
-    Fusion inner = Fusion.create();
-    new FusionReader(lexer, constants, inner, depth + 1).statements();
-    return new Body(Internals.graph(inner));
+    new FusionReader(lexer, constants, Internals.fusion(block.graph()), true).statements();
+    return new Body(block.graph());
   }
 
   private void statements() {
-    for (endLine(); depth > 0 || lexer.peek().kind() != Token.Kind.END; endLine()) {
+    for (endLine(); inBody || lexer.peek().kind() != Token.Kind.END; endLine()) {
       if (lexer.peek().kind() == Token.Kind.END) {
         throw lexer.peek().unexpected("'end'");
       }
@@ -82,7 +83,7 @@ public final class FusionReader {
       boolean assignment = lexer.peek().is("=") || lexer.peek().is(",") || lexer.peek().is(":");
       if (assignment) {
         assignment(first);
-      } else if (first.is("end") && depth > 0) {
+      } else if (first.is("end") && inBody) {
         return;
       } else if (first.is("input")) {
         input();
@@ -115,6 +116,12 @@ public final class FusionReader {
   }
 
   private void endLine() {
+    blocks.forEach(Block::close);
+    blocks.clear();
+    skipLineEnd();
+  }
+
+  private void skipLineEnd() {
     if (lexer.peek().kind() != Token.Kind.LINE_END && lexer.peek().kind() != Token.Kind.END) {
       throw lexer.peek().unexpected("the end of the line");
     }

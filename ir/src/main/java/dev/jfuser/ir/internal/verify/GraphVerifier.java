@@ -9,9 +9,7 @@ import dev.jfuser.ir.internal.graph.OpSizes;
 import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.graph.SizeBinding;
 import java.util.HashSet;
-import java.util.List;
 import java.util.Set;
-import java.util.stream.Stream;
 
 /**
  * Checks what {@link Graph#add} cannot see from one node: that each size has one source, which
@@ -24,44 +22,16 @@ public final class GraphVerifier {
   private GraphVerifier() {}
 
   /**
-   * Verifies a whole fusion's graph.
+   * Verifies a fusion's graph, or a body, which may also use named sizes from outside.
    *
    * @throws IllegalStateException naming the first fault
    */
-  public static void verify(Graph graph) {
-    verify(graph, Set.of());
-  }
-
-  /** Verifies a graph, such as a body, that may also use named sizes from outside. */
   public static void verify(Graph graph, Set<String> outerSizes) {
     Set<String> known = new HashSet<>(outerSizes);
     SizeBinding.sources(graph.inputs()).forEach(source -> known.add(source.name()));
     GraphVerifier verifier = new GraphVerifier();
     verifier.defined.addAll(known);
     verifier.check(graph, known);
-  }
-
-  /**
-   * Verifies that a pass kept a graph's inputs, and its outputs' names, types and ranks.
-   *
-   * @throws IllegalStateException naming the first difference
-   */
-  public static void verifySameInterface(Graph before, Graph after) {
-    if (!signature(before).equals(signature(after))) {
-      throw new IllegalStateException(
-          "a rewrite changed " + signature(before) + " to " + signature(after));
-    }
-  }
-
-  private static List<String> signature(Graph graph) {
-    return Stream.concat(
-            graph.inputs().stream().map(node -> port("input", ((Op.Input) node.op()).name(), node)),
-            graph.outputs().stream().map(output -> port("output", output.name(), output.node())))
-        .toList();
-  }
-
-  private static String port(String role, String name, Node node) {
-    return "%s '%s': %s of rank %d".formatted(role, name, node.type(), node.rank());
   }
 
   private void check(Graph graph, Set<String> known) {
