@@ -3,7 +3,6 @@ package dev.jfuser.onnx.internal.format;
 import com.google.protobuf.InvalidProtocolBufferException;
 import com.google.protobuf.WireFormat;
 import java.io.IOException;
-import java.lang.foreign.MemorySegment;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -39,7 +38,7 @@ public final class ModelReader {
   /** Parses a {@code ModelProto}. */
   public static ModelFile model(Source source) throws IOException {
     byte[] start = new byte[(int) Math.min(START_BYTES, source.size())];
-    source.read(0, MemorySegment.ofArray(start));
+    source.read(0, start, 0, start.length);
     checkStart(start);
     ModelReader reader = new ModelReader(source);
     try {

@@ -6,6 +6,7 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
+import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;
 import java.nio.file.FileSystemException;
 import java.nio.file.Files;
@@ -27,6 +28,11 @@ public sealed interface Source extends Closeable {
 
   /** Fills the target with the bytes from an offset on. */
   void read(long offset, MemorySegment target) throws IOException;
+
+  /** As {@link #read(long, MemorySegment)}, into part of an array. */
+  default void read(long offset, byte[] target, int from, int length) throws IOException {
+    read(offset, MemorySegment.ofArray(target).asSlice(from, length));
+  }
 
   /** Opens a regular file. */
   static Source of(Path file) throws IOException {
@@ -71,14 +77,24 @@ public sealed interface Source extends Closeable {
 
     @Override
     public void read(long offset, MemorySegment target) throws IOException {
-      long done = 0;
-      while (done < target.byteSize()) {
-        MemorySegment part = target.asSlice(done, Math.min(STEP, target.byteSize() - done));
-        int count = channel.read(part.asByteBuffer(), offset + done);
-        if (count < 0) {
+      for (long done = 0; done < target.byteSize(); done += STEP) {
+        fill(
+            offset + done,
+            target.asSlice(done, Math.min(STEP, target.byteSize() - done)).asByteBuffer());
+      }
+    }
+
+    /** The parser needs no segment, and so need not wait for their classes to load. */
+    @Override
+    public void read(long offset, byte[] target, int from, int length) throws IOException {
+      fill(offset, ByteBuffer.wrap(target).slice(from, length));
+    }
+
+    private void fill(long offset, ByteBuffer target) throws IOException {
+      while (target.hasRemaining()) {
+        if (channel.read(target, offset + target.position()) < 0) {
           throw new EOFException("the file became shorter while it was being read");
         }
-        done += count;
       }
     }
 

@@ -4,7 +4,6 @@ import com.google.protobuf.CodedInputStream;
 import com.google.protobuf.WireFormat;
 import java.io.IOException;
 import java.io.InputStream;
-import java.lang.foreign.MemorySegment;
 import java.nio.charset.StandardCharsets;
 import java.util.List;
 
@@ -210,7 +209,7 @@ final class Wire {
     @Override
     public int read(byte[] target, int offset, int length) throws IOException {
       int count = (int) Math.min(length, end - position);
-      source.read(position, MemorySegment.ofArray(target).asSlice(offset, count));
+      source.read(position, target, offset, count);
       position += count;
       return count == 0 && length > 0 ? -1 : count;
     }
