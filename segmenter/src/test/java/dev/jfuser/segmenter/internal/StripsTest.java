@@ -158,6 +158,17 @@ class StripsTest {
   }
 
   @Test
+  void aSmallProductLeavesTheScalingOfAnImageToAllThreads() {
+    assertThat(
+            schedules(
+                f -> {
+                  Value scales = f.input("x", F32, "n", 24).linear(weight(f, 96, 24), null);
+                  f.output("y", f.input("image", F32, "n", 96, 25_600).mul(scales.unsqueeze(2)));
+                }))
+        .containsExactly(MATMUL, Schedule.POINTWISE);
+  }
+
+  @Test
   void workThatMixesRowsStaysOutOfAStrip() {
     Function<UnaryOperator<Value>, List<Schedule>> between =
         mix ->

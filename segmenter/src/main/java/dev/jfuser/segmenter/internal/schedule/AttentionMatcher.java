@@ -4,6 +4,7 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
+import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -12,6 +13,8 @@ import org.jspecify.annotations.Nullable;
 public final class AttentionMatcher {
   /** A GPU keeps a row of the result in registers. */
   private static final int WIDEST_ONLINE = 256;
+
+  private static final Op EXPONENTIAL = new Op.Unary(UnaryOp.EXP);
 
   private AttentionMatcher() {}
 
@@ -26,7 +29,8 @@ public final class AttentionMatcher {
     if (scores.schedule() != Schedule.MATMUL
         || weights.schedule() != Schedule.REDUCTION
         || values.schedule() != Schedule.MATMUL
-        || weights.outputs().size() != 1) {
+        || weights.outputs().size() != 1
+        || weights.members().stream().noneMatch(member -> member.node.op().equals(EXPONENTIAL))) {
       return null;
     }
     Node first = StripMatcher.product(scores);

@@ -28,6 +28,7 @@ public enum Refusal implements Verdict {
   OTHER_ROWS("each row of the second needs many rows of this, so all of it must be ready first"),
   SAME_WEIGHTS("both multiply by the same weights, of which one kernel would keep two copies"),
   NARROW("it is small beside the products on either side, which share their work better apart"),
+  LONG_ROWS("the work beside the product is so much larger that it needs all the threads itself"),
   READ_AGAIN("several kernels read it, so it has to be stored anyway"),
   NOT_REACHED("the limit on merging rounds was reached");
 

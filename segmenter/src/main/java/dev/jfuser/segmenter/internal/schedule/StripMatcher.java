@@ -1,6 +1,7 @@
 package dev.jfuser.segmenter.internal.schedule;
 
 import dev.jfuser.ir.internal.graph.Node;
+import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.HashSet;
@@ -19,6 +20,9 @@ import org.jspecify.annotations.Nullable;
 public final class StripMatcher {
   /** More would make a kernel slow to compile, and unlikely to equal another. */
   private static final int MOST_PARTS = 6;
+
+  /** A row is one task, so it may be only so many times as long as a product's. */
+  private static final int LONGEST_ROWS = 4;
 
   private final Inlining inlining;
   private final Poly rows;
@@ -52,6 +56,8 @@ public final class StripMatcher {
       return Refusal.TOO_LARGE;
     } else if (repeatsWeights(parts, inlining)) {
       return Refusal.SAME_WEIGHTS;
+    } else if (hasLongerRows(parts)) {
+      return Refusal.LONG_ROWS;
     }
     Set<Node> tensors = new HashSet<>();
     for (Anchor member : members(parts)) {
@@ -62,6 +68,27 @@ public final class StripMatcher {
     return tensors.size() + outputs(parts).size() > ScheduleMatcher.MOST_TENSORS
         ? Refusal.TOO_MANY_TENSORS
         : null;
+  }
+
+  /**
+   * Returns whether row work dwarfs the products, as scaling an image by a channel's weight does.
+   */
+  private static boolean hasLongerRows(List<KernelPlan> parts) {
+    double products = 0;
+    double rowWork = 0;
+    for (KernelPlan part : parts) {
+      if (part.schedule() == Schedule.MATMUL) {
+        Node product = product(part);
+        products =
+            Math.max(products, Nominal.elements(product) + Nominal.elements(product.operand(0)));
+      } else {
+        for (Anchor member : part.members()) {
+          Node widest = member.partition == null ? member.node : member.node.operand(0);
+          rowWork = Math.max(rowWork, Nominal.elements(widest));
+        }
+      }
+    }
+    return rowWork > LONGEST_ROWS * products;
   }
 
   private static boolean repeatsWeights(List<KernelPlan> parts, Inlining inlining) {
