@@ -1,0 +1,10 @@
+/** Imports ONNX models. */
+module dev.jfuser.onnx {
+  requires transitive dev.jfuser.ir;
+  requires com.google.protobuf;
+  requires dev.jfuser.container;
+  requires dev.jfuser.memory;
+  requires static org.jspecify;
+
+  exports dev.jfuser.onnx;
+}
