@@ -102,7 +102,7 @@ class RandomStripTest {
             CompiledFusion compiled = runtime.compile(fusion)) {
           Harness.check(runtime, example, seed % 5 == 0);
           strips +=
-              compiled.explain(chain.inputs.getFirst()).summary().contains(" strips of ") ? 1 : 0;
+              compiled.explain(chain.inputs.getFirst()).summary().contains(" stages on ") ? 1 : 0;
         }
       }
     }

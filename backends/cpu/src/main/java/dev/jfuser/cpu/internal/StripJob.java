@@ -8,9 +8,7 @@ import dev.jfuser.cpu.internal.threads.Job;
 import dev.jfuser.memory.internal.NativeMemory;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.ValueLayout;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
 
 /** Stages bound to one shape, of which each thread runs all on one strip of rows after another. */
 final class StripJob implements Job {
@@ -61,13 +59,15 @@ final class StripJob implements Job {
     StripsDescriptor.Causal causal = descriptor.causal();
     full = pace(stages, parameters, causal == null ? 0 : parameters[causal.parameter()], scratch);
     paces = new Pace[causal == null ? 0 : Math.toIntExact(perBatch)];
-    Map<Long, Pace> known = new HashMap<>(Map.of(full.columns, full));
     for (int i = 0; causal != null && i < paces.length; i++) {
-      long[] fewer = parameters.clone();
       long first = (long) i * height;
       long columns = causal.columns(parameters, first, Math.min(rows, first + height));
-      fewer[causal.parameter()] = columns;
-      paces[i] = known.computeIfAbsent(columns, _ -> pace(stages, fewer, columns, scratch));
+      paces[i] = full;
+      if (columns < full.columns) {
+        long[] fewer = parameters.clone();
+        fewer[causal.parameter()] = columns;
+        paces[i] = pace(stages, fewer, columns, scratch);
+      }
     }
     columnsWord = causal == null ? -1 : Launch.BUFFERS + descriptor.buffers() + causal.parameter();
     checksScores = causal != null && causal.finite();
@@ -183,10 +183,10 @@ final class StripJob implements Job {
   String describe() {
     String skipping =
         paces.length > 0 && paces[0].columns < full.columns ? ", skipping masked columns" : "";
-    return "%d stages on each of %d strips of up to %d rows %s%s"
+    return "%d stages on %s of up to %d rows %s%s"
         .formatted(
             functions.length,
-            strips,
+            strips == 1 ? "one strip" : "each of " + strips + " strips",
             Math.min(rows, height),
             threads == 1 ? "on the caller" : "on up to " + threads + " threads",
             skipping);

@@ -7,9 +7,9 @@ import dev.jfuser.cpu.internal.threads.ComputePool;
 import dev.jfuser.cpu.internal.threads.Job;
 import java.lang.foreign.MemorySegment;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.function.IntFunction;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -25,7 +25,11 @@ final class StripLaunch implements Launch {
   private final @Nullable StripRooms rooms;
 
   private final Job[] jobs;
-  private final List<String> description = new ArrayList<>();
+  private final StripsDescriptor strips;
+
+  /** How each stage runs if it runs whole. */
+  private final StageDispatch[] whole;
+
   private final long scratchBytes;
   private final double nanos;
 
@@ -44,17 +48,21 @@ final class StripLaunch implements Launch {
       int budget) {
     this.pool = pool;
     this.before = before;
-    StripsDescriptor strips = requireNonNull(kernel.strips());
+    strips = requireNonNull(kernel.strips());
     List<StageDescriptor> stages = kernel.stages().subList(strips.first(), kernel.stages().size());
     MemorySegment[] functions = new MemorySegment[stages.size()];
-    Arrays.setAll(functions, i -> code.apply(strips.first() + i));
-    List<StageDispatch> whole =
-        stages.stream()
-            .map(stage -> stage.dispatch(parameters, kernel.footprint(), budget))
-            .toList();
+    whole = new StageDispatch[stages.size()];
+    double work = 0;
+    double time = 0;
+    // A decoder binds again at every step, so this keeps to plain loops.
+    for (int i = 0; i < functions.length; i++) {
+      functions[i] = code.apply(strips.first() + i);
+      whole[i] = stages.get(i).dispatch(parameters, kernel.footprint(), budget);
+      work += whole[i].work();
+      time += whole[i].nanos();
+    }
+    nanos = time;
     long rows = strips.batches().value(parameters) * strips.rows().value(parameters);
-    nanos = whole.stream().mapToDouble(StageDispatch::nanos).sum();
-    double work = whole.stream().mapToDouble(StageDispatch::work).sum();
     int threads = StageDispatch.threads(work, budget);
     int height =
         rows == 0
@@ -67,21 +75,21 @@ final class StripLaunch implements Launch {
       boolean joins = false;
       for (int i = 0; i < functions.length; i++) {
         joins &= strips.siblings().contains(strips.first() + i);
-        description.add((joins ? "at the same time: " : "") + whole.get(i).describe(false));
-        if (whole.get(i).tasks() > 0) {
-          Job job = new BoundStage(functions[i], whole.get(i));
+        if (whole[i].tasks() > 0) {
+          Job job = new BoundStage(functions[i], whole[i]);
           bound.add(joins ? SiblingJobs.of(bound.removeLast(), job, budget) : job);
           joins = true;
         }
       }
     } else {
       rooms = null;
-      StripJob job = new StripJob(strips, stages, functions, parameters, height, threads);
-      description.add(job.describe());
-      bound.add(job);
+      bound.add(new StripJob(strips, stages, functions, parameters, height, threads));
     }
     jobs = bound.toArray(new Job[0]);
-    long most = bound.stream().mapToLong(Job::scratchBytes).max().orElse(0);
+    long most = 0;
+    for (Job job : jobs) {
+      most = Math.max(most, job.scratchBytes());
+    }
     scratchBytes = Math.max(before.scratchBytes(), most + (rooms == null ? 0 : rooms.bytes()));
   }
 
@@ -100,7 +108,15 @@ final class StripLaunch implements Launch {
 
   /** Returns how the stages run, for people. */
   List<String> describe() {
-    return List.copyOf(description);
+    if (rooms == null) {
+      return List.of(((StripJob) jobs[0]).describe());
+    }
+    return IntStream.range(0, whole.length)
+        .mapToObj(
+            i ->
+                (strips.siblings().contains(strips.first() + i) ? "at the same time: " : "")
+                    + whole[i].describe(false))
+        .toList();
   }
 
   @Override

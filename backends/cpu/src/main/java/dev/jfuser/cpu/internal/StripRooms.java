@@ -13,7 +13,9 @@ import java.util.List;
  * room less the size of the rows before the strip, and generated code needs no change.
  */
 final class StripRooms {
-  /** Keeps the same element of neighbouring rooms out of one set of the first-level cache. */
+  /**
+   * Leaves room to align the address that the stages get, and spreads rooms over the cache's sets.
+   */
   private static final long STAGGER = 5 * NativeMemory.ALIGNMENT;
 
   private final int words;
@@ -25,12 +27,13 @@ final class StripRooms {
   StripRooms(StripsDescriptor strips, long[] parameters, long rows) {
     List<StripsDescriptor.Room> held = strips.held();
     words = strips.words(parameters);
-    addressWords = held.stream().mapToInt(room -> Launch.BUFFERS + room.slot()).toArray();
-    rowBytes = held.stream().mapToLong(room -> room.rowBytes(parameters)).toArray();
+    addressWords = new int[held.size()];
+    rowBytes = new long[held.size()];
     offsets = new long[held.size()];
     long end = aligned((long) words * Long.BYTES);
     for (int i = 0; i < offsets.length; i++) {
-      // One line is spare, so that the address which the stages are given can be aligned.
+      addressWords[i] = Launch.BUFFERS + held.get(i).slot();
+      rowBytes[i] = held.get(i).rowBytes(parameters);
       offsets[i] = end;
       end = Math.addExact(end, aligned(Math.multiplyExact(rows, rowBytes[i])) + STAGGER);
     }

@@ -56,7 +56,11 @@ record StripsDescriptor(
 
   /** Returns how many bytes a row of all the rooms has. */
   long rowBytes(long[] parameters) {
-    return held.stream().mapToLong(room -> room.rowBytes(parameters)).sum();
+    long bytes = 0;
+    for (Room room : held) {
+      bytes += room.rowBytes(parameters);
+    }
+    return bytes;
   }
 
   void write(Encoder out) {
