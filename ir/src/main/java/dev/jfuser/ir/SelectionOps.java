@@ -42,7 +42,7 @@ public sealed interface SelectionOps permits Value {
     return self()
         .compose(
             x -> {
-              Value flat = positions(x.reshape(new Size(Poly.product(x.node().shape()))));
+              Value flat = positions(x.reshape(-1));
               Value result = x.fusion().full(DataType.I64, 0, flat.size(0), 0);
               Value rest = flat.unsqueeze(1);
               for (int axis = x.rank() - 1; axis >= 0; axis--) {

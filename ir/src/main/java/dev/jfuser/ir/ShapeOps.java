@@ -30,11 +30,7 @@ public sealed interface ShapeOps permits Value {
     if (from >= to) {
       throw new IllegalArgumentException("flatten: axis " + first + " comes after axis " + last);
     }
-    List<Poly> shape = self().node().shape();
-    List<Poly> merged = List.of(Poly.product(shape.subList(from, to)));
-    return self()
-        .derive(
-            (graph, x) -> new Reshaper(graph).reshape(x, Shapes.splice(shape, from, to, merged)));
+    return self().derive((graph, x) -> new Reshaper(graph).flatten(x, from, to));
   }
 
   /** Removes axes of size 1: those given, or else all whose size is the number 1. */

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.ir.internal.interpreter.Interpreter;
 import java.util.function.UnaryOperator;
+import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
 
@@ -39,6 +40,18 @@ class LongSizesTest {
                     x.concat(0, x.slice(0, -1, Long.MAX_VALUE).add(1))
                         .slice(0, -8, Long.MAX_VALUE)))
         .isEqualTo(LongStream.range(72, 80).toArray());
+  }
+
+  @Test
+  void aProductOfManySums() {
+    UnaryOperator<Value> spread =
+        x ->
+            x.sum()
+                .expand(IntStream.range(40, 52).mapToObj(k -> x.size(0).div(k).plus(1)).toList());
+    assertThat(repeated(1, x -> spread.apply(x).flatten(0, -1)))
+        .hasSize(1 << 11)
+        .containsOnly(1225);
+    assertThat(repeated(1, x -> spread.apply(x).reshape(-1, 2))).hasSize(1 << 11);
   }
 
   @Test

@@ -63,18 +63,6 @@ public final class IndexRanges {
     return largest;
   }
 
-  /**
-   * Returns how many gathers and scatters may leave their range even if all integer inputs are 0.
-   */
-  public static int unprovedIndices(Graph graph, Map<String, Long> sizes) {
-    var ranges = new IndexRanges(graph, sizes);
-    graph
-        .inputs()
-        .forEach(input -> ranges.inputs.put(((Op.Input) input.op()).name(), Interval.of(0)));
-    return (int) ranges.nodes.stream().filter(node -> indexedAxis(node) >= 0).count()
-        - ranges.provedInRange().size();
-  }
-
   /** Returns the axis of a gather or a scatter, or else -1. */
   private static int indexedAxis(Node node) {
     return node.op() instanceof Op.Gather gather

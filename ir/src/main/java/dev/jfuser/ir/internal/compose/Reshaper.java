@@ -23,11 +23,12 @@ public record Reshaper(Graph graph) {
   }
 
   /** Reshapes, where one size may be -1 for whatever is left. */
-  public Node reshapeInferring(Node node, List<Poly> shape) {
+  public Node reshapeInferring(Node operand, List<Poly> shape) {
     int open = shape.indexOf(Poly.of(-1));
     if (open < 0) {
-      return reshape(node, shape);
+      return reshape(operand, shape);
     }
+    Node node = multipliable(operand);
     Poly known = Poly.product(Shapes.without(shape, List.of(open)));
     Poly count = Poly.product(node.shape());
     if (open != shape.lastIndexOf(Poly.of(-1))
@@ -37,6 +38,13 @@ public record Reshaper(Graph graph) {
           "cannot reshape " + node.shape() + " to " + shape + ": no single size fits the -1");
     }
     return reshape(node, Shapes.with(shape, open, count.floorDiv(known)));
+  }
+
+  /** Merges the axes from one up to another. */
+  public Node flatten(Node operand, int from, int to) {
+    Node node = multipliable(operand);
+    List<Poly> merged = List.of(Poly.product(node.shape().subList(from, to)));
+    return reshape(node, Shapes.splice(node.shape(), from, to, merged));
   }
 
   /** Broadcasts to the shape, adding leading axes as needed. */
@@ -194,9 +202,25 @@ public record Reshaper(Graph graph) {
    * can double an expression at each step, which a name stops.
    */
   private Poly light(Poly size) {
-    if (size.weight() <= HEAVIEST_SIZE) {
-      return size;
+    return size.weight() <= HEAVIEST_SIZE ? size : named(size);
+  }
+
+  /** Returns the node, with names for its sums if their product would be too long to write out. */
+  private Node multipliable(Node node) {
+    double terms = 1;
+    double weightPerTerm = 0;
+    for (Poly size : node.shape()) {
+      int count = Math.max(1, size.terms().size());
+      terms *= count;
+      weightPerTerm += (double) size.weight() / count;
     }
+    return terms * weightPerTerm <= Limits.MAX_SIZE_WEIGHT
+        ? node
+        : expand(
+            node, node.shape().stream().map(s -> s.terms().size() > 1 ? named(s) : s).toList());
+  }
+
+  private Poly named(Poly size) {
     String name = graph.freshSize("size");
     graph.add(new Op.ReadSize(name), graph.add(new Op.SizeValue(size)));
     return Poly.symbol(name);
