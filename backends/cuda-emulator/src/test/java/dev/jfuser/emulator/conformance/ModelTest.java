@@ -2,7 +2,6 @@ package dev.jfuser.emulator.conformance;
 
 import static dev.jfuser.ir.DataType.F32;
 import static dev.jfuser.ir.DataType.I64;
-import static java.util.Objects.requireNonNull;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
@@ -15,8 +14,6 @@ import dev.jfuser.onnx.Onnx;
 import dev.jfuser.testkit.RandomTensors;
 import java.io.IOException;
 import java.io.InputStream;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -114,11 +111,7 @@ class ModelTest {
     for (int i = 0; i < 4; i++) {
       inputs.add(RandomTensors.normal(random, F32, 1, 2, past, 8));
     }
-    Path root = Path.of("").toAbsolutePath();
-    while (!Files.exists(root.resolve(DECODER))) {
-      root = requireNonNull(root.getParent(), DECODER);
-    }
-    Fusion fusion = rig.closeLater(Onnx.load(root.resolve(DECODER)));
+    Fusion fusion = rig.closeLater(Onnx.load(Rig.inCheckout(DECODER)));
     assertThat(first(rig.open(), fusion, inputs))
         .containsExactly(onTheCpu(fusion, inputs), within(1e-4f));
   }

@@ -1,5 +1,6 @@
 package dev.jfuser.emulator.conformance;
 
+import static java.util.Objects.requireNonNull;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeFalse;
 
@@ -21,6 +22,8 @@ import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.Runner;
 import dev.jfuser.testkit.Workloads;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.List;
@@ -60,6 +63,10 @@ final class Rig implements BeforeEachCallback, AfterEachCallback {
     }
     if (!REAL) {
       Emulator emulator = emulator();
+      // The thread that reclaims a runtime's last kernel closes its device, and may be another.
+      for (int waits = 0; emulator.liveContexts() > 0 && waits < 1000; waits++) {
+        Thread.sleep(10);
+      }
       assertThat(emulator.brokenRules()).as("broken rules").hasSize(faultExpected ? 1 : 0);
       assertThat(emulator.liveAllocations()).as("device allocations").isZero();
       assertThat(emulator.liveHostAllocations()).as("pinned allocations").isZero();
@@ -145,6 +152,15 @@ final class Rig implements BeforeEachCallback, AfterEachCallback {
 
   static Explanation agree(FusionRuntime runtime, Fusion fusion, Tensor... inputs) {
     return agree(runtime, new Example("given inputs", fusion, List.of(inputs), 11, 3));
+  }
+
+  /** Returns a file, given its path from the repository's root. */
+  static Path inCheckout(String file) {
+    Path root = Path.of("").toAbsolutePath();
+    while (!Files.exists(root.resolve(file))) {
+      root = requireNonNull(root.getParent(), file);
+    }
+    return root.resolve(file);
   }
 
   static Map<String, Long> sizes(long batch, long seq) {

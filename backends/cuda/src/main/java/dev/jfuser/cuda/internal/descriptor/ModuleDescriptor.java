@@ -1,5 +1,6 @@
 package dev.jfuser.cuda.internal.descriptor;
 
+import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.compile.internal.encoding.Decoder;
 import dev.jfuser.compile.internal.encoding.Encoder;
 import java.util.List;
