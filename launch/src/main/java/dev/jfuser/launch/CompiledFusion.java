@@ -3,7 +3,9 @@ package dev.jfuser.launch;
 import dev.jfuser.ir.Tensor;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.RejectedExecutionException;
 
 /**
  * A fusion that can be called. Inputs and outputs go in the order in which the fusion declared

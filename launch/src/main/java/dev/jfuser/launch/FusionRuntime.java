@@ -5,6 +5,7 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.internal.runtime.DefaultFusionRuntime;
 import dev.jfuser.launch.internal.runtime.Hooks;
+import dev.jfuser.launch.internal.runtime.Preloader;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
@@ -23,11 +24,13 @@ import java.util.Map;
 public interface FusionRuntime extends AutoCloseable {
   /** Opens a runtime with the default settings. */
   static FusionRuntime create() {
+    Preloader.start();
     return from(Settings.builder().build());
   }
 
   /** Opens a runtime from a {@linkplain Settings#parse spec}, such as {@code "threads=4"}. */
   static FusionRuntime from(String spec) {
+    Preloader.start();
     return from(Settings.parse(spec));
   }
 
@@ -37,6 +40,7 @@ public interface FusionRuntime extends AutoCloseable {
    * @throws IllegalArgumentException if a setting does not suit this machine; the message names it
    */
   static FusionRuntime from(Settings settings) {
+    Preloader.start();
     return new DefaultFusionRuntime(settings, Hooks.NONE);
   }
 

@@ -12,6 +12,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.jfuser.ir.Fusion;
+import dev.jfuser.ir.Iteration;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.graph.Labels;
@@ -110,6 +111,27 @@ class OverloadTest {
         await(running);
         assertThat(compiled.call(LARGE).getFirst().getFloat(7)).isEqualTo(8);
       }
+    }
+  }
+
+  @Test
+  void aCallThatOutgrowsTheBoundDoesNotSpoilTheNext() {
+    Fusion stacking =
+        Fusion.define(
+            f -> {
+              Value x = f.input("x", F32, 256);
+              Value trips = f.scalarInput("trips", I64);
+              f.output(
+                  "y",
+                  f.loop(trips, List.of(), (_, _) -> Iteration.carrying().stacking(x.neg()))
+                      .getFirst());
+            });
+    try (FusionRuntime runtime = probe.open("callMemory=1MiB")) {
+      CompiledFusion compiled = runtime.compile(stacking);
+      assertThatThrownBy(() -> compiled.call(ramp(256), Tensor.scalar(I64, 5000)))
+          .isInstanceOf(RejectedExecutionException.class);
+      assertThat(compiled.call(ramp(256), Tensor.scalar(I64, 5)).getFirst().shape())
+          .containsExactly(5, 256);
     }
   }
 

@@ -40,6 +40,9 @@ public final class DiskCache implements AutoCloseable {
   /** The bound on files when no other is given. */
   public static final int DEFAULT_MAXIMUM_FILES = 16_384;
 
+  /** How many lower-case hexadecimal digits name an entry. */
+  public static final int NAME_DIGITS = 2 * DiskKey.BYTES;
+
   private static final String KERNEL = ".kernel";
   private static final String EXECUTABLE = ".executable";
   private static final String TEMPORARY = ".tmp";
@@ -99,14 +102,14 @@ public final class DiskCache implements AutoCloseable {
     return read(key, KERNEL);
   }
 
-  /** Returns the executable that is stored under a SHA-256 digest. */
-  public Optional<byte[]> readExecutable(String digest) {
-    return read(new DiskKey(digest), EXECUTABLE).map(Binary::code);
+  /** Returns the executable that is stored under a name. */
+  public Optional<byte[]> readExecutable(String name) {
+    return read(new DiskKey(name), EXECUTABLE).map(Binary::code);
   }
 
-  /** Stores an executable under a SHA-256 digest, if the disk will take it. */
-  public void writeExecutable(String digest, byte[] executable) {
-    var _ = write(new DiskKey(digest), EXECUTABLE, new Binary(executable, ""));
+  /** Stores an executable under a name, if the disk will take it. */
+  public void writeExecutable(String name, byte[] executable) {
+    var _ = write(new DiskKey(name), EXECUTABLE, new Binary(executable, ""));
   }
 
   private Optional<Binary> read(DiskKey key, String suffix) {

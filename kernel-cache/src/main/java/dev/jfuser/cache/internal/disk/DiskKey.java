@@ -10,7 +10,7 @@ import java.util.HexFormat;
  * The name of a binary: a hash of all that the native compiler reads. Since that is the emitted
  * source, no change to jfuser's own passes can make an old entry answer for a new kernel.
  *
- * @param hex a SHA-256 digest in lower-case hexadecimal
+ * @param hex in lower-case hexadecimal; for a binary, a SHA-256 digest
  */
 record DiskKey(String hex) {
   static final int BYTES = 32;

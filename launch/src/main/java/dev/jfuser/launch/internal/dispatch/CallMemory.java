@@ -52,11 +52,12 @@ final class CallMemory {
 
   /** Counts memory that the call is about to hold beside its blocks. */
   void expect(long bytes) {
-    peak = Math.max(peak, Math.addExact(used, bytes));
-    if (peak > reserved) {
-      budget.raise(reserved, peak);
-      reserved = peak;
+    long needed = Math.addExact(used, bytes);
+    if (needed > reserved) {
+      budget.raise(reserved, needed);
+      reserved = needed;
     }
+    peak = Math.max(peak, needed);
   }
 
   Block take(long bytes) {

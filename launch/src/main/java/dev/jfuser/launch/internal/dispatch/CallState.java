@@ -50,7 +50,10 @@ final class CallState {
   }
 
   void end() {
-    requireNonNull(runSlot).close();
+    if (runSlot != null) {
+      runSlot.close();
+      runSlot = null;
+    }
   }
 
   /** Returns the one limit on all of the call's waits for the compiler. */

@@ -50,6 +50,9 @@ final class LinkedSteps {
   /** The buffers that control steps read or write. */
   final BitSet controlled = new BitSet();
 
+  /** Whether some output is shaped by data, even if rewriting has left no step that reads any. */
+  private final boolean makesOutputs;
+
   private final SizeChecks[] checks;
 
   /** By phase: how many names have values. */
@@ -65,6 +68,12 @@ final class LinkedSteps {
     this.buffers = list.buffers();
     this.random = signature.random();
     this.inputCount = signature.inputs().size();
+    Set<String> entryNames = new HashSet<>(signature.names());
+    boolean makes = false;
+    for (RoutineSignature.Argument output : signature.outputs()) {
+      makes |= !SizeConditions.usesOnly(output.shape(), entryNames);
+    }
+    this.makesOutputs = makes;
     List<List<Integer>> groups = groups(list.steps());
 
     List<String> names = new ArrayList<>(signature.names());
@@ -227,9 +236,9 @@ final class LinkedSteps {
     return Places.FIRST_ARGUMENT + inputCount + output;
   }
 
-  /** Returns the one run that this consists of, or null if it has control steps or does nothing. */
+  /** Returns the one run that this consists of, or null if a call must go step by step. */
   @Nullable LaunchRun onlyRun() {
-    return steps.length == 1 && steps[0] instanceof LaunchRun run ? run : null;
+    return !makesOutputs && steps.length == 1 && steps[0] instanceof LaunchRun run ? run : null;
   }
 
   /** Returns the registers of the first phase, given those of entry. */

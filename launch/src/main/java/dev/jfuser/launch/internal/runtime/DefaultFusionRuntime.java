@@ -56,8 +56,6 @@ import org.jspecify.annotations.Nullable;
 // does whatever else touches the device. The back end closes last: when `life` is reclaimed and the
 // cache has unloaded every kernel, on whichever thread gets there.
 public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
-  private static final System.Logger LOG = System.getLogger(DefaultFusionRuntime.class.getName());
-
   final CompileTarget target;
   final CompilePool pool;
   final BinaryStore binaries;
@@ -135,7 +133,8 @@ public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
       if (!Setting.CACHE_DIR.isDefault(settings)) {
         throw refusal;
       }
-      LOG.log(System.Logger.Level.WARNING, "no disk cache: {0}", refusal.getMessage());
+      System.getLogger(DefaultFusionRuntime.class.getName())
+          .log(System.Logger.Level.WARNING, "no disk cache: {0}", refusal.getMessage());
       return null;
     }
   }
@@ -329,6 +328,7 @@ public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
     runner.close();
     binaries.close();
     backend.close();
+    Preloader.await();
     housekeeping.close();
   }
 

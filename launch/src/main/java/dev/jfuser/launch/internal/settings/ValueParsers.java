@@ -128,6 +128,10 @@ final class ValueParsers {
     if (unit == null || (unit == 1 && matcher.group(1).contains("."))) {
       throw new IllegalArgumentException(expected);
     }
+    String digits = matcher.group(1);
+    if (digits.length() < 7 && !digits.contains(".") && unit < 1L << 43) {
+      return Long.parseLong(digits) * unit; // Loading BigDecimal would slow every start.
+    }
     try {
       BigDecimal value = new BigDecimal(matcher.group(1)).multiply(BigDecimal.valueOf(unit));
       return value.toBigInteger().longValueExact();

@@ -41,18 +41,35 @@ public final class BuildId {
 
   /** Returns the id with the module of a back end's class, or nothing if one cannot be listed. */
   public static OptionalLong of(Class<?> backend) {
-    OptionalLong id = KNOWN.get(backend);
+    OptionalLong core = core();
+    OptionalLong own = listed(backend);
+    return core.isPresent() && own.isPresent()
+        ? OptionalLong.of(core.getAsLong() + own.getAsLong())
+        : OptionalLong.empty();
+  }
+
+  /** Returns the part of the id that all back ends share. */
+  public static OptionalLong core() {
+    long sum = 0;
+    for (Class<?> member : MODULES) {
+      OptionalLong part = listed(member);
+      if (part.isEmpty()) {
+        return part;
+      }
+      sum += part.getAsLong();
+    }
+    return OptionalLong.of(sum);
+  }
+
+  private static OptionalLong listed(Class<?> member) {
+    OptionalLong id = KNOWN.get(member);
     if (id == null) {
       try {
-        long sum = module(backend);
-        for (Class<?> member : MODULES) {
-          sum += module(member);
-        }
-        id = OptionalLong.of(sum);
+        id = OptionalLong.of(module(member));
       } catch (IOException | URISyntaxException | RuntimeException _) {
         id = OptionalLong.empty();
       }
-      KNOWN.put(backend, id);
+      KNOWN.put(member, id);
     }
     return id;
   }

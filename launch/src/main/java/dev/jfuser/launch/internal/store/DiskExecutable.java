@@ -19,6 +19,8 @@ import dev.jfuser.launch.internal.kernels.ExecutableStore;
 import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HexFormat;
 import java.util.List;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Supplier;
@@ -28,8 +30,8 @@ import org.jspecify.annotations.Nullable;
  * One graph's executable in the disk cache. The key covers all that the compiler reads: the graph,
  * the contents of its constants, the target, and the build of jfuser. Thread-safe.
  *
- * <p>An entry holds the constants that the compiler made, and then the executable, which numbers
- * those after the graph's own. Its kernels' binaries are entries of their own.
+ * <p>An entry holds the key, the constants that the compiler made, and then the executable, which
+ * numbers those after the graph's own. Its kernels' binaries are entries of their own.
  */
 public final class DiskExecutable implements ExecutableStore {
   /** A constant no larger than this goes into the key whole, and any other as its checksum. */
@@ -50,7 +52,7 @@ public final class DiskExecutable implements ExecutableStore {
   private boolean restored;
 
   @GuardedBy("lock")
-  private @Nullable String key;
+  private byte @Nullable [] key;
 
   /** Makes the store, given what identifies the target, or gives null if nothing does. */
   public DiskExecutable(DiskCache disk, Graph graph, Supplier<byte @Nullable []> target) {
@@ -68,9 +70,10 @@ public final class DiskExecutable implements ExecutableStore {
       }
       restored = true;
       key = key();
-      byte[] entry = key == null ? null : disk.readExecutable(key).orElse(null);
-      if (entry != null) {
-        Executable stored = read(entry, weights.tensors());
+      byte[] entry = key == null ? null : disk.readExecutable(name(key)).orElse(null);
+      Decoder in = entry == null ? null : new Decoder(entry);
+      if (in != null && Arrays.equals(in.bytes(), key)) {
+        Executable stored = read(in, weights.tensors());
         empty.families().putAll(stored.families());
         empty.main().cases().putAll(stored.main().cases());
       }
@@ -80,7 +83,7 @@ public final class DiskExecutable implements ExecutableStore {
   }
 
   @GuardedBy("lock")
-  private @Nullable String key() {
+  private byte @Nullable [] key() {
     byte[] identity = target.get();
     if (identity == null) {
       return null;
@@ -92,7 +95,13 @@ public final class DiskExecutable implements ExecutableStore {
       WeightTable.writeLayout(out, Tensors.view(constant).layout());
       out.bytes(WeightTable.withBytes(constant, DiskExecutable::summary));
     }
-    return Digests.sha256(out.toBytes());
+    return out.toBytes();
+  }
+
+  /** The entry holds the whole key, so a weak name is enough, and spares a start SHA-256's cost. */
+  private static String name(byte[] key) {
+    String checksum = HexFormat.of().toHexDigits(Digests.checksum(MemorySegment.ofArray(key)));
+    return "0".repeat(DiskCache.NAME_DIGITS - checksum.length()).concat(checksum);
   }
 
   private static byte[] summary(MemorySegment bytes) {
@@ -101,8 +110,7 @@ public final class DiskExecutable implements ExecutableStore {
         : ByteBuffer.allocate(Long.BYTES).putLong(Digests.checksum(bytes)).array();
   }
 
-  private static Executable read(byte[] entry, List<Tensor> own) {
-    Decoder in = new Decoder(entry);
+  private static Executable read(Decoder in, List<Tensor> own) {
     List<Tensor> constants = new ArrayList<>(own);
     for (int left = in.count(); left > 0; left--) {
       Layout layout = WeightTable.readLayout(in);
@@ -117,16 +125,16 @@ public final class DiskExecutable implements ExecutableStore {
   public void save(Executable executable) {
     lock.lock();
     try {
-      byte[] entry = key == null ? null : write(executable, weights.tensors());
+      byte[] entry = key == null ? null : write(key, executable, weights.tensors());
       if (key != null && entry != null) {
-        disk.writeExecutable(key, entry);
+        disk.writeExecutable(name(key), entry);
       }
     } finally {
       lock.unlock();
     }
   }
 
-  private static byte @Nullable [] write(Executable executable, List<Tensor> own) {
+  private static byte @Nullable [] write(byte[] key, Executable executable, List<Tensor> own) {
     WeightTable all = new WeightTable();
     for (Tensor constant : own) {
       var _ = all.applyAsInt(constant);
@@ -138,6 +146,7 @@ public final class DiskExecutable implements ExecutableStore {
       return null;
     }
     Encoder out = new Encoder();
+    out.bytes(key);
     out.list(
         made,
         constant -> {
