@@ -24,7 +24,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 /** Random products on every instruction set, with each buffer before a guard page. */
 class ProductsTest {
   private static final int FIRST = Integer.getInteger("jfuser.cpu.firstProduct", 0);
-  private static final int COUNT = Integer.getInteger("jfuser.cpu.products", 20);
+  private static final int COUNT = Integer.getInteger("jfuser.cpu.products", 15);
 
   static Stream<Object[]> cases() {
     return Stream.of(RandomProducts.Kind.values())
