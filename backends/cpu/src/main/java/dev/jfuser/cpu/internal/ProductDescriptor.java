@@ -9,10 +9,46 @@ import dev.jfuser.cpu.internal.tiling.Blocking;
 import dev.jfuser.cpu.internal.tiling.ProductFormat;
 import dev.jfuser.cpu.internal.tiling.ProductSizes;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** A stage that is a batch of matrix products. */
-record ProductDescriptor(Quantity batches, Quantity m, Quantity n, Quantity k, ProductFormat format)
-    implements StageDescriptor {
+final class ProductDescriptor implements StageDescriptor {
+  /** A dispatch, and what it was chosen for. */
+  private record Answer(ProductSizes sizes, long flags, int budget, StageDispatch dispatch) {
+    boolean serves(ProductSizes other, long otherFlags, int otherBudget) {
+      return flags == otherFlags
+          && budget == otherBudget
+          && sizes.batches() == other.batches()
+          && sizes.m() == other.m()
+          && sizes.n() == other.n()
+          && sizes.k() == other.k();
+    }
+  }
+
+  private final Quantity batches;
+  private final Quantity m;
+  private final Quantity n;
+  private final Quantity k;
+  private final ProductFormat format;
+
+  /**
+   * Equal layers, and a decoder's steps at each new length, ask for the same dispatch again and
+   * again. Threads that race here only repeat a little arithmetic.
+   */
+  private volatile @Nullable Answer latest;
+
+  ProductDescriptor(Quantity batches, Quantity m, Quantity n, Quantity k, ProductFormat format) {
+    this.batches = batches;
+    this.m = m;
+    this.n = n;
+    this.k = k;
+    this.format = format;
+  }
+
+  ProductFormat format() {
+    return format;
+  }
+
   @Override
   public boolean once() {
     return false;
@@ -27,10 +63,16 @@ record ProductDescriptor(Quantity batches, Quantity m, Quantity n, Quantity k, P
   public StageDispatch dispatch(long[] parameters, Footprint footprint, int budget) {
     ProductSizes sizes = sizes(parameters);
     double work = work(sizes);
-    Blocking blocking =
-        Blocking.choose(
-            format, sizes, HostProcessor.cacheBytes(), StageDispatch.threads(work, budget));
-    return dispatch(sizes, blocking, footprint.flags(work, parameters) & Abi.PREFETCH, budget);
+    long flags = footprint.flags(work, parameters) & Abi.PREFETCH;
+    Answer answer = latest;
+    if (answer == null || !answer.serves(sizes, flags, budget)) {
+      Blocking blocking =
+          Blocking.choose(
+              format, sizes, HostProcessor.cacheBytes(), StageDispatch.threads(work, budget));
+      answer = new Answer(sizes, flags, budget, dispatch(sizes, blocking, flags, budget));
+      latest = answer;
+    }
+    return answer.dispatch;
   }
 
   private StageDispatch dispatch(ProductSizes sizes, Blocking blocking, long flags, int budget) {
