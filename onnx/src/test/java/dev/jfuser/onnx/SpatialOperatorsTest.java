@@ -104,6 +104,21 @@ class SpatialOperatorsTest {
     }
   }
 
+  @ParameterizedTest
+  @ValueSource(
+      strings = {
+        "Resize(x, f32{1, 1, 0.6, 1.7})",
+        "Resize(x, f32{1, 1, 0.6, 1.7}, mode=\"linear\")"
+      })
+  void theFirstResizeAgreesWithOnnxRuntime(String node) throws IOException, OrtException {
+    byte[] model = new Script(10, "x: f32[1, 1, 9, 7] return " + node).model();
+    List<Tensor> inputs = List.of(Data.floats(1, 1, 9, 7));
+    try (Fusion fusion = load(model);
+        Peer peer = new Peer(model)) {
+      new Closeness(0, 1e-5).check(Interpreter.run(fusion, inputs, 0, 0), peer.run(inputs));
+    }
+  }
+
   @Test
   void errorsNameTheNodeAndTheSizes() throws IOException {
     assertThatIllegalArgumentException()

@@ -49,7 +49,7 @@ final class ResizeOperators {
 
   private final NodeCall call;
   private final Transformation transformation;
-  private final Rounding rounding;
+  private final @Nullable Rounding statedRounding;
   private final @Nullable Resampling resampling;
   private final double extrapolation;
 
@@ -60,8 +60,8 @@ final class ResizeOperators {
         modeAlone
             ? Transformation.ASYMMETRIC
             : Choices.of(call, "coordinate_transformation_mode", Transformation.HALF_PIXEL);
-    rounding =
-        modeAlone ? Rounding.FLOOR : Choices.of(call, "nearest_mode", Rounding.ROUND_PREFER_FLOOR);
+    statedRounding =
+        modeAlone ? null : Choices.of(call, "nearest_mode", Rounding.ROUND_PREFER_FLOOR);
     extrapolation = modeAlone ? 0 : call.real("extrapolation_value", 0);
     double slope = modeAlone ? 0 : call.real("cubic_coeff_a", (float) Filter.USUAL_SLOPE);
     boolean exclude = !modeAlone && call.flag("exclude_outside", false);
@@ -227,7 +227,7 @@ final class ResizeOperators {
       return Resampling.repeat(x, axis.axis(), factor);
     }
     Value rounded =
-        switch (rounding) {
+        switch (rounding(axis)) {
           case ROUND_PREFER_FLOOR -> coordinates.sub(0.5).ceil();
           case ROUND_PREFER_CEIL -> coordinates.add(0.5).floor();
           case FLOOR -> coordinates.floor();
@@ -236,8 +236,19 @@ final class ResizeOperators {
     return Resampling.pick(x, axis.axis(), rounded);
   }
 
+  /** Before opset 11, an axis that shrinks rounds up. */
+  private Rounding rounding(ResizedAxis axis) {
+    if (statedRounding != null) {
+      return statedRounding;
+    }
+    return axis.numerator().div(axis.denominator()).equals(Size.of(0))
+        ? Rounding.CEIL
+        : Rounding.FLOOR;
+  }
+
   /** Returns whether growing by a whole factor repeats each element that many times. */
   private boolean repeatsEvenly(ResizedAxis axis) {
+    Rounding rounding = rounding(axis);
     return switch (transformation) {
       case HALF_PIXEL, HALF_PIXEL_SYMMETRIC, PYTORCH_HALF_PIXEL ->
           rounding == Rounding.ROUND_PREFER_FLOOR || rounding == Rounding.ROUND_PREFER_CEIL;

@@ -72,12 +72,6 @@ final class Representations {
     };
   }
 
-  /** Casts a float that is NaN or within the range of an i32 to an integer. */
-  static LlvmValue truncate(LlvmValue value, DataType to) {
-    Scalar wide = to == DataType.I64 ? Scalar.I64 : Scalar.I32;
-    return value.isNan().select(value.code().constant(wide, 0), value.to(wide)).to(stored(to));
-  }
-
   static LlvmValue bitCast(LlvmValue value, DataType from, DataType to, Isa isa) {
     return fromMemory(to, toMemory(from, value).as(stored(to)), isa);
   }

@@ -97,7 +97,7 @@ final class Statements {
       case Expr.Select(Reg condition, Reg a, Reg b) ->
           frame.bind(reg, frame.value(condition).select(frame.value(a), frame.value(b)));
       case Expr.Cast(Reg x) when reg.type().isInteger() && ranges.isSmall(x) ->
-          frame.bind(reg, Representations.truncate(frame.value(x), reg.type()));
+          frame.bind(reg, ranges.truncate(x, reg.type(), frame));
       case Expr.Cast(Reg x) ->
           frame.bind(reg, Representations.cast(frame.value(x), x.type(), reg.type(), frame));
       case Expr.BitCast(Reg x) ->
