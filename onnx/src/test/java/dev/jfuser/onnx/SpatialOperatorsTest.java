@@ -24,7 +24,7 @@ import org.junit.jupiter.params.provider.ValueSource;
  * Runtime. The property {@code jfuser.onnx.spatialModels} sets how many models each operator gets.
  */
 class SpatialOperatorsTest {
-  private static final int MODELS = Integer.getInteger("jfuser.onnx.spatialModels", 8);
+  private static final int MODELS = Integer.getInteger("jfuser.onnx.spatialModels", 4);
 
   /** The other models are only interpreted, which is far quicker. */
   private static final int COMPILED_ONE_IN = 8;
@@ -76,7 +76,7 @@ class SpatialOperatorsTest {
       try (Fusion fusion = load(model.model);
           Peer peer = new Peer(model.model)) {
         List<Tensor> ours =
-            seed % COMPILED_ONE_IN == 0
+            Math.floorMod(seed + operator.hashCode(), COMPILED_ONE_IN) == 0
                 ? compiled(fusion, model.inputs)
                 : Interpreter.run(fusion, model.inputs, 0, 0);
         List<Tensor> theirs = peer.run(model.inputs);

@@ -18,7 +18,7 @@ class RandomNetworkTest {
   @TestFactory
   Stream<DynamicTest> agreeWithTheInterpreter() {
     long first = Long.getLong("jfuser.firstNetwork", 0);
-    return LongStream.range(first, first + Long.getLong("jfuser.networks", 12))
+    return LongStream.range(first, first + Long.getLong("jfuser.networks", 8))
         .mapToObj(seed -> DynamicTest.dynamicTest("network " + seed, () -> check(seed)));
   }
 

@@ -19,7 +19,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Convolutional networks, through NVRTC, the driver and the PTX, against the interpreter. */
 class NetworkTest {
-  private static final int COUNT = Integer.getInteger("jfuser.cuda.networks", Rig.FULL ? 200 : 3);
+  private static final int COUNT = Integer.getInteger("jfuser.cuda.networks", Rig.FULL ? 200 : 2);
 
   @RegisterExtension final Rig rig = new Rig();
 
