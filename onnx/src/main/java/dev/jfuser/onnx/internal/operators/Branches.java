@@ -24,7 +24,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class Branches {
   /** Each fork may double the work, and past this many the graph is built for concrete sizes. */
-  private static final int MAXIMUM_FORKS = 32;
+  private static final int MAXIMUM_FORKS = 16;
 
   /** The arms give sequences, or tensors that differ in rank or type. */
   private static final class Diverged extends RuntimeException {
@@ -42,7 +42,54 @@ final class Branches {
     }
   }
 
+  /** The rank of a node's result depends on a condition, a size from data that is 0 or 1. */
+  static final class Unsettled extends RuntimeException {
+    private static final long serialVersionUID = 1;
+    private final transient Size condition;
+
+    Unsettled(Size condition) {
+      this.condition = condition;
+    }
+  }
+
   private int forks;
+
+  /** Returns whether any nodes were translated twice, which concrete sizes may avoid. */
+  boolean hasForked() {
+    return forks > 0;
+  }
+
+  /**
+   * Puts a node back in front of those that are pending, to be translated under each answer to its
+   * condition. Returns as {@link #add} does.
+   */
+  @Nullable List<Value> settle(
+      Namespace scope,
+      ModelFile.Step node,
+      Unsettled cause,
+      Deque<ModelFile.Step> pending,
+      Function<Namespace, List<Value>> finish) {
+    pending.push(node);
+    try {
+      return fork(
+          scope,
+          node,
+          cause.condition,
+          (inner, _) -> scope.translation().run(inner, pending, finish));
+    } catch (Invalid invalid) {
+      exclude(scope, cause.condition, invalid, node.describe() + ": the nodes after it cannot run");
+      return null;
+    }
+  }
+
+  private static void exclude(Namespace scope, Size condition, Invalid invalid, String subject) {
+    scope.require(
+        condition,
+        Requirement.Kind.EQUAL,
+        Size.of(invalid.arm ? 0 : 1),
+        subject + " (" + invalid.getMessage() + ")");
+    scope.assume(condition, !invalid.arm);
+  }
 
   /** Returns the block of one of the two arms. */
   private static ModelFile.Block arm(ModelFile.Step node, boolean taken) {
@@ -72,13 +119,12 @@ final class Branches {
         return branch(scope, node, condition, pending, finish);
       } catch (Invalid invalid) {
         taken = !invalid.arm;
-        scope.require(
+        exclude(
+            scope,
             condition,
-            Requirement.Kind.EQUAL,
-            Size.of(invalid.arm ? 0 : 1),
-            "%s: its %s branch cannot run (%s)"
-                .formatted(node.describe(), invalid.arm ? "then" : "else", invalid.getMessage()));
-        scope.assume(condition, taken);
+            invalid,
+            "%s: its %s branch cannot run"
+                .formatted(node.describe(), invalid.arm ? "then" : "else"));
       }
     }
     inline(node, taken, pending);
@@ -126,21 +172,36 @@ final class Branches {
       }
       return null;
     }
-    if (forks++ < MAXIMUM_FORKS) {
-      results =
-          both(
-              scope,
-              node,
-              condition,
-              (inner, taken) -> {
-                Deque<ModelFile.Step> rest = new ArrayDeque<>(pending);
-                inline(node, taken, rest);
-                return translation.run(inner, rest, finish);
-              });
+    return fork(
+        scope,
+        node,
+        condition,
+        (inner, taken) -> {
+          Deque<ModelFile.Step> rest = new ArrayDeque<>(pending);
+          inline(node, taken, rest);
+          return translation.run(inner, rest, finish);
+        });
+  }
+
+  /** Adds a branch whose arms each finish the block. */
+  private List<Value> fork(
+      Namespace scope,
+      ModelFile.Step node,
+      Size condition,
+      BiFunction<Namespace, Boolean, List<Value>> arm) {
+    int count = ++forks;
+    List<Value> results;
+    try {
+      results = count > MAXIMUM_FORKS ? null : both(scope, node, condition, arm);
+    } catch (Invalid invalid) {
+      // A fork that fails before the next one begins has doubled nothing.
+      forks -= forks == count ? 1 : 0;
+      throw invalid;
     }
     if (results == null) {
       throw new Undecided(
-              "its branches give results of different ranks or types", node.inputs().getFirst())
+              "the rank or type of a result depends on the call",
+              node.operator().equals("If") ? node.inputs().getFirst() : "")
           .in(node);
     }
     return results;

@@ -122,6 +122,7 @@ final class NodeCall {
       return true;
     }
     return scope.translation().assumptions().namesAreNotOne()
+        && scope.translation().isGlobal(Internals.size(size))
         && size.terms().size() == 1
         && size.terms().getFirst().atoms().stream().anyMatch(this::isNeverOne);
   }

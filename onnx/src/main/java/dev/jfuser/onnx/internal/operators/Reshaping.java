@@ -48,12 +48,25 @@ final class Reshaping {
     if (axes != null && !axes.isEmpty()) {
       return x.squeeze(Values.axes(axes, x.rank()));
     }
-    for (Size size : x.shape()) {
-      if (size.fixed().isEmpty() && !call.isNeverOne(Internals.poly(size))) {
-        throw new Undecided("it names no axes, so its rank depends on whether " + size + " is 1");
-      }
+    return x.reshape(x.shape().stream().filter(size -> !isOne(call, size)).toList());
+  }
+
+  /**
+   * A size of the inputs is settled by building a graph for each case, and any other by a branch.
+   */
+  private static boolean isOne(NodeCall call, Size size) {
+    if (size.fixed().isPresent() || call.isNeverOne(Internals.poly(size))) {
+      return size.equals(Size.of(1));
     }
-    return x.squeeze();
+    if (call.scope().translation().isGlobal(size)) {
+      throw new Undecided("it names no axes, so its rank depends on whether " + size + " is 1");
+    }
+    Size condition = size.min(1).minus(Values.isPositive(size.minus(1)));
+    Boolean holds = call.scope().holds(condition);
+    if (holds == null) {
+      throw new Branches.Unsettled(condition);
+    }
+    return holds;
   }
 
   private static Value unsqueeze(NodeCall call) {

@@ -88,17 +88,23 @@ public final class Translation {
     while (!pending.isEmpty()) {
       ModelFile.Step node = pending.pop();
       int before = scope.graph().size();
+      List<Value> results = null;
       if (node.operator().equals("If")) {
-        List<Value> results = branches.add(scope, node, pending, finish);
-        if (results != null) {
-          return results;
-        }
+        results = branches.add(scope, node, pending, finish);
       } else {
-        translate(scope, node);
+        try {
+          translate(scope, node);
+        } catch (Branches.Unsettled unsettled) {
+          results = branches.settle(scope, node, unsettled, pending, finish);
+        }
+      }
+      if (results != null) {
+        return results;
       }
       primitives += Math.max(1, scope.graph().size() - before);
       if (primitives > MAXIMUM_PRIMITIVES) {
-        throw new TooLargeException("it needs more than " + MAXIMUM_PRIMITIVES + " primitives");
+        String cause = "it needs more than " + MAXIMUM_PRIMITIVES + " primitives";
+        throw branches.hasForked() ? new Undecided(cause) : new TooLargeException(cause);
       }
     }
     return finish.apply(scope);
