@@ -108,6 +108,7 @@ final class CudaSequence implements LaunchSequence {
 
   /** Replays a graph that this thread has, first building it if it is given a slot. */
   private boolean use(CudaGraph graph, int slot, long arguments, long scratch, long workspace) {
+    boolean queued = false;
     try {
       if (slot >= 0) {
         registry.add(graph);
@@ -118,13 +119,17 @@ final class CudaSequence implements LaunchSequence {
         }
       }
       graph.replay(arguments, scratch, workspace);
-      return true;
+      queued = true;
     } catch (DeviceException refused) {
       // If the device itself has failed, the launches that follow say so.
-      graph.close();
       return false;
     } finally {
+      if (!queued) {
+        // Its nodes may no longer hold the words that it remembers.
+        graph.close();
+      }
       graph.release();
     }
+    return true;
   }
 }
