@@ -1,6 +1,7 @@
 package dev.jfuser.ir;
 
 import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.tensor.Elements;
 import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.ir.internal.tensor.Transfers;
 import dev.jfuser.ir.internal.tensor.View;
@@ -211,17 +212,17 @@ public final class Tensor implements AutoCloseable {
 
   /** Returns one element. */
   public double getDouble(long... index) {
-    return Transfers.get(view, index).asDouble();
+    return Elements.get(view, index).asDouble();
   }
 
   /** Returns one element. */
   public float getFloat(long... index) {
-    return (float) Transfers.get(view, index).cast(DataType.F32).asDouble();
+    return (float) Elements.get(view, index).cast(DataType.F32).asDouble();
   }
 
   /** Returns one element. */
   public long getLong(long... index) {
-    return Transfers.get(view, index).cast(DataType.I64).bits();
+    return Elements.get(view, index).cast(DataType.I64).bits();
   }
 
   /** Returns whether one element is not zero. */
@@ -231,19 +232,19 @@ public final class Tensor implements AutoCloseable {
 
   /** Sets one element, and returns this tensor. */
   public Tensor setDouble(double value, long... index) {
-    Transfers.set(view, index, Literal.of(type(), value));
+    Elements.set(view, index, Literal.of(type(), value));
     return this;
   }
 
   /** Sets one element, and returns this tensor. */
   public Tensor setLong(long value, long... index) {
-    Transfers.set(view, index, Literal.of(type(), value));
+    Elements.set(view, index, Literal.of(type(), value));
     return this;
   }
 
   /** Sets every element, and returns this tensor. */
   public Tensor fill(double value) {
-    Transfers.fill(view, Literal.of(type(), value));
+    Elements.fill(view, Literal.of(type(), value));
     return this;
   }
 

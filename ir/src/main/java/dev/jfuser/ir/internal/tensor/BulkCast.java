@@ -11,7 +11,7 @@ import dev.jfuser.ir.DataType;
 import java.lang.foreign.MemorySegment;
 
 /**
- * Casts runs of neighbouring elements, as a cast in a fusion does. A block at a time goes through
+ * Casts runs of elements, as a cast in a fusion does. A block at a time goes through
  * arrays, in plain loops that the JIT vectorises: f16, bf16 and f32 as floats, f64 as doubles, and
  * the rest as longs. For one thread.
  */
@@ -20,18 +20,20 @@ final class BulkCast {
 
   private final DataType from;
   private final DataType to;
+  private final int block;
   private final byte[] bytes;
   private final short[] shorts;
   private final int[] ints;
   private final long[] longs;
   private final float[] floats;
   private final double[] doubles;
+  private MemorySegment staging = MemorySegment.NULL;
 
   /** Prepares for runs of one length. */
   BulkCast(DataType from, DataType to, long length) {
     this.from = from;
     this.to = to;
-    int block = (int) Math.min(length, BLOCK);
+    block = (int) Math.min(length, BLOCK);
     bytes = new byte[from.bytes() == 1 || to.bytes() == 1 ? block : 0];
     shorts = new short[from.bytes() == 2 || to.bytes() == 2 ? block : 0];
     ints = new int[from == DataType.I32 || to == DataType.I32 ? block : 0];
@@ -45,14 +47,32 @@ final class BulkCast {
     return type.isFloat() && type != DataType.F64;
   }
 
-  /** Casts a run, given where in bytes it starts on each side. */
-  void run(MemorySegment source, long read, MemorySegment target, long written, long length) {
+  void run(ElementRun source, ElementRun target, long length) {
     for (long done = 0; done < length; done += BLOCK) {
       int count = (int) Math.min(length - done, BLOCK);
-      load(source, read + done * from.bytes(), count);
+      ElementRun read = source.skip(done);
+      if (read.step() != from.bytes()) {
+        read = new ElementRun(staging(), 0, from.bytes());
+        read.copyFrom(source.skip(done), from.bytes(), count);
+      }
+      load(read.memory(), read.start(), count);
       convert(count);
-      store(target, written + done * to.bytes(), count);
+      ElementRun written = target.skip(done);
+      if (written.step() == to.bytes()) {
+        store(written.memory(), written.start(), count);
+      } else {
+        store(staging(), 0, count);
+        written.copyFrom(new ElementRun(staging(), 0, to.bytes()), to.bytes(), count);
+      }
     }
+  }
+
+  /** Returns room for a block whose elements are not neighbours where they lie. */
+  private MemorySegment staging() {
+    if (staging.byteSize() == 0) {
+      staging = MemorySegment.ofArray(new long[block]);
+    }
+    return staging;
   }
 
   private void load(MemorySegment source, long at, int count) {

@@ -11,7 +11,7 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.Literal;
 import java.lang.foreign.MemorySegment;
 
-/** Reads and writes one element of any type, at an offset in bytes. */
+/** Reads and writes single elements of any type, as literals. */
 public final class Elements {
   private Elements() {}
 
@@ -52,5 +52,40 @@ public final class Elements {
       case F32 -> memory.set(JAVA_FLOAT_UNALIGNED, at, (float) value.asDouble());
       case F64 -> memory.set(JAVA_DOUBLE_UNALIGNED, at, value.asDouble());
     }
+  }
+
+  /** Reads the element at an index. */
+  public static Literal get(View view, long[] index) {
+    Literal[] value = new Literal[1];
+    Transfers.read(
+        element(view, index),
+        one -> value[0] = get(one.memory(), one.byteOffset(), one.layout().type()));
+    return value[0];
+  }
+
+  /** Writes the element at an index. */
+  public static void set(View view, long[] index, Literal value) {
+    Transfers.write(element(view, index), one -> set(one.memory(), one.byteOffset(), value));
+  }
+
+  private static View element(View view, long[] index) {
+    return view.derive(Layout.dense(view.layout().type()), Views.offset(view.layout(), index));
+  }
+
+  /** Sets every element. */
+  public static void fill(View view, Literal value) {
+    Layout layout = view.layout();
+    MemorySegment one = MemorySegment.ofArray(new long[1]);
+    set(one, 0, value);
+    Layout repeated = Layout.of(layout.type(), layout.shape(), new long[layout.rank()]);
+    Transfers.write(
+        view,
+        to -> {
+          if (layout.isDense() && (value.bits() == 0 || layout.type().bytes() == 1)) {
+            to.memory().asSlice(to.byteOffset(), layout.endByte()).fill((byte) value.bits());
+          } else {
+            to.copyFrom(new Strided(one, 0, repeated));
+          }
+        });
   }
 }

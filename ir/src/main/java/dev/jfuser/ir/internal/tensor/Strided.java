@@ -27,7 +27,7 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
       MemorySegment.copy(source.memory, source.byteOffset, memory, byteOffset, layout.endByte());
     } else {
       new BulkCast(from, layout.type(), layout.elements())
-          .run(source.memory, source.byteOffset, memory, byteOffset, layout.elements());
+          .run(new ElementRun(source.memory, source.byteOffset, from.bytes()), new ElementRun(memory, byteOffset, layout.type().bytes()), layout.elements());
     }
   }
 
@@ -40,21 +40,10 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
       for (long i = 0; i < size; i++) {
         copyAxis(axis + 1, to + i * toStep, source, from + i * fromStep, cast);
       }
-    } else if (layout.type() != source.layout.type()
-        && toStep == bytes
-        && fromStep == source.layout.type().bytes()) {
-      cast.run(source.memory, from, memory, to, size);
     } else if (layout.type() != source.layout.type()) {
-      for (long i = 0; i < size; i++) {
-        var value = Elements.get(source.memory, from + i * fromStep, source.layout.type());
-        Elements.set(memory, to + i * toStep, value.cast(layout.type()));
-      }
-    } else if (toStep == bytes && fromStep == bytes) {
-      MemorySegment.copy(source.memory, from, memory, to, size * bytes);
+      cast.run(new ElementRun(source.memory, from, fromStep), new ElementRun(memory, to, toStep), size);
     } else {
-      for (long i = 0; i < size; i++) {
-        move(source.memory, from + i * fromStep, to + i * toStep, bytes);
-      }
+      new ElementRun(memory, to, toStep).copyFrom(new ElementRun(source.memory, from, fromStep), bytes, size);
     }
   }
 
@@ -62,12 +51,4 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
     return layout.stride(axis) * layout.type().bytes();
   }
 
-  private void move(MemorySegment source, long from, long to, int bytes) {
-    switch (bytes) {
-      case 1 -> memory.set(JAVA_BYTE, to, source.get(JAVA_BYTE, from));
-      case 2 -> memory.set(JAVA_SHORT_UNALIGNED, to, source.get(JAVA_SHORT_UNALIGNED, from));
-      case 4 -> memory.set(JAVA_INT_UNALIGNED, to, source.get(JAVA_INT_UNALIGNED, from));
-      default -> memory.set(JAVA_LONG_UNALIGNED, to, source.get(JAVA_LONG_UNALIGNED, from));
-    }
-  }
 }

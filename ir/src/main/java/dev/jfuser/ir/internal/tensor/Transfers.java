@@ -168,38 +168,4 @@ public final class Transfers {
     return new Strided(memory, 0, dense);
   }
 
-  /** Reads the element at an index. */
-  public static Literal get(View view, long[] index) {
-    Literal[] value = new Literal[1];
-    read(
-        element(view, index),
-        one -> value[0] = Elements.get(one.memory(), one.byteOffset(), one.layout().type()));
-    return value[0];
-  }
-
-  /** Writes the element at an index. */
-  public static void set(View view, long[] index, Literal value) {
-    write(element(view, index), one -> Elements.set(one.memory(), one.byteOffset(), value));
-  }
-
-  private static View element(View view, long[] index) {
-    return view.derive(Layout.dense(view.layout().type()), Views.offset(view.layout(), index));
-  }
-
-  /** Sets every element. */
-  public static void fill(View view, Literal value) {
-    Layout layout = view.layout();
-    MemorySegment one = MemorySegment.ofArray(new long[1]);
-    Elements.set(one, 0, value);
-    Layout repeated = Layout.of(layout.type(), layout.shape(), new long[layout.rank()]);
-    write(
-        view,
-        to -> {
-          if (layout.isDense() && (value.bits() == 0 || layout.type().bytes() == 1)) {
-            to.memory().asSlice(to.byteOffset(), layout.endByte()).fill((byte) value.bits());
-          } else {
-            to.copyFrom(new Strided(one, 0, repeated));
-          }
-        });
-  }
 }

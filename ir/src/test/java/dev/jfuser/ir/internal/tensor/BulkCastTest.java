@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.graph.Literal;
 import java.lang.foreign.MemorySegment;
 import java.util.SplittableRandom;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -12,7 +13,10 @@ import org.junit.jupiter.params.provider.EnumSource;
 class BulkCastTest {
   private static final int LENGTH = 5000;
 
-  /** A reversed view is cast an element at a time, by the rules that define a cast. */
+  private static Literal at(Tensor tensor, long index) {
+ return Elements.get(Tensors.view(tensor), new long[] {index});
+ }
+
   @ParameterizedTest
   @EnumSource
   void runsAreCastAsSingleElementsAre(DataType from) {
@@ -24,11 +28,11 @@ class BulkCastTest {
         source.setDouble(edges[i], i);
       }
       for (DataType to : DataType.values()) {
-        try (Tensor bulk = source.cast(to);
-            Tensor single = source.slice(0, LENGTH - 1, -1, -1).cast(to)) {
+        try (Tensor dense = source.cast(to);
+            Tensor reversed = Tensor.empty(to, LENGTH)) {
+          reversed.slice(0, LENGTH - 1, -1, -1).copyFrom(source.slice(0, LENGTH - 1, -1, -1));
           for (int i = 0; i < LENGTH; i++) {
-            assertThat(Transfers.get(Tensors.view(bulk), new long[] {i}))
-                .isEqualTo(Transfers.get(Tensors.view(single), new long[] {LENGTH - 1 - i}));
+            assertThat(at(dense, i)).isEqualTo(at(reversed, i)).isEqualTo(at(source, i).cast(to));
           }
         }
       }
