@@ -70,9 +70,10 @@ class SnippetsTest {
                     Matcher.quoteReplacement(
                         examples(place.group(1)).get(Integer.parseInt(place.group(2)) - 1)));
     Path source = Files.writeString(folder.resolve("Examples.java"), program);
-    Path model = Path.of("examples/models/mlp.onnx");
-    Files.createDirectories(folder.resolve(model).getParent());
-    Files.copy(Project.ROOT.resolve(model), folder.resolve(model));
+    Path models = Files.createDirectories(folder.resolve("examples/models"));
+    for (String model : List.of("mlp.onnx", "classifier.fusion")) {
+      Files.copy(Project.ROOT.resolve("examples/models/" + model), models.resolve(model));
+    }
     Path log = folder.resolve("log");
     ProcessBuilder command =
         new ProcessBuilder(

@@ -11,9 +11,9 @@ import dev.jfuser.ir.DataType;
 import java.lang.foreign.MemorySegment;
 
 /**
- * Casts runs of elements, as a cast in a fusion does. A block at a time goes through
- * arrays, in plain loops that the JIT vectorises: f16, bf16 and f32 as floats, f64 as doubles, and
- * the rest as longs. For one thread.
+ * Casts runs of elements, as a cast in a fusion does. A block at a time goes through arrays, in
+ * plain loops that the JIT vectorises: f16, bf16 and f32 as floats, f64 as doubles, and the rest as
+ * longs. For one thread.
  */
 final class BulkCast {
   private static final int BLOCK = 2048;

@@ -1,10 +1,5 @@
 package dev.jfuser.ir.internal.tensor;
 
-import static java.lang.foreign.ValueLayout.JAVA_BYTE;
-import static java.lang.foreign.ValueLayout.JAVA_INT_UNALIGNED;
-import static java.lang.foreign.ValueLayout.JAVA_LONG_UNALIGNED;
-import static java.lang.foreign.ValueLayout.JAVA_SHORT_UNALIGNED;
-
 import dev.jfuser.ir.DataType;
 import java.lang.foreign.MemorySegment;
 
@@ -27,7 +22,10 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
       MemorySegment.copy(source.memory, source.byteOffset, memory, byteOffset, layout.endByte());
     } else {
       new BulkCast(from, layout.type(), layout.elements())
-          .run(new ElementRun(source.memory, source.byteOffset, from.bytes()), new ElementRun(memory, byteOffset, layout.type().bytes()), layout.elements());
+          .run(
+              new ElementRun(source.memory, source.byteOffset, from.bytes()),
+              new ElementRun(memory, byteOffset, layout.type().bytes()),
+              layout.elements());
     }
   }
 
@@ -41,14 +39,15 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
         copyAxis(axis + 1, to + i * toStep, source, from + i * fromStep, cast);
       }
     } else if (layout.type() != source.layout.type()) {
-      cast.run(new ElementRun(source.memory, from, fromStep), new ElementRun(memory, to, toStep), size);
+      cast.run(
+          new ElementRun(source.memory, from, fromStep), new ElementRun(memory, to, toStep), size);
     } else {
-      new ElementRun(memory, to, toStep).copyFrom(new ElementRun(source.memory, from, fromStep), bytes, size);
+      new ElementRun(memory, to, toStep)
+          .copyFrom(new ElementRun(source.memory, from, fromStep), bytes, size);
     }
   }
 
   private long step(int axis) {
     return layout.stride(axis) * layout.type().bytes();
   }
-
 }

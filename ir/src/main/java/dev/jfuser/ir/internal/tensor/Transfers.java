@@ -1,7 +1,6 @@
 package dev.jfuser.ir.internal.tensor;
 
 import dev.jfuser.ir.DataType;
-import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.memory.internal.Cleanup;
 import dev.jfuser.memory.internal.DeviceBlock;
 import dev.jfuser.memory.internal.MemoryPool;
@@ -167,5 +166,4 @@ public final class Transfers {
     }
     return new Strided(memory, 0, dense);
   }
-
 }

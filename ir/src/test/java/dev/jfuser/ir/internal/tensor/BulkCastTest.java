@@ -14,8 +14,8 @@ class BulkCastTest {
   private static final int LENGTH = 5000;
 
   private static Literal at(Tensor tensor, long index) {
- return Elements.get(Tensors.view(tensor), new long[] {index});
- }
+    return Elements.get(Tensors.view(tensor), new long[] {index});
+  }
 
   @ParameterizedTest
   @EnumSource
