@@ -17,6 +17,7 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.Callable;
 import java.util.function.Supplier;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -156,11 +157,12 @@ final class ModelRows {
   private static Row row(Entry entry) {
     boolean quantised =
         entry.bound == Bound.INTEGER_PRODUCTS || entry.bound == Bound.INTEGER_WEIGHTS;
+    Callable<Work> theirs = () -> new OnnxRuntime(entry.source.file(), entry.inputs.get());
     Row row =
-        (quantised
-                ? Row.byDirection(MODELS, entry.name, () -> ours(entry))
-                : Row.of(MODELS, entry.name, () -> ours(entry)))
-            .with(Row.ONNX_RUNTIME, () -> new OnnxRuntime(entry.source.file(), entry.inputs.get()));
+        quantised
+            ? Row.byDirection(MODELS, entry.name, () -> pooled(entry, ours(entry)))
+                .with(Row.ONNX_RUNTIME, () -> pooled(entry, theirs.call()))
+            : Row.of(MODELS, entry.name, () -> ours(entry)).with(Row.ONNX_RUNTIME, theirs);
     return switch (entry.bound) {
       case FLOAT_PRODUCTS ->
           row.beside("FMA limit", () -> MachineLimits.multiplyAdds(multiplyAdds(entry)));
@@ -170,6 +172,27 @@ final class ModelRows {
           row.beside("streaming limit", () -> MachineLimits.reading(bytesRead(entry)));
       case LATENCY -> row;
     };
+  }
+
+  /**
+   * A quantised encoder is judged by its embeddings, which are the sums over each text's tokens.
+   */
+  private static Work pooled(Entry entry, Work work) {
+    Tensor types = entry.inputs.get().get("token_type_ids");
+    if (types == null) {
+      return work;
+    }
+    return work.withResults(
+        timed -> {
+          float[] hidden = timed.results().getFirst();
+          int pitch = hidden.length / (int) types.size(0);
+          int width = pitch / (int) types.size(1);
+          float[] sums = new float[(int) types.size(0) * width];
+          for (int i = 0; i < hidden.length; i++) {
+            sums[i / pitch * width + i % width] += hidden[i];
+          }
+          return List.of(sums);
+        });
   }
 
   /** A decoder's cache is given as the start of the output that extends it, as a service would. */

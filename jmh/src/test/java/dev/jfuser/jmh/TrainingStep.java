@@ -46,29 +46,18 @@ final class TrainingStep {
 
   /** Times steps with dropout. Its results are the losses of the first few steps without it. */
   private static Work checked(DoubleFunction<Work> withDropout) {
-    Work timed = withDropout.apply(DROPOUT);
-    return new Work() {
-      @Override
-      public void run() throws Exception {
-        timed.run();
-      }
-
-      @Override
-      public List<float[]> results() throws Exception {
-        List<float[]> losses = new ArrayList<>();
-        try (Work plain = withDropout.apply(0)) {
-          while (losses.size() < CHECKED_STEPS) {
-            losses.addAll(plain.results());
-          }
-        }
-        return losses;
-      }
-
-      @Override
-      public void close() {
-        timed.close();
-      }
-    };
+    return withDropout
+        .apply(DROPOUT)
+        .withResults(
+            _ -> {
+              List<float[]> losses = new ArrayList<>();
+              try (Work plain = withDropout.apply(0)) {
+                while (losses.size() < CHECKED_STEPS) {
+                  losses.addAll(plain.results());
+                }
+              }
+              return losses;
+            });
   }
 
   private static Tensor images() {

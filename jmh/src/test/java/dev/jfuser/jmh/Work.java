@@ -18,6 +18,32 @@ interface Work extends AutoCloseable {
     return this;
   }
 
+  /** Finds the results by which some work is checked. */
+  interface Results {
+    List<float[]> of(Work timed) throws Exception;
+  }
+
+  /** Returns work that is timed as this is, and checked by other results. */
+  default Work withResults(Results results) {
+    Work timed = this;
+    return new Work() {
+      @Override
+      public void run() throws Exception {
+        timed.run();
+      }
+
+      @Override
+      public List<float[]> results() throws Exception {
+        return results.of(timed);
+      }
+
+      @Override
+      public void close() {
+        timed.close();
+      }
+    };
+  }
+
   @Override
   default void close() {}
 }
