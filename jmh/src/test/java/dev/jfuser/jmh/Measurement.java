@@ -25,21 +25,20 @@ import org.openjdk.jmh.runner.options.VerboseMode;
  * @param spread half the distance between the times' quartiles, as a share of their median
  */
 record Measurement(Row.Entrant entrant, double seconds, double spread, double bytes) {
-  private static final int ROUNDS = 9;
 
   /**
    * How a row is run.
    *
    * @param warmUps the rounds before those that count
    */
-  private record Pace(int warmUps, int runInMillis, int iterationMillis) {
+  private record Pace(int warmUps, int rounds, int runInMillis, int iterationMillis) {
     /** ONNX Runtime's threads spin for up to 80 ms, and Java code needs time for the JIT. */
     static Pace of(Row row) {
       return switch (row.group()) {
-        case CallRows.GROUP -> new Pace(row.callers() > Row.THREADS ? 20 : 5, 0, 300);
-        case CompilerRows.GROUP -> new Pace(4, 0, 300);
-        case ModelRows.MODELS -> new Pace(2, 120, 150);
-        default -> new Pace(3, 120, 60);
+        case CallRows.GROUP -> new Pace(row.callers() > Row.THREADS ? 20 : 5, 9, 0, 300);
+        case CompilerRows.GROUP -> new Pace(2, 3, 0, 300);
+        case ModelRows.MODELS -> new Pace(1, 7, 100, 150);
+        default -> new Pace(1, 7, 100, 40);
       };
     }
   }
@@ -85,7 +84,7 @@ record Measurement(Row.Entrant entrant, double seconds, double spread, double by
             .forks(1)
             .warmupIterations(row.entrants().size() * pace.warmUps)
             .warmupTime(iteration)
-            .measurementIterations(row.entrants().size() * ROUNDS)
+            .measurementIterations(row.entrants().size() * pace.rounds)
             .measurementTime(iteration)
             .addProfiler(GCProfiler.class)
             .shouldFailOnError(true)

@@ -7,6 +7,8 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Pattern;
+import org.assertj.core.api.SoftAssertions;
+import org.openjdk.jmh.runner.RunnerException;
 
 /**
  * Checks that each row's entrants agree, then times them. The property {@code jfuser.rows} chooses
@@ -21,13 +23,23 @@ final class Suite {
 
   static void main() throws Exception {
     String filter = System.getProperty("jfuser.rows", "");
+    List<String> words = List.of(filter.split(" ", -1));
+    if (words.getFirst().equals("--sweep")) {
+      Sweep.main(words.stream().skip(1).toArray(String[]::new));
+      return;
+    }
     List<Row> rows = Row.all();
+    SoftAssertions checks = new SoftAssertions();
     List<Result> results = new ArrayList<>();
     for (Row row : rows) {
       if (Pattern.compile(filter).matcher(row.name()).find()) {
-        row.check();
-        results.add(new Result(row, Measurement.of(row, rows.indexOf(row))));
-        System.out.println(Table.line(results.getLast()));
+        try {
+          row.check();
+          results.add(new Result(row, Measurement.of(row, rows.indexOf(row))));
+          System.out.println(Table.line(results.getLast()));
+        } catch (AssertionError | RunnerException failure) {
+          checks.fail(row.name() + " has no figure", failure);
+        }
       }
     }
     String coldStart =
@@ -54,6 +66,7 @@ final class Suite {
               + page.substring(page.indexOf(END)));
       Files.writeString(PAGE.resolveSibling("benchmarks.svg"), Chart.of(results));
     }
+    checks.assertAll();
   }
 
   private static String processor() throws IOException {
