@@ -20,6 +20,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Random products on every instruction set, with each buffer before a guard page. */
 class ProductsTest {
@@ -113,6 +114,55 @@ class ProductsTest {
         Tensor product =
             Pipeline.run(backend, IndexWidth.BITS_32, fusion, List.of(bytes)).getFirst();
         assertThat(product.toIntArray()).as(level).containsOnly(-128 * 255 * 512);
+      }
+    }
+  }
+
+  /** Several blocks each way, with a last panel that is narrow and a left copy that tasks share. */
+  @ParameterizedTest
+  @ValueSource(ints = {576, 8448})
+  void aLargeProductOfScaledBlocksIsExact(int k) {
+    int m = 261;
+    int n = 710;
+    int block = 32;
+    Tensor left = numbers(DataType.I8, m, k / block, block);
+    Tensor leftScales = numbers(DataType.F32, m, k / block, 1);
+    Tensor right = numbers(DataType.I8, n, k / block, block);
+    Tensor rightScales = numbers(DataType.F32, n, k / block, 1);
+    try (Fusion fusion = Fusion.create()) {
+      Value a =
+          fusion
+              .input("a", DataType.I8, "m", k / block, block)
+              .cast(DataType.F32)
+              .mul(fusion.input("s", DataType.F32, "m", k / block, 1));
+      Value b =
+          fusion
+              .constant(right)
+              .and(15)
+              .cast(DataType.F32)
+              .sub(8)
+              .mul(fusion.constant(rightScales));
+      fusion.output("y", a.reshape("m", k).linear(b.reshape(n, k), null));
+      Tensor product =
+          Pipeline.run(
+                  Machines.of(HostProcessor.isa()),
+                  IndexWidth.BITS_32,
+                  fusion,
+                  List.of(left, leftScales))
+              .getFirst();
+
+      for (int column = n - 1; column >= 0; column -= 11) {
+        int row = (m - 1 + 37 * (n - 1 - column)) % m;
+        double expected = 0;
+        for (int i = 0; i < k; i++) {
+          double scale =
+              leftScales.getDouble(row, i / block, 0) * rightScales.getDouble(column, i / block, 0);
+          expected +=
+              scale
+                  * left.getDouble(row, i / block, i % block)
+                  * (double) ((right.getLong(column, i / block, i % block) & 15) - 8);
+        }
+        assertThat(product.getDouble(row, column)).as("at %d, %d", row, column).isEqualTo(expected);
       }
     }
   }
