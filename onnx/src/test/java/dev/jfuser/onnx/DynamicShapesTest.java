@@ -307,8 +307,9 @@ class DynamicShapesTest {
         .containsExactly(5, 6);
     assertThat(compiled.call(values, Tensor.of(new long[] {1, 0, 0})).getFirst().toFloatArray())
         .containsExactly(5);
-    assertThatThrownBy(() -> compiled.call(values, Tensor.of(new long[] {1})))
-        .isInstanceOf(IllegalArgumentException.class);
+    assertThat(compiled.call(values, Tensor.of(new long[] {2})).getFirst().toFloatArray())
+        .as("axes that share a name, but that no node needs to be equal")
+        .containsExactly(5, 6);
   }
 
   @Test

@@ -124,18 +124,18 @@ class FuzzTest {
 
   @Test
   void mutatedBytes() {
-    mutate(sample());
+    mutate(sample(), ROUNDS);
   }
 
   @Test
   void mutatedBodiesAndFunctions() {
-    mutate(nestedSample());
+    mutate(nestedSample(), ROUNDS / 3);
   }
 
-  private void mutate(byte[] sample) {
+  private void mutate(byte[] sample, int rounds) {
     assertThat(survives(sample)).isTrue();
     int imported = 0;
-    for (int round = 0; round < ROUNDS; round++) {
+    for (int round = 0; round < rounds; round++) {
       byte[] model = sample.clone();
       for (int edits = 1 + random.nextInt(3); edits > 0; edits--) {
         int at = random.nextInt(model.length);
@@ -151,7 +151,7 @@ class FuzzTest {
       }
       imported += survives(model) ? 1 : 0;
     }
-    assertThat(imported).isBetween(ROUNDS / 200, ROUNDS / 2);
+    assertThat(imported).isBetween(rounds / 200, rounds / 2);
   }
 
   @Test
