@@ -41,12 +41,10 @@ public final class Guards {
     parameters = kernel.parameters();
   }
 
-  /** Returns a kernel with the same results, and its registers numbered anew. */
-  public static Kernel drop(Kernel kernel) {
-    return drop(kernel, List.of());
-  }
-
-  /** As {@link #drop(Kernel)}, for the shapes that meet axioms about the kernel's symbols. */
+  /**
+   * Returns a kernel with the same results for the shapes that meet axioms about its symbols, and
+   * with its registers numbered anew.
+   */
   public static Kernel drop(Kernel kernel, List<Axiom> axioms) {
     Guards guards = new Guards(kernel, axioms);
     List<Stage> stages = new ArrayList<>();

@@ -43,7 +43,7 @@ class GuardsTest {
           sketch.guardedCopy(index, sketch.less(sketch.size(-1), index));
           sketch.guardedCopy(index, sketch.less(index, sketch.size(N.plus(-1))));
         });
-    Kernel dropped = Guards.drop(sketch.kernel(N.ceilDiv(Poly.of(64))));
+    Kernel dropped = drop(sketch.kernel(N.ceilDiv(Poly.of(64))));
     assertThat(Walk.guards(dropped)).isEqualTo(1);
     assertThat(Walk.expressions(dropped)).filteredOn(Expr.IndexLess.class::isInstance).hasSize(1);
   }
@@ -54,7 +54,7 @@ class GuardsTest {
     sketch.guardedCopy(
         sketch.task, sketch.less(sketch.math(DIV, sketch.task, six), sketch.size(N)));
     sketch.guardedCopy(sketch.task, sketch.less(sketch.remainder(DIV, sketch.task, six), six));
-    assertThat(Walk.guards(Guards.drop(sketch.kernel(N.times(6))))).isZero();
+    assertThat(Walk.guards(drop(sketch.kernel(N.times(6))))).isZero();
   }
 
   @Test
@@ -65,7 +65,7 @@ class GuardsTest {
     Kernel kernel = sketch.kernel(M);
     Axiom positive = new Axiom(Axiom.Kind.POSITIVE, N);
     Axiom ordered = new Axiom(Axiom.Kind.NON_NEGATIVE, N.minus(M));
-    assertThat(Walk.guards(Guards.drop(kernel))).isEqualTo(2);
+    assertThat(Walk.guards(drop(kernel))).isEqualTo(2);
     assertThat(Walk.guards(Guards.drop(kernel, List.of(new Axiom(Axiom.Kind.NON_NEGATIVE, N)))))
         .isEqualTo(2);
     assertThat(Walk.guards(Guards.drop(kernel, List.of(positive)))).isEqualTo(1);
@@ -89,7 +89,7 @@ class GuardsTest {
             sketch.task,
             sketch.let(sketch.reg(DataType.I64, false), new Expr.Select(both, value, fill))));
     Reg renumbered = new Reg(1, DataType.I64, false, Reg.Spread.UNIFORM);
-    assertThat(((Stage.Loops) Guards.drop(sketch.kernel(N)).stages().getFirst()).body())
+    assertThat(((Stage.Loops) drop(sketch.kernel(N)).stages().getFirst()).body())
         .containsExactly(
             new Stmt.Let(renumbered, new Expr.FromIndex(sketch.task)),
             new Stmt.Store(Sketch.DATA, sketch.task, renumbered));
@@ -103,7 +103,7 @@ class GuardsTest {
           sketch.let(sketch.reg(DataType.I64, true), new Expr.ToIndex(value, sketch.size(limit)));
       sketch.guardedCopy(index, sketch.less(index, sketch.size(limit)));
     }
-    assertThat(Walk.guards(Guards.drop(sketch.kernel(M)))).isEqualTo(1);
+    assertThat(Walk.guards(drop(sketch.kernel(M)))).isEqualTo(1);
   }
 
   @Test
@@ -111,7 +111,7 @@ class GuardsTest {
     long dropped = 0;
     for (int seed = 0; seed < Integer.getInteger("jfuser.kernels", 400); seed++) {
       Kernel kernel = Sketch.random(seed, 5);
-      Kernel simpler = Guards.drop(kernel);
+      Kernel simpler = drop(kernel);
       dropped += Walk.guards(kernel) - Walk.guards(simpler);
       for (long[] shape : new long[][] {{1, 0}, {1, 1}, {2, 0}, {2, 5}, {3, 3}, {7, 2}}) {
         Walk expected = new Walk(kernel, shape);
@@ -123,5 +123,9 @@ class GuardsTest {
       }
     }
     assertThat(dropped).isGreaterThan(400);
+  }
+
+  private static Kernel drop(Kernel kernel) {
+    return Guards.drop(kernel, List.of());
   }
 }

@@ -44,7 +44,9 @@ public final class Term {
 
   public record Random(Poly ordinal, Poly position) implements Form {}
 
-  /** A value, whose use fails the launch unless the condition holds. It becomes a check statement. */
+  /**
+   * A value, whose use fails the launch unless the condition holds. It becomes a check statement.
+   */
   public record Checked(Term value, Term holds, Term index, Term limit, int node) implements Form {}
 
   /** A value combined over the loops that the stage reduces. The schedule computes it. */
