@@ -37,9 +37,6 @@ public final class DiskCache implements AutoCloseable {
   // The monitor guards only this process's estimate of the folder's size, which a scan corrects.
   // One scan runs at a time, outside the monitor, and no writer waits for it.
 
-  /** The bound on files when no other is given. */
-  public static final int DEFAULT_MAXIMUM_FILES = 16_384;
-
   /** How many lower-case hexadecimal digits name an entry. */
   public static final int NAME_DIGITS = 2 * DiskKey.BYTES;
 

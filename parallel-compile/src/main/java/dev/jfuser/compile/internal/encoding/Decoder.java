@@ -76,15 +76,6 @@ public final class Decoder {
     return values;
   }
 
-  /** Reads an array. */
-  public int[] integers() {
-    int[] values = new int[count()];
-    for (int i = 0; i < values.length; i++) {
-      values[i] = integer();
-    }
-    return values;
-  }
-
   /** Reads a constant, or the position of a kernel's parameter. */
   public Quantity quantity() {
     return flag() ? new Quantity.Fixed(number()) : new Quantity.Parameter(integer());

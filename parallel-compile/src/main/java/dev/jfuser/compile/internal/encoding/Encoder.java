@@ -56,14 +56,6 @@ public final class Encoder {
     }
   }
 
-  /** Writes an array with its length. */
-  public void integers(int[] values) {
-    number(values.length);
-    for (int value : values) {
-      number(value);
-    }
-  }
-
   /** Writes a constant, or the position of a kernel's parameter. */
   public void quantity(Quantity value) {
     flag(value instanceof Quantity.Fixed);
