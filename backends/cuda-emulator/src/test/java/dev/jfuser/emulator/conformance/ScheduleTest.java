@@ -69,8 +69,8 @@ class ScheduleTest {
   @Test
   void aHeavyRowMovesToSharedMemoryPast48Kilobytes() {
     Fusion fusion =
-        Fusion.define(f -> f.output("y", f.input("x", F32, 2, 15_001).sin().softmax(1)));
-    assertThat(Rig.launchOf(Rig.agree(rig.open(), fusion, Map.of())))
+        Fusion.define(f -> f.output("y", f.input("x", F32, "rows", 15_001).sin().softmax(1)));
+    assertThat(Rig.launchOf(Rig.agree(rig.open(), fusion, Map.of("rows", 2L))))
         .contains("locals in shared memory");
   }
 
