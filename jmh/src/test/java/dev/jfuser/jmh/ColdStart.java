@@ -1,9 +1,13 @@
 package dev.jfuser.jmh;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
+import dev.jfuser.ir.Fusion;
+import dev.jfuser.launch.FusionPackage;
+import dev.jfuser.launch.Settings;
+import dev.jfuser.onnx.Onnx;
+import java.io.BufferedReader;
 import java.io.File;
 import java.io.IOException;
 import java.io.InputStream;
@@ -13,23 +17,20 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
+import java.util.function.IntFunction;
 import java.util.function.ToDoubleFunction;
 import java.util.jar.JarEntry;
 import java.util.jar.JarOutputStream;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/** From loading MiniLM to its first result, in fresh JVMs that take turns. */
+/** From a process's start to MiniLM's first result, in fresh JVMs that take turns. */
 final class ColdStart {
   static final String NAME = "Cold start";
   private static final int ROUNDS = 9;
   private static final String DEFAULTS = "-Xshare:auto";
 
   private record Start(double millis, double mebibytes, double element) {}
-
-  private interface Starter {
-    Start start() throws IOException, InterruptedException;
-  }
 
   private final Path folder;
   private final String classPath;
@@ -65,77 +66,89 @@ final class ColdStart {
   }
 
   private String section() throws IOException, InterruptedException {
-    String model = Files.write(folder.resolve("model.onnx"), ModelRows.miniLm()).toString();
-    List<String> own = List.of(model, "cacheDir=" + folder.resolve("kernels"));
-    List<String> peer = List.of(model);
-    String ownCache = folder.resolve("own.aot").toString();
-    String peerCache = folder.resolve("peer.aot").toString();
-    run(DEFAULTS, own);
-    run("-XX:AOTCacheOutput=" + ownCache, own);
-    run("-XX:AOTCacheOutput=" + peerCache, peer);
+    Path model = ModelSource.MINI_LM.file();
+    Path packaged = folder.resolve("model.jfp");
+    String settings = "cacheDir=" + folder.resolve("kernels");
+    try (Fusion fusion = Onnx.load(model)) {
+      FusionPackage.builder(fusion)
+          .settings(Settings.parse("cacheDir=none"))
+          .range("batch_size", 1, 32)
+          .range("sequence_length", 1, 128)
+          .write(packaged);
+    }
+    List<List<String>> ways =
+        List.of(
+            List.of(model.toString()),
+            List.of(model.toString(), settings),
+            List.of(packaged.toString(), "cacheDir=none"));
+    var _ = start(DEFAULTS, ways.get(1));
+    for (int way = 0; way < ways.size(); way++) {
+      var _ = start("-XX:AOTCacheOutput=" + aotCache(way), ways.get(way));
+    }
     return """
     ### %s
 
-    | MiniLM 1×16, with a warm disk cache | jfuser | ONNX Runtime | Against it |
+    | MiniLM 1×16 | ONNX Runtime | jfuser, warm disk cache | jfuser, package |
     |---|--:|--:|--:|
     """
             .formatted(NAME)
-        + lines("", () -> start(DEFAULTS, own), () -> start(DEFAULTS, peer))
-        + lines(
-            ", both with an AOT cache",
-            () -> start("-XX:AOTCache=" + ownCache, own),
-            () -> start("-XX:AOTCache=" + peerCache, peer));
+        + lines("", ways, _ -> DEFAULTS)
+        + lines(", with an AOT cache", ways, way -> "-XX:AOTCache=" + aotCache(way));
   }
 
-  private static String lines(String how, Starter ours, Starter theirs)
+  private Path aotCache(int way) {
+    return folder.resolve(way + ".aot");
+  }
+
+  /** Starts each way in turn, the peer's first. */
+  private String lines(String how, List<List<String>> ways, IntFunction<String> option)
       throws IOException, InterruptedException {
-    List<Start> own = new ArrayList<>();
-    List<Start> peer = new ArrayList<>();
+    List<List<Start>> starts = ways.stream().<List<Start>>map(_ -> new ArrayList<>()).toList();
     for (int round = 0; round < ROUNDS; round++) {
-      own.add(ours.start());
-      peer.add(theirs.start());
-      assertThat(own.getLast().element).isCloseTo(peer.getLast().element, within(1e-4));
+      for (int way = 0; way < ways.size(); way++) {
+        Start start = start(option.apply(way), ways.get(way));
+        starts.get(way).add(start);
+        assertThat(start.element).isCloseTo(starts.getFirst().getLast().element, within(1e-4));
+      }
     }
-    return line("Load to first result" + how, "ms", own, peer, Start::millis)
-        + line("Peak resident memory" + how, "MiB", own, peer, Start::mebibytes);
+    return line("Process start to first result" + how, "ms", starts, Start::millis)
+        + line("Peak resident memory" + how, "MiB", starts, Start::mebibytes);
   }
 
   private static String line(
-      String name, String unit, List<Start> own, List<Start> peer, ToDoubleFunction<Start> cost) {
-    double ours = Measurement.median(own.stream().map(cost::applyAsDouble));
-    double theirs = Measurement.median(peer.stream().map(cost::applyAsDouble));
-    return String.format(
-        Locale.ROOT,
-        "| %s | %.0f %s | %.0f %s | %s |\n",
-        name,
-        ours,
-        unit,
-        theirs,
-        unit,
-        Table.times(theirs / ours));
+      String name, String unit, List<List<Start>> starts, ToDoubleFunction<Start> cost) {
+    List<Double> medians =
+        starts.stream()
+            .map(way -> Measurement.median(way.stream().map(cost::applyAsDouble)))
+            .toList();
+    StringBuilder line = new StringBuilder("| " + name);
+    for (int way = 0; way < medians.size(); way++) {
+      line.append(String.format(Locale.ROOT, " | %.0f %s", medians.get(way), unit));
+      line.append(way == 0 ? "" : " (" + Table.times(medians.getFirst() / medians.get(way)) + ")");
+    }
+    return line + " |\n";
   }
 
   private Start start(String option, List<String> arguments)
       throws IOException, InterruptedException {
-    String[] words = run(option, arguments).strip().split(" ");
-    return new Start(
-        Double.parseDouble(words[0]) / 1e6,
-        Double.parseDouble(words[1]) / 1024,
-        Double.parseDouble(words[2]));
-  }
-
-  private String run(String option, List<String> arguments)
-      throws IOException, InterruptedException {
     String java = Path.of(System.getProperty("java.home"), "bin", "java").toString();
     List<String> command =
-        new ArrayList<>(List.of(java, option, "--enable-native-access=ALL-UNNAMED"));
+        new ArrayList<>(
+            List.of(java, option, "-Xlog:disable", "--enable-native-access=ALL-UNNAMED"));
     command.addAll(List.of("-cp", classPath, FirstResult.class.getName()));
     command.addAll(arguments);
-    ProcessBuilder builder = new ProcessBuilder(command).redirectErrorStream(true);
+    ProcessBuilder builder =
+        new ProcessBuilder(command).redirectError(ProcessBuilder.Redirect.INHERIT);
     builder.environment().put("ORT_DISABLE_TELEMETRY", "1");
+    long start = System.nanoTime();
     Process process = builder.start();
-    String output = new String(process.getInputStream().readAllBytes(), UTF_8);
-    assertThat(process.waitFor()).as(output).isZero();
-    return output;
+    try (BufferedReader output = process.inputReader()) {
+      String element = output.readLine();
+      double millis = (System.nanoTime() - start) / 1e6;
+      List<String> rest = output.readAllLines();
+      assertThat(process.waitFor()).as("%s %s", element, rest).isZero();
+      return new Start(
+          millis, Double.parseDouble(rest.getFirst()) / 1024, Double.parseDouble(element));
+    }
   }
 }

@@ -6,6 +6,7 @@ import ai.onnxruntime.OrtException;
 import ai.onnxruntime.OrtSession;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.onnx.Onnx;
 import java.io.IOException;
@@ -18,7 +19,7 @@ import java.util.Map;
 
 /**
  * The process that {@link ColdStart} times. It loads MiniLM, runs 16 tokens, and prints the
- * nanoseconds that took, its peak resident kibibytes, and the result's first element.
+ * result's first element, and then its peak resident kibibytes.
  */
 final class FirstResult {
   private static final int TOKENS = 16;
@@ -27,7 +28,6 @@ final class FirstResult {
 
   /** Takes the model's file, and jfuser's settings or nothing for ONNX Runtime. */
   static void main(String[] arguments) throws IOException, OrtException {
-    long start = System.nanoTime();
     long[] ids = new long[TOKENS];
     long[] mask = new long[TOKENS];
     Arrays.fill(ids, 2000);
@@ -38,23 +38,28 @@ final class FirstResult {
         arguments.length > 1
             ? jfuser(arguments[0], arguments[1], inputs)
             : onnxRuntime(arguments[0], inputs);
-    long nanos = System.nanoTime() - start;
+    System.out.println(first);
     for (String line : Files.readAllLines(Path.of("/proc/self/status"))) {
       if (line.startsWith("VmHWM")) {
-        System.out.println(nanos + " " + line.replaceAll("\\D", "") + " " + first);
+        System.out.println(line.replaceAll("\\D", ""));
       }
     }
   }
 
   private static float jfuser(String file, String settings, Map<String, long[]> inputs)
       throws IOException {
-    Fusion model = Onnx.load(Path.of(file));
-    FusionRuntime runtime = FusionRuntime.from(settings);
+    CompiledFusion model;
+    if (file.endsWith(".jfp")) {
+      model = FusionRuntime.from(settings).load(Path.of(file));
+    } else {
+      Fusion imported = Onnx.load(Path.of(file));
+      model = FusionRuntime.from(settings).compile(imported);
+    }
     Map<String, Tensor> tensors = new HashMap<>();
     for (String name : inputs.keySet()) {
       tensors.put(name, Tensor.of(inputs.get(name), 1, TOKENS));
     }
-    return runtime.compile(model).call(tensors).values().iterator().next().toFloatArray()[0];
+    return model.call(tensors).values().iterator().next().toFloatArray()[0];
   }
 
   private static float onnxRuntime(String file, Map<String, long[]> inputs) throws OrtException {

@@ -255,8 +255,4 @@ final class ModelRows {
     }
     return bytes;
   }
-
-  static byte[] miniLm() throws IOException {
-    return Files.readAllBytes(ModelSource.MINI_LM.file());
-  }
 }
