@@ -56,6 +56,8 @@
     <javadoc.excludedPackages>*.internal:*.internal.*</javadoc.excludedPackages>
     <!-- True in the modules that only test or measure the others. -->
     <module.unpublished>false</module.unpublished>
+    <!-- Tests provoke warnings on purpose. Their output is in target/surefire-reports. -->
+    <maven.test.redirectTestOutputToFile>true</maven.test.redirectTestOutputToFile>
     <surefire.failIfNoSpecifiedTests>false</surefire.failIfNoSpecifiedTests>
   </properties>
 

@@ -12,9 +12,8 @@
   <properties>
     <module.unpublished>true</module.unpublished>
     <jcstress.version>0.16</jcstress.version>
-    <!-- Lincheck attaches an agent to its own JVM, and logs each field that it cannot inspect. -->
+    <!-- Lincheck attaches an agent to its own JVM. -->
     <test.jvmArgs>-XX:+EnableDynamicAgentLoading -Xshare:off --sun-misc-unsafe-memory-access=allow</test.jvmArgs>
-    <maven.test.redirectTestOutputToFile>true</maven.test.redirectTestOutputToFile>
   </properties>
 
   <dependencies>

@@ -23,5 +23,11 @@
       <artifactId>junit-jupiter</artifactId>
       <scope>provided</scope>
     </dependency>
+    <dependency>
+      <groupId>org.junit.platform</groupId>
+      <artifactId>junit-platform-launcher</artifactId>
+      <version>6.1.3</version>
+      <scope>provided</scope>
+    </dependency>
   </dependencies>
 </project>

@@ -2,6 +2,8 @@ package dev.jfuser.checks;
 
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.classes;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
+import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
+import static com.tngtech.archunit.base.DescribedPredicate.describe;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.tngtech.archunit.core.domain.JavaClass;
@@ -74,6 +76,17 @@ class ArchitectureTest {
         .should()
         .dependOnClassesThat()
         .resideInAnyPackage(isolated)
+        .check(Project.classes());
+  }
+
+  /** A public package and the internal ones behind it must name each other, so it is left out. */
+  @Test
+  void internalPackagesFormNoCircle() {
+    slices()
+        .matching("dev.jfuser.(**)")
+        .that(describe("are internal", slice -> Project.isInternal(slice.getNamePart(1))))
+        .should()
+        .beFreeOfCycles()
         .check(Project.classes());
   }
 

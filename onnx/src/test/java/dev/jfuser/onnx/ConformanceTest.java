@@ -3,6 +3,7 @@ package dev.jfuser.onnx;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
+import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
@@ -75,16 +76,16 @@ class ConformanceTest {
   }
 
   @TestFactory
+  @OnRequest("jfuser.onnx.cases")
   Stream<DynamicTest> current() throws IOException {
     String folder = System.getProperty("jfuser.onnx.cases");
-    assumeTrue(folder != null, "jfuser.onnx.cases does not name ONNX's current node cases");
     return suite("current", Path.of(folder), 1361, Closeness.ONNX);
   }
 
   @TestFactory
+  @OnRequest("jfuser.onnx.exported")
   Stream<DynamicTest> exported() throws IOException {
     String folder = System.getProperty("jfuser.onnx.exported");
-    assumeTrue(folder != null, "jfuser.onnx.exported does not name the output of export_models.py");
     return children(Path.of(folder), "").stream()
         .filter(ConformanceTest::isWanted)
         .map(model -> test(model, MODELS));

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import ai.onnxruntime.OrtException;
+import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
@@ -26,6 +27,7 @@ import org.junit.jupiter.params.provider.ValueSource;
  * Convolutional and quantised models against ONNX Runtime. They run when the property {@code
  * jfuser.models} names the folder that holds them.
  */
+@OnRequest("jfuser.models")
 class RealModelsTest {
   /** BERT's tokens for three sentences, about a password, a train and a compiler. */
   private static final List<long[]> SENTENCES =

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
+import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.CompiledFusion;
@@ -27,6 +28,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Short inputs to whole imported models, against the CPU back end. */
+@OnRequest({"jfuser.cuda.full", "jfuser.gpu"})
 class ModelTest {
   private static final List<Tensor> SENTENCE =
       List.of(
@@ -42,10 +44,6 @@ class ModelTest {
 
   private final SplittableRandom random = new SplittableRandom(6);
 
-  @BeforeEach
-  void onlyInFull() {
-    assumeTrue(Rig.REAL || Rig.FULL, "slow on the emulator");
-  }
 
   private Fusion load(String resource) throws IOException {
     try (InputStream model = getClass().getResourceAsStream(resource)) {

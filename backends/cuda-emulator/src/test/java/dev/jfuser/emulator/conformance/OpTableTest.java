@@ -2,6 +2,7 @@ package dev.jfuser.emulator.conformance;
 
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
+import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.testkit.Check;
 import dev.jfuser.testkit.OpTable;
 import java.util.List;
@@ -31,8 +32,8 @@ class OpTableTest {
 
   @ParameterizedTest
   @MethodSource("dev.jfuser.testkit.ResultPitfalls#hugeChecks")
+  @OnRequest({"jfuser.cuda.full", "jfuser.gpu"})
   void hugePitfalls(Check pitfall) {
-    assumeTrue(Rig.REAL || Rig.FULL, "takes minutes on the emulator");
     pitfall.run(Rig.runner(rig.open()));
   }
 }

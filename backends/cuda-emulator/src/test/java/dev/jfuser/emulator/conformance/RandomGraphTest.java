@@ -3,6 +3,7 @@ package dev.jfuser.emulator.conformance;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
+import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
@@ -53,8 +54,8 @@ class RandomGraphTest {
 
   @ParameterizedTest
   @EnumSource
+  @OnRequest("jfuser.cuda.graphs")
   void withAMotif(Motif motif) {
-    assumeTrue(COUNT > USUAL_COUNT, "runs with more graphs than usual");
     FusionRuntime runtime = rig.open();
     for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, USUAL_COUNT); seed++) {
       try (Example example = RandomGraphs.generate(motif, seed, 6, 4000)) {
@@ -65,8 +66,8 @@ class RandomGraphTest {
 
   @ParameterizedTest
   @EnumSource
+  @OnRequest("jfuser.cuda.graphs")
   void products(RandomProducts.Kind kind) {
-    assumeTrue(COUNT > USUAL_COUNT, "runs with more graphs than usual");
     FusionRuntime runtime = rig.open();
     for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, USUAL_COUNT); seed++) {
       try (Example example = RandomProducts.generate(kind, seed)) {

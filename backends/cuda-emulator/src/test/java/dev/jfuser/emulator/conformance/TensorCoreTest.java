@@ -27,6 +27,8 @@ import java.util.logging.SimpleFormatter;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
+import java.util.List;
+import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -85,10 +87,13 @@ class TensorCoreTest {
     assertThat(counters.readRequests()).isEqualTo(4 * 2 * 128 * 160 * 2 / 16 / 32);
   }
 
+  static List<String> architectures() {
+    return Rig.FULL ? List.of("sm_80", "sm_90", "sm_100", "sm_120") : List.of("sm_80");
+  }
+
   @ParameterizedTest
-  @ValueSource(strings = {"sm_80", "sm_90", "sm_100", "sm_120"})
+  @MethodSource("architectures")
   void aLargeHalfProductCompilesWithNoSpills(String architecture) {
-    assumeTrue(Rig.FULL || architecture.equals("sm_80"), "the others run in full");
     Explanation.Kernel kernel =
         rig.open("ptx=false", "arch=" + architecture)
             .compile(product(F16, F16, F32, 4096, 4096, 4096))
