@@ -1,7 +1,7 @@
 package dev.jfuser.ir;
 
+import dev.jfuser.ir.internal.graph.Elements;
 import dev.jfuser.ir.internal.graph.Literal;
-import dev.jfuser.ir.internal.tensor.Elements;
 import dev.jfuser.ir.internal.tensor.Layout;
 import dev.jfuser.ir.internal.tensor.Transfers;
 import dev.jfuser.ir.internal.tensor.View;

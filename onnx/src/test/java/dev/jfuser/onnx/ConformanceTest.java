@@ -3,7 +3,6 @@ package dev.jfuser.onnx;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
@@ -12,6 +11,7 @@ import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.onnx.internal.format.ModelReader;
 import dev.jfuser.onnx.internal.format.Source;
 import dev.jfuser.onnx.internal.format.Weights;
+import dev.jfuser.testkit.OnRequest;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

@@ -27,7 +27,8 @@ public @interface OnRequest {
                   .allMatch(
                       mark ->
                           mark == null
-                              || Stream.of(mark.value()).anyMatch(System.getProperties()::containsKey)));
+                              || Stream.of(mark.value())
+                                  .anyMatch(System.getProperties()::containsKey)));
     }
   }
 }

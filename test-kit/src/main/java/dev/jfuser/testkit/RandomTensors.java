@@ -2,9 +2,9 @@ package dev.jfuser.testkit;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.graph.Elements;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.interpreter.Dense;
-import dev.jfuser.ir.internal.tensor.Elements;
 import dev.jfuser.ir.internal.tensor.Tensors;
 import java.util.ArrayList;
 import java.util.Arrays;

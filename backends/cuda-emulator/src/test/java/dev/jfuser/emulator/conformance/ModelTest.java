@@ -4,14 +4,13 @@ import static dev.jfuser.ir.DataType.F32;
 import static dev.jfuser.ir.DataType.I64;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
-import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.onnx.Onnx;
+import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.testkit.RandomTensors;
 import java.io.IOException;
 import java.io.InputStream;
@@ -21,7 +20,6 @@ import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
-import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -43,7 +41,6 @@ class ModelTest {
   @RegisterExtension final Rig rig = new Rig();
 
   private final SplittableRandom random = new SplittableRandom(6);
-
 
   private Fusion load(String resource) throws IOException {
     try (InputStream model = getClass().getResourceAsStream(resource)) {

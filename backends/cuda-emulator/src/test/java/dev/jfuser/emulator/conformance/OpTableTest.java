@@ -1,9 +1,7 @@
 package dev.jfuser.emulator.conformance;
 
-import static org.junit.jupiter.api.Assumptions.assumeTrue;
-
-import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.testkit.Check;
+import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.testkit.OpTable;
 import java.util.List;
 import org.junit.jupiter.api.extension.RegisterExtension;

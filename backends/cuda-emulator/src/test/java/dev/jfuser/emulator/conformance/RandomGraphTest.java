@@ -1,9 +1,7 @@
 package dev.jfuser.emulator.conformance;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
@@ -12,6 +10,7 @@ import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.Motif;
+import dev.jfuser.testkit.OnRequest;
 import dev.jfuser.testkit.RandomGraphs;
 import dev.jfuser.testkit.RandomProducts;
 import java.util.List;

@@ -4,7 +4,6 @@ import static dev.jfuser.ir.DataType.F16;
 import static dev.jfuser.ir.DataType.F32;
 import static dev.jfuser.ir.DataType.I32;
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import dev.jfuser.emulator.Counters;
 import dev.jfuser.emulator.Emulator;
@@ -27,9 +26,8 @@ import java.util.logging.SimpleFormatter;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
-import java.util.List;
-import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Products on tensor cores: every type and layout, what they may round, and their self-check. */

@@ -2,10 +2,10 @@ package dev.jfuser.ir.internal.text;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.graph.Elements;
 import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.ir.internal.tensor.Elements;
 import dev.jfuser.ir.internal.tensor.HostAccess;
 import dev.jfuser.ir.internal.tensor.Tensors;
 import java.io.IOException;

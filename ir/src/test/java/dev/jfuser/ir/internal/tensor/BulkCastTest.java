@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.internal.graph.Elements;
 import dev.jfuser.ir.internal.graph.Literal;
 import java.lang.foreign.MemorySegment;
 import java.util.SplittableRandom;

@@ -4,13 +4,13 @@ import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.compose.Reshaper;
+import dev.jfuser.ir.internal.graph.Elements;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Labels;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
-import dev.jfuser.ir.internal.tensor.Elements;
 import dev.jfuser.ir.internal.tensor.Tensors;
 import java.lang.foreign.MemorySegment;
 import java.util.ArrayList;

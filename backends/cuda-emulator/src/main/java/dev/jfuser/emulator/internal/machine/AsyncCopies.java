@@ -71,7 +71,7 @@ final class AsyncCopies {
   }
 
   private static Effect arrive(Site site, Pointer pointer) {
-    Slots slots = site.program().slots;
+    RegisterSlots slots = site.program().slots;
     boolean expects = site.take("expect_tx");
     int state = site.target(0);
     int bytes = expects ? site.source(2, PtxType.U32) : slots.constant(0);

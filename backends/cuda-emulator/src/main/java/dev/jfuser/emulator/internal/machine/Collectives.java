@@ -141,7 +141,7 @@ final class Collectives {
       throw site.error("unknown instruction: the barrier must be named by a number");
     }
     if (!reduces) {
-      return new Barrier(id.bits(), aligned, Slots.FALSE, (_, _, _) -> {});
+      return new Barrier(id.bits(), aligned, RegisterSlots.FALSE, (_, _, _) -> {});
     }
     String mode = site.requireAny("popc", "and", "or");
     boolean counts = site.type() != PtxType.PRED;

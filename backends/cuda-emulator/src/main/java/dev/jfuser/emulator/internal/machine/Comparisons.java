@@ -49,7 +49,7 @@ final class Comparisons {
           site.source(1, type),
           site.source(2, type),
           combiner,
-          combination.isEmpty() ? Slots.FALSE : site.predicate(3));
+          combination.isEmpty() ? RegisterSlots.FALSE : site.predicate(3));
     }
 
     int compare(Warp warp, int mask) {

@@ -1,19 +1,19 @@
 package dev.jfuser.emulator.internal.machine;
 
 import dev.jfuser.emulator.Dim3;
+import dev.jfuser.emulator.internal.ptx.PtxFunction;
 import dev.jfuser.emulator.internal.ptx.PtxModule;
-import dev.jfuser.emulator.internal.ptx.Routine;
 import java.util.Optional;
 
 /** A decoded kernel, with the functions that it calls inlined. Immutable once built. */
 public final class DecodedKernel {
   final PtxModule module;
-  final Routine routine;
-  final Slots slots = new Slots();
+  final PtxFunction routine;
+  final RegisterSlots slots = new RegisterSlots();
   final VariableLayout parameters = new VariableLayout(0);
   final VariableLayout shared = new VariableLayout(256);
   final VariableLayout local = new VariableLayout(32);
-  Instruction[] code = {};
+  DecodedInstruction[] code = {};
 
   /** The row that holds the address of dynamic shared memory. */
   final int dynamicSharedRow = slots.newRow();
@@ -23,7 +23,7 @@ public final class DecodedKernel {
   /** The bytes that races are tracked by: no store to shared memory is narrower. */
   int raceGranule = 4;
 
-  DecodedKernel(PtxModule module, Routine routine) {
+  DecodedKernel(PtxModule module, PtxFunction routine) {
     this.module = module;
     this.routine = routine;
   }

@@ -156,7 +156,7 @@ final class IntegerOps {
     return (warp, mask) -> {
       // The hardware subtracts by adding the complement, so after that the flag means no borrow.
       int inverted = carry.subtracts() ? -1 : 0;
-      int carriedIn = carry.in() ? warp.predicate(Slots.CARRY) ^ inverted : 0;
+      int carriedIn = carry.in() ? warp.predicate(RegisterSlots.CARRY) ^ inverted : 0;
       int carriedOut = 0;
       for (int rest = mask; rest != 0; rest &= rest - 1) {
         int lane = Lanes.first(rest);
@@ -169,7 +169,7 @@ final class IntegerOps {
         warp.rows[target][lane] = result;
       }
       if (carry.out()) {
-        warp.setPredicate(Slots.CARRY, mask, carriedOut ^ inverted);
+        warp.setPredicate(RegisterSlots.CARRY, mask, carriedOut ^ inverted);
       }
     };
   }

@@ -57,7 +57,7 @@ final class Lanes {
     int third = sources[2];
     return (warp, mask) -> {
       long[][] rows = warp.rows;
-      long[] result = rows[mask == -1 ? target : Slots.SINK];
+      long[] result = rows[mask == -1 ? target : RegisterSlots.SINK];
       function.apply(result, rows[first], rows[second], rows[third]);
       if (mask != -1) {
         copy(result, rows[target], mask);

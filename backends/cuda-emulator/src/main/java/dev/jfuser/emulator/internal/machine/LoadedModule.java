@@ -4,10 +4,10 @@ import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.memory.GlobalMemory;
 import dev.jfuser.emulator.internal.memory.Region;
+import dev.jfuser.emulator.internal.ptx.PtxFunction;
 import dev.jfuser.emulator.internal.ptx.PtxModule;
 import dev.jfuser.emulator.internal.ptx.PtxOperand;
 import dev.jfuser.emulator.internal.ptx.PtxStatement.Variable;
-import dev.jfuser.emulator.internal.ptx.Routine;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -33,9 +33,9 @@ public final class LoadedModule {
       globals.forEach(
           variable -> variables.put(variable.name(), memory.allocate(variable.bytes())));
       globals.forEach(this::initialize);
-      for (Routine routine : module.routines().values()) {
+      for (PtxFunction routine : module.routines().values()) {
         if (routine.isKernel()) {
-          kernels.put(routine.name(), Decoder.decode(module, routine, variables));
+          kernels.put(routine.name(), InstructionDecoder.decode(module, routine, variables));
         }
       }
     } catch (RuntimeException e) {

@@ -52,7 +52,7 @@ public final class Machine {
 
   /** The rows that all warps share, with null in the place of the others. */
   private static long[][] uniformRows(ThreadBlock block) {
-    Slots slots = block.program.slots;
+    RegisterSlots slots = block.program.slots;
     long[][] rows = new long[slots.rows][];
     slots.constants.forEach((value, slot) -> rows[slot] = filled(value));
     rows[block.program.dynamicSharedRow] = filled(block.shared.dynamicStart);

@@ -71,7 +71,7 @@ final class MemoryOps {
     Lanes.Scalar update =
         type.isFloat() ? floatSum(site, name, type) : IntegerOps.combiner(name, type);
     Pointer pointer = site.pointer(addressIndex, space);
-    int target = addressIndex == 1 ? site.target(0) : Slots.SINK;
+    int target = addressIndex == 1 ? site.target(0) : RegisterSlots.SINK;
     int first = site.source(addressIndex + 1, type);
     int second = name.equals("cas") ? site.source(addressIndex + 2, type) : first;
     int bytes = type.bytes();

@@ -14,7 +14,7 @@ import java.util.stream.IntStream;
 final class Reconvergence {
   private Reconvergence() {}
 
-  static void rank(Instruction[] code) {
+  static void rank(DecodedInstruction[] code) {
     int end = code.length;
     // The edges into each instruction, as linked lists in arrays; edge 0 ends a list.
     int[] firstEdge = new int[end + 1];
@@ -46,9 +46,9 @@ final class Reconvergence {
     }
   }
 
-  private static int[] successors(Instruction instruction, int pc, int end) {
+  private static int[] successors(DecodedInstruction instruction, int pc, int end) {
     int otherwise = pc + 1;
-    boolean always = instruction.guard == Slots.TRUE;
+    boolean always = instruction.guard == RegisterSlots.TRUE;
     return switch (instruction.step) {
       case Effect.Action _, Effect.Control _ -> new int[] {otherwise};
       case Effect.Exit _ -> new int[] {always ? end : otherwise};

@@ -42,7 +42,7 @@ final class Site {
   }
 
   int guard() {
-    return syntax.guard() == null ? Slots.TRUE : predicate(syntax.guard());
+    return syntax.guard() == null ? RegisterSlots.TRUE : predicate(syntax.guard());
   }
 
   Fault error(String problem) {
@@ -198,7 +198,7 @@ final class Site {
 
   int target(PtxOperand operand) {
     if (name(operand).equals("_")) {
-      return Slots.SINK;
+      return RegisterSlots.SINK;
     }
     if (symbol(operand) instanceof Symbol.Register register && register.type() != PtxType.PRED) {
       return register.slot();
@@ -212,10 +212,10 @@ final class Site {
 
   int predicate(PtxOperand operand) {
     if (operand instanceof PtxOperand.Literal literal) {
-      return literal.bits() == 0 ? Slots.FALSE : Slots.TRUE;
+      return literal.bits() == 0 ? RegisterSlots.FALSE : RegisterSlots.TRUE;
     }
     if (name(operand).equals("_")) {
-      return Slots.PREDICATE_SINK;
+      return RegisterSlots.PREDICATE_SINK;
     }
     if (symbol(operand) instanceof Symbol.Register register && register.type() == PtxType.PRED) {
       return register.slot() + (operand instanceof PtxOperand.Name name && name.negated() ? 1 : 0);
@@ -225,7 +225,7 @@ final class Site {
 
   /** The predicate after the bar in a first operand such as {@code %r1|%p1}. */
   int secondResult() {
-    return elements(0).size() > 1 ? predicate(elements(0).get(1)) : Slots.PREDICATE_SINK;
+    return elements(0).size() > 1 ? predicate(elements(0).get(1)) : RegisterSlots.PREDICATE_SINK;
   }
 
   PtxOperand.Address address(int index) {

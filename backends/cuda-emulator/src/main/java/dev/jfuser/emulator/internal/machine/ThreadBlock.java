@@ -129,7 +129,7 @@ final class ThreadBlock {
           leader.atBarrier,
           "only " + arrived + " of " + threads + " threads reach this barrier");
     }
-    Instruction expected = leader.instructionOf(0);
+    DecodedInstruction expected = leader.instructionOf(0);
     for (Warp warp : warps) {
       release(warp, expected);
     }
@@ -138,11 +138,11 @@ final class ThreadBlock {
     return true;
   }
 
-  private void release(Warp warp, Instruction expected) {
+  private void release(Warp warp, DecodedInstruction expected) {
     Barrier first = (Barrier) expected.step;
     while (warp.atBarrier != 0) {
       int lanes = warp.withFirst(warp.atBarrier);
-      Instruction instruction = warp.instructionOf(Lanes.first(lanes));
+      DecodedInstruction instruction = warp.instructionOf(Lanes.first(lanes));
       Barrier barrier = (Barrier) instruction.step;
       if (!instruction.equals(expected)
           && (barrier.aligned() || first.aligned() || barrier.id() != first.id())) {

@@ -39,7 +39,7 @@ final class Warp {
   final int[] members = new int[SIZE];
 
   private final int firstThread;
-  private final Instruction[] code;
+  private final DecodedInstruction[] code;
   private final int[] predicates;
   private final int[] places = new int[SIZE];
 
@@ -85,7 +85,7 @@ final class Warp {
   }
 
   /** The instruction that a lane is parked at. */
-  Instruction instructionOf(int lane) {
+  DecodedInstruction instructionOf(int lane) {
     return code[places[lane]];
   }
 
@@ -145,7 +145,7 @@ final class Warp {
     int next = start;
     do {
       pc = next++;
-      Instruction instruction = code[pc];
+      DecodedInstruction instruction = code[pc];
       int mask = active & predicate(instruction.guard);
       traffic.instructions++;
       if (mask == 0) {

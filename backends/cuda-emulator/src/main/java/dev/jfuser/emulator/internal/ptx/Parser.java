@@ -45,7 +45,7 @@ public final class Parser {
     in.expect(".address_size");
     in.expect("64");
     List<Variable> variables = new ArrayList<>();
-    Map<String, Routine> routines = new LinkedHashMap<>();
+    Map<String, PtxFunction> routines = new LinkedHashMap<>();
     while (!in.peek().isEmpty()) {
       switch (in.peek()) {
         case ".visible", ".extern", ".weak", ".common" -> in.next();
@@ -61,7 +61,7 @@ public final class Parser {
   }
 
   /** A definition; empty for a prototype. */
-  private Optional<Routine> routine() {
+  private Optional<PtxFunction> routine() {
     boolean isKernel = in.next().equals(".entry");
     List<Variable> results = parameters();
     String name = in.next();
@@ -78,7 +78,7 @@ public final class Parser {
     if (in.accept(";")) {
       return Optional.empty();
     }
-    return Optional.of(new Routine(name, isKernel, results, parameters, directives, scope()));
+    return Optional.of(new PtxFunction(name, isKernel, results, parameters, directives, scope()));
   }
 
   private List<Variable> parameters() {

@@ -14,7 +14,7 @@ public record PtxModule(
     int version,
     String target,
     List<PtxStatement.Variable> variables,
-    Map<String, Routine> routines) {
+    Map<String, PtxFunction> routines) {
   /** A line's number and text, for an error message. */
   public String describe(int line) {
     return describe(text, line);

@@ -23,7 +23,7 @@ public final class ColumnSchedule {
   private final Target target;
   private final Unknown.Variable lanes;
   private final long reduced;
-  private final List<Passes.Pass> passes;
+  private final List<ReductionPasses.Pass> passes;
 
   /** For each pass, what is the same in every row, and so is computed before it. */
   private final List<List<Term>> invariants = new ArrayList<>();
@@ -36,10 +36,10 @@ public final class ColumnSchedule {
     this.target = kernel.target;
     this.lanes = LaneChoice.best(nest, nest.variables(false));
     this.reduced = Nest.bits(nest.variables(true));
-    this.passes = Passes.of(nest);
+    this.passes = ReductionPasses.of(nest);
     this.bytesPerLane = Accumulators.bytesPerLane(nest.partials);
     Set<Term> seen = new HashSet<>();
-    for (Passes.Pass pass : passes) {
+    for (ReductionPasses.Pass pass : passes) {
       List<Term> found = new ArrayList<>();
       pass.roots().forEach(root -> findInvariants(root, seen, found));
       invariants.add(found);
@@ -68,7 +68,7 @@ public final class ColumnSchedule {
             stage, lanes, ColumnTasks.narrow(target), bytesPerLane, ColumnTasks.allRows(nest));
     for (int i = 0; i < passes.size(); i++) {
       List<Term> reductions = passes.get(i).reductions();
-      Accumulators sums = walk(tasks, i, reductions.stream().map(Passes::parts).toList());
+      Accumulators sums = walk(tasks, i, reductions.stream().map(ReductionPasses::parts).toList());
       for (int r = 0; r < reductions.size(); r++) {
         int reduction = r;
         stage.keep(reductions.get(r), () -> sums.read(reduction));

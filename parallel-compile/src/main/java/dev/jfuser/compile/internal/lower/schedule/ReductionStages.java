@@ -224,7 +224,8 @@ public final class ReductionStages {
                 Term partial =
                     terms.load(partials.buffers().get(i), body.position(), terms.bool(true));
                 Term total =
-                    body.reduce(op(node), terms.cast(Passes.wide(op(node), node.type()), partial));
+                    body.reduce(
+                        op(node), terms.cast(ReductionPasses.wide(op(node), node.type()), partial));
                 body.evaluator.pin(node, terms.cast(node.type(), total));
               }
               body.writeKept(outputs);

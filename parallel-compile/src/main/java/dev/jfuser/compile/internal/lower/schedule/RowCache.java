@@ -20,7 +20,8 @@ final class RowCache {
   private final Set<Term> cached = new LinkedHashSet<>();
   private long bytesPerLane;
 
-  RowCache(Nest nest, Unknown.Variable lanes, List<Passes.Pass> passes, long bytesPerLane) {
+  RowCache(
+      Nest nest, Unknown.Variable lanes, List<ReductionPasses.Pass> passes, long bytesPerLane) {
     this.nest = nest;
     this.lanes = lanes;
     this.bytesPerLane = bytesPerLane;

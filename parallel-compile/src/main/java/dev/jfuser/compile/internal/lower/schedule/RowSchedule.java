@@ -124,14 +124,14 @@ final class RowSchedule {
   }
 
   private void row(long localBytes, Runnable inLastPass) {
-    List<Passes.Pass> passes = Passes.of(nest);
+    List<ReductionPasses.Pass> passes = ReductionPasses.of(nest);
     RowCache cache = new RowCache(nest, lanes, passes, whole ? localBytes / blocks.bound() : 0);
     for (int i = 0; i < passes.size(); i++) {
-      Passes.Pass pass = passes.get(i);
+      ReductionPasses.Pass pass = passes.get(i);
       List<Term> cached = cache.storedBy(i);
       List<Reg> results =
           walk(
-              pass.reductions().stream().map(Passes::parts).toList(),
+              pass.reductions().stream().map(ReductionPasses::parts).toList(),
               () -> {
                 cached.forEach(term -> stage.cache(term, blocks.bound()));
                 if (pass.last()) {
@@ -193,7 +193,9 @@ final class RowSchedule {
                       i -> {
                         ReduceOp op = reductions.get(i).op();
                         return new KernelIrBuilder.Sum(
-                            op, code.cast(results.get(i), Passes.wide(op, results.get(i).type())));
+                            op,
+                            code.cast(
+                                results.get(i), ReductionPasses.wide(op, results.get(i).type())));
                       })
                   .toList();
             });

@@ -12,7 +12,7 @@ import java.util.stream.Stream;
  * The walks over a reduced range that a nest needs: one for each level of reductions, and a last
  * one for the stores unless they can share the one before.
  */
-final class Passes {
+final class ReductionPasses {
   /**
    * One walk.
    *
@@ -21,7 +21,7 @@ final class Passes {
    */
   record Pass(List<Term> reductions, boolean last, List<Term> roots) {}
 
-  private Passes() {}
+  private ReductionPasses() {}
 
   static List<Pass> of(Nest nest) {
     List<Term> reductions =

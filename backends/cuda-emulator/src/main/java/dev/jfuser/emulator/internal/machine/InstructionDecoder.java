@@ -5,12 +5,12 @@ import static java.util.Objects.requireNonNull;
 import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.memory.Region;
+import dev.jfuser.emulator.internal.ptx.PtxFunction;
 import dev.jfuser.emulator.internal.ptx.PtxModule;
 import dev.jfuser.emulator.internal.ptx.PtxOperand;
 import dev.jfuser.emulator.internal.ptx.PtxStatement;
 import dev.jfuser.emulator.internal.ptx.PtxStatement.Variable;
 import dev.jfuser.emulator.internal.ptx.PtxType;
-import dev.jfuser.emulator.internal.ptx.Routine;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -23,7 +23,7 @@ import java.util.function.Function;
  * Turns one kernel into a {@link DecodedKernel}: resolves names, inlines calls, and looks up
  * opcodes.
  */
-final class Decoder {
+final class InstructionDecoder {
   private static final Map<String, Function<Site, Effect>> OPCODES = new HashMap<>();
 
   static {
@@ -41,16 +41,16 @@ final class Decoder {
 
   private final DecodedKernel program;
   private final LexicalScope moduleNames = new LexicalScope(null, this::allocate);
-  private final List<Instruction> code = new ArrayList<>();
+  private final List<DecodedInstruction> code = new ArrayList<>();
   private final Set<String> callers = new HashSet<>();
   private final Map<Variable, Symbol> sharedVariables = new HashMap<>();
 
-  private Decoder(DecodedKernel program) {
+  private InstructionDecoder(DecodedKernel program) {
     this.program = program;
   }
 
-  static DecodedKernel decode(PtxModule module, Routine kernel, Map<String, Region> globals) {
-    Decoder decoder = new Decoder(new DecodedKernel(module, kernel));
+  static DecodedKernel decode(PtxModule module, PtxFunction kernel, Map<String, Region> globals) {
+    InstructionDecoder decoder = new InstructionDecoder(new DecodedKernel(module, kernel));
     module.variables().forEach(decoder.moduleNames::declare);
     globals.forEach(
         (name, region) ->
@@ -67,8 +67,9 @@ final class Decoder {
     }
     scope(program.routine.body(), names, new Effect.Exit());
     code.add(
-        new Instruction(code.isEmpty() ? 1 : code.getLast().line, Slots.TRUE, new Effect.Exit()));
-    program.code = code.toArray(Instruction[]::new);
+        new DecodedInstruction(
+            code.isEmpty() ? 1 : code.getLast().line, RegisterSlots.TRUE, new Effect.Exit()));
+    program.code = code.toArray(DecodedInstruction[]::new);
     Reconvergence.rank(program.code);
     return program;
   }
@@ -119,7 +120,7 @@ final class Decoder {
           default -> lookUp(site).apply(site);
         };
     site.finish();
-    code.add(new Instruction(site.line(), site.guard(), step));
+    code.add(new DecodedInstruction(site.line(), site.guard(), step));
   }
 
   private static Site uniformOrNot(Site site) {
@@ -143,7 +144,7 @@ final class Decoder {
     site.ignore("uni");
     int position = site.operand(0) instanceof PtxOperand.Group ? 1 : 0;
     String name = site.name(site.operand(position));
-    Routine callee = program.module.routines().get(name);
+    PtxFunction callee = program.module.routines().get(name);
     if (callee == null) {
       throw site.error("'" + name + "' is not defined in this module");
     }
@@ -159,8 +160,8 @@ final class Decoder {
         site.operandCount() > position + 1 ? site.elements(position + 1) : List.of());
     site.finish();
     Effect.Label after = new Effect.Label();
-    if (site.guard() != Slots.TRUE) {
-      code.add(new Instruction(site.line(), site.guard() ^ 1, new Effect.Jump(after)));
+    if (site.guard() != RegisterSlots.TRUE) {
+      code.add(new DecodedInstruction(site.line(), site.guard() ^ 1, new Effect.Jump(after)));
     }
     scope(callee.body(), names, new Effect.Jump(after));
     after.pc = code.size();

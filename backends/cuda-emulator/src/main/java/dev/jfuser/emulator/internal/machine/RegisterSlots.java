@@ -10,7 +10,7 @@ import java.util.Map;
  * write are arbitrary, so every reader takes only the bits of its own type. Constants and special
  * registers are rows too. A predicate is a mask of lanes, and its lowest index bit negates it.
  */
-final class Slots {
+final class RegisterSlots {
   /** The row that receives results that nobody reads. */
   static final int SINK = 0;
 

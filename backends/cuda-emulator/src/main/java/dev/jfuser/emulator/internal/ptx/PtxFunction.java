@@ -8,7 +8,7 @@ import java.util.Map;
  *
  * @param directives the numbers after each performance directive, such as {@code .maxntid}
  */
-public record Routine(
+public record PtxFunction(
     String name,
     boolean isKernel,
     List<PtxStatement.Variable> results,

@@ -3,7 +3,7 @@ package dev.jfuser.emulator.internal.machine;
 import org.jspecify.annotations.Nullable;
 
 /** A step, laid out for the interpreter's loop. */
-final class Instruction {
+final class DecodedInstruction {
   final int line;
   final int guard;
   final Effect step;
@@ -14,7 +14,7 @@ final class Instruction {
   /** Of the lanes of a divergent warp, those at the lowest rank run first. */
   int rank;
 
-  Instruction(int line, int guard, Effect step) {
+  DecodedInstruction(int line, int guard, Effect step) {
     this.line = line;
     this.guard = guard;
     this.step = step;

@@ -1,4 +1,4 @@
-package dev.jfuser.ir.internal.tensor;
+package dev.jfuser.ir.internal.graph;
 
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 import static java.lang.foreign.ValueLayout.JAVA_DOUBLE_UNALIGNED;
@@ -8,7 +8,11 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG_UNALIGNED;
 import static java.lang.foreign.ValueLayout.JAVA_SHORT_UNALIGNED;
 
 import dev.jfuser.ir.DataType;
-import dev.jfuser.ir.internal.graph.Literal;
+import dev.jfuser.ir.internal.tensor.Layout;
+import dev.jfuser.ir.internal.tensor.Strided;
+import dev.jfuser.ir.internal.tensor.Transfers;
+import dev.jfuser.ir.internal.tensor.View;
+import dev.jfuser.ir.internal.tensor.Views;
 import java.lang.foreign.MemorySegment;
 
 /** Reads and writes single elements of any type, as literals. */
