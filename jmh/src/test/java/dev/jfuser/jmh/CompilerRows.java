@@ -128,10 +128,17 @@ final class CompilerRows {
     return () -> {
       try (Segmenter segmenter = Segmenter.of(graph, SegmentOptions.FUSED)) {
         for (Segment segment :
-            segmenter.segment(SIZES::get).steps().stream().map(Step::segment).distinct().toList()) {
+            segmenter.segment(SIZES::get).actions().stream()
+                .map(Step.class::cast)
+                .map(Step::segment)
+                .distinct()
+                .toList()) {
+          Variants variants = Variants.of(segment, target);
           Lowering.lower(
               segment,
-              Variants.of(segment, target).select(new long[] {SIZES.get("rows")}, null),
+              variants
+                  .guards()
+                  .select(new long[] {SIZES.get("rows")}, null, variants::prefersColumns),
               target);
         }
       }

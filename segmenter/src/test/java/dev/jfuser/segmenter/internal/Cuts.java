@@ -22,7 +22,11 @@ final class Cuts {
   static List<Step> steps(SegmentOptions options, Consumer<Fusion> definition) {
     return Segmenter.of(Internals.graph(Fusion.define(definition)), options)
         .segment(_ -> 8)
-        .steps();
+        .actions()
+        .stream()
+        .filter(Step.class::isInstance)
+        .map(Step.class::cast)
+        .toList();
   }
 
   static List<Schedule> schedules(Consumer<Fusion> definition) {

@@ -62,10 +62,12 @@ class SegmenterTest {
         Internals.graph(
             Fusion.define(f -> f.output("y", f.input("x", F32, "n", "m").sum(0).sum())));
     Segmenter segmenter = Segmenter.of(graph, SegmentOptions.FUSED);
-    assertThat(segmenter.segment(_ -> 4).steps())
+    assertThat(segmenter.segment(_ -> 4).actions())
         .hasSize(2)
         .allSatisfy(
-            step -> assertThat(step.segment().graph().container()).isSameAs(graph.container()));
+            step ->
+                assertThat(((Step) step).segment().graph().container())
+                    .isSameAs(graph.container()));
     segmenter.close();
     assertThat(graph.container().sharingCount()).isOne();
     assertThatThrownBy(() -> segmenter.segment(_ -> 4)).isInstanceOf(IllegalStateException.class);
@@ -81,9 +83,9 @@ class SegmenterTest {
       Segmentation repeated = segmenter.segment(name -> name.equals("n") ? 5 : 1);
       assertThat(segmenter.segment(_ -> 1)).isSameAs(equal);
       assertThat(segmenter.segment(name -> name.equals("n") ? 9 : 1)).isSameAs(repeated);
-      assertThat(equal.steps().getFirst().nodes())
+      assertThat(((Step) equal.actions().getFirst()).nodes())
           .noneMatch(node -> node.op() instanceof Op.Expand);
-      assertThat(repeated.steps().getFirst().nodes())
+      assertThat(((Step) repeated.actions().getFirst()).nodes())
           .anyMatch(node -> node.op() instanceof Op.Expand);
     }
   }

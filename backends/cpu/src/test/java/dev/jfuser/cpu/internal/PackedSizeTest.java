@@ -128,7 +128,10 @@ class PackedSizeTest {
       fusion.output("y", source.times(weight.values.apply(source)));
       Graph graph = Internals.graph(fusion);
       try (Segmenter segmenter = Segmenter.of(graph, SegmentOptions.FUSED)) {
-        List<Step> steps = segmenter.segment(SizeBinding.of(graph).bind(source.inputs)).steps();
+        List<Step> steps =
+            segmenter.segment(SizeBinding.of(graph).bind(source.inputs)).actions().stream()
+                .map(Step.class::cast)
+                .toList();
         assertThat(steps).hasSize(1);
         Segment segment = steps.getFirst().segment();
         Variant dense =

@@ -53,7 +53,7 @@ final class Pipeline implements AutoCloseable {
     try (Pipeline pipeline = new Pipeline(backend, width, fusion, inputs);
         Segmenter segmenter = Segmenter.of(pipeline.graph, SegmentOptions.FUSED)) {
       Segmentation segmentation = segmenter.segment(pipeline.sizes);
-      segmentation.steps().forEach(pipeline::run);
+      segmentation.actions().stream().map(Step.class::cast).forEach(pipeline::run);
       return segmentation.slots().stream()
           .filter(slot -> slot.kind() == Slot.Kind.OUTPUT)
           .sorted(Comparator.comparingInt(Slot::index))
@@ -72,9 +72,10 @@ final class Pipeline implements AutoCloseable {
         .map(this::memory)
         .forEach(buffers::add);
     long[][] dense = new long[buffers.size()][];
-    Variant variant = Variants.of(step.segment(), backend.target()).select(arguments, dense);
+    Variants variants = Variants.of(step.segment(), backend.target());
+    Variant variant = variants.guards().select(arguments, dense, variants::prefersColumns);
     Kernel kernel = Lowering.lower(step.segment(), variant, backend.target()).withIndexWidth(width);
-    long[] parameters = kernel.evaluateParameters(variant.symbolValues(arguments, dense));
+    long[] parameters = parameters(kernel, variant.symbolValues(arguments, dense));
     for (Buffer buffer : kernel.buffers().subList(buffers.size(), kernel.buffers().size())) {
       long bytes = buffer.elements().value(parameters) * buffer.type().bytes();
       buffers.add(
@@ -116,5 +117,12 @@ final class Pipeline implements AutoCloseable {
   @Override
   public void close() {
     memory.close();
+  }
+
+  /** Returns the values of a kernel's parameters, given those of its symbols. */
+  static long[] parameters(Kernel kernel, long[] symbols) {
+    return kernel.parameters().stream()
+        .mapToLong(size -> size.evaluate(name -> symbols[kernel.symbols().indexOf(name)]))
+        .toArray();
   }
 }

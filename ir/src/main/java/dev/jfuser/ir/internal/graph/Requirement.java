@@ -83,7 +83,9 @@ public record Requirement(Kind kind, Poly left, Poly right, String description) 
 
   /** Returns this with the label in front of its description, unless it is there already. */
   Requirement labelled(@Nullable String label) {
-    return label == null || description.startsWith(label + ": ")
+    return label == null
+            || description.startsWith(label + ": ")
+            || description.contains(" node '" + label + "'")
         ? this
         : new Requirement(kind, left, right, Labels.prefixed(label, description));
   }

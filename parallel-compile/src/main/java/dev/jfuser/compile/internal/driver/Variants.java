@@ -17,7 +17,6 @@ import dev.jfuser.segmenter.internal.extract.Segment;
 import dev.jfuser.segmenter.internal.schedule.Partition;
 import java.util.List;
 import java.util.stream.Stream;
-import org.jspecify.annotations.Nullable;
 
 /** Finds what chooses among a segment's variants. Safe for any number of threads. */
 public final class Variants {
@@ -74,11 +73,6 @@ public final class Variants {
   /** Returns the guards, which do not refer to the segment. */
   public VariantGuards guards() {
     return guards;
-  }
-
-  /** As {@link VariantGuards#select}. */
-  public Variant select(long[] arguments, long @Nullable [] @Nullable [] strides) {
-    return guards.select(arguments, strides, this::prefersColumns);
   }
 
   /** Returns whether the segment's reductions are better walked by columns, with these strides. */

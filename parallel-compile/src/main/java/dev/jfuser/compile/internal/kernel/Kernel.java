@@ -3,7 +3,6 @@ package dev.jfuser.compile.internal.kernel;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
 import java.util.Set;
-import java.util.function.ToLongFunction;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -52,15 +51,5 @@ public record Kernel(
   /** Returns the same kernel, of whose stages this is known. */
   public Kernel withStrips(@Nullable Strips known) {
     return new Kernel(schedule, buffers, symbols, parameters, stages, inPlace, indexWidth, known);
-  }
-
-  /** Returns the parameters' values, given those of {@link #symbols}. */
-  public long[] evaluateParameters(long[] symbolValues) {
-    ToLongFunction<String> lookup = name -> symbolValues[symbols.indexOf(name)];
-    long[] values = new long[parameters.size()];
-    for (int i = 0; i < values.length; i++) {
-      values[i] = parameters.get(i).evaluate(lookup);
-    }
-    return values;
   }
 }

@@ -27,7 +27,7 @@ class IndexBoundsTest {
   private final Sketch sketch = new Sketch();
 
   private static IndexBounds.Proof proof(Kernel kernel, long n, long m) {
-    return IndexBounds.of(kernel).proof(kernel.evaluateParameters(new long[] {n, m}));
+    return IndexBounds.of(kernel).proof(Walk.parameters(kernel, new long[] {n, m}));
   }
 
   private Kernel rowMajor() {
@@ -145,7 +145,7 @@ class IndexBoundsTest {
       IndexBounds bounds = IndexBounds.of(kernel);
       for (long[] shape : new long[][] {{2, 1}, {3, 0}, {2, 5}, {7, 3}}) {
         boolean fits = new Walk(kernel, shape).fits32;
-        if (bounds.width(kernel.evaluateParameters(shape)) == BITS_32) {
+        if (bounds.width(Walk.parameters(kernel, shape)) == BITS_32) {
           assertThat(fits).as("seed %d", seed).isTrue();
           narrow++;
         }
@@ -164,7 +164,7 @@ class IndexBoundsTest {
       for (int i = 0; i < 60; i++) {
         long n = random.nextLong(2L << random.nextInt(20));
         long m = random.nextLong(2L << random.nextInt(20));
-        assertThat(remembering.width(kernel.evaluateParameters(new long[] {n, m})))
+        assertThat(remembering.width(Walk.parameters(kernel, new long[] {n, m})))
             .as("seed %d, n %d, m %d", seed, n, m)
             .isEqualTo(proof(kernel, n, m).width());
       }

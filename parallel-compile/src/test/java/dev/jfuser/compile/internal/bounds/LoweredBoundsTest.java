@@ -51,12 +51,14 @@ class LoweredBoundsTest {
     List<Lowered> kernels = new ArrayList<>();
     try (Fusion fusion = Fusion.define(f -> f.output("y", body.apply(f)));
         Segmenter segmenter = Segmenter.of(Internals.graph(fusion), SegmentOptions.FUSED)) {
-      for (Step step : segmenter.segment(_ -> n).steps()) {
+      for (Step step :
+          segmenter.segment(_ -> n).actions().stream().map(Step.class::cast).toList()) {
         long[] arguments =
             step.arguments().stream().mapToLong(size -> size.evaluate(_ -> n)).toArray();
-        Variant variant = Variants.of(step.segment(), TARGET).select(arguments, null);
+        Variants variants = Variants.of(step.segment(), TARGET);
+        Variant variant = variants.guards().select(arguments, null, variants::prefersColumns);
         Kernel kernel = Lowering.lower(step.segment(), variant, TARGET);
-        long[] parameters = kernel.evaluateParameters(variant.symbolValues(arguments, null));
+        long[] parameters = Walk.parameters(kernel, variant.symbolValues(arguments, null));
         kernels.add(new Lowered(kernel, IndexBounds.of(kernel).proof(parameters)));
       }
     }

@@ -23,7 +23,7 @@ final class Walk {
   boolean overflowed;
 
   Walk(Kernel kernel, long... symbols) {
-    parameters = kernel.evaluateParameters(symbols);
+    parameters = parameters(kernel, symbols);
     Stage.Loops stage = (Stage.Loops) kernel.stages().getFirst();
     try {
       loop(stage.task(), stage.tasks().value(parameters), stage.body());
@@ -96,5 +96,12 @@ final class Walk {
     return expressions(kernel)
         .filter(expr -> expr instanceof Expr.Load load && load.guard() != null)
         .count();
+  }
+
+  /** Returns the values of a kernel's parameters, given those of its symbols. */
+  static long[] parameters(Kernel kernel, long[] symbols) {
+    return kernel.parameters().stream()
+        .mapToLong(size -> size.evaluate(name -> symbols[kernel.symbols().indexOf(name)]))
+        .toArray();
   }
 }

@@ -45,7 +45,10 @@ class LoweringTest {
     List<Step> steps =
         Segmenter.of(Internals.graph(Fusion.define(definition)), SegmentOptions.FUSED)
             .segment(_ -> 8)
-            .steps();
+            .actions()
+            .stream()
+            .map(Step.class::cast)
+            .toList();
     assertThat(steps).hasSize(1);
     return steps.getFirst().segment();
   }
@@ -54,7 +57,11 @@ class LoweringTest {
     Segment segment = segment(definition);
     long[] sizes = new long[segment.symbols().size()];
     Arrays.fill(sizes, 100);
-    return Lowering.lower(segment, Variants.of(segment, TARGET).select(sizes, null), TARGET);
+    return Lowering.lower(segment, select(Variants.of(segment, TARGET), sizes, null), TARGET);
+  }
+
+  private static Variant select(Variants variants, long[] sizes, long[][] strides) {
+    return variants.guards().select(sizes, strides, variants::prefersColumns);
   }
 
   private static Stream<Stmt> flatten(List<Stmt> statements) {
@@ -173,18 +180,18 @@ class LoweringTest {
   void variantsDifferByClassesAndPatternsAlone() {
     Variants variants =
         Variants.of(segment(f -> f.output("y", f.input("x", F32, "rows", "width").sum(1))), TARGET);
-    Variant plain = variants.select(new long[] {7, 100}, null);
-    assertThat(variants.select(new long[] {1 << 20, 128}, null)).isEqualTo(plain);
-    assertThat(variants.select(new long[] {1, 100}, new long[][] {{12345, 1}, null}))
+    Variant plain = select(variants, new long[] {7, 100}, null);
+    assertThat(select(variants, new long[] {1 << 20, 128}, null)).isEqualTo(plain);
+    assertThat(select(variants, new long[] {1, 100}, new long[][] {{12345, 1}, null}))
         .isEqualTo(plain);
-    assertThat(variants.select(new long[] {7, 129}, null)).isNotEqualTo(plain);
+    assertThat(select(variants, new long[] {7, 129}, null)).isNotEqualTo(plain);
     long[][] padded = {{112, 1}, null};
-    Variant strided = variants.select(new long[] {7, 100}, padded);
+    Variant strided = select(variants, new long[] {7, 100}, padded);
     assertThat(strided)
         .isNotEqualTo(plain)
-        .isEqualTo(variants.select(new long[] {7, 100}, new long[][] {{-200, 1}, null}));
+        .isEqualTo(select(variants, new long[] {7, 100}, new long[][] {{-200, 1}, null}));
     assertThat(strided.symbolValues(new long[] {7, 100}, padded)).containsExactly(7, 100, 112);
-    assertThat(variants.select(new long[] {7, 100}, new long[][] {{1, 7}, null}).loops())
+    assertThat(select(variants, new long[] {7, 100}, new long[][] {{1, 7}, null}).loops())
         .isEqualTo(Variant.Loops.COLUMNS);
   }
 }

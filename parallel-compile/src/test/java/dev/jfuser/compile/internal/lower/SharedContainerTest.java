@@ -56,13 +56,19 @@ class SharedContainerTest {
   }
 
   private static List<Segment> segments(Segmenter segmenter) {
-    return segmenter.segment(_ -> 50).steps().stream().map(Step::segment).distinct().toList();
+    return segmenter.segment(_ -> 50).actions().stream()
+        .map(Step.class::cast)
+        .map(Step::segment)
+        .distinct()
+        .toList();
   }
 
   private static Kernel lower(Segment segment) {
     long[] sizes = new long[segment.symbols().size()];
     Arrays.fill(sizes, 50);
-    return Lowering.lower(segment, Variants.of(segment, GPU).select(sizes, null), GPU);
+    Variants variants = Variants.of(segment, GPU);
+    return Lowering.lower(
+        segment, variants.guards().select(sizes, null, variants::prefersColumns), GPU);
   }
 
   @Test
