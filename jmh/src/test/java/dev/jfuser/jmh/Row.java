@@ -82,6 +82,7 @@ record Row(
             ProductRows.all(),
             BlockRows.all(),
             OperatorRows.all(),
+            List.of(Sweep.row("Selection", "TopK [32,200000] 10")),
             CallRows.all(),
             CompilerRows.all())
         .flatMap(List::stream)

@@ -2,6 +2,7 @@ package dev.jfuser.jmh;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import ai.onnxruntime.OrtException;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.onnx.Onnx;
@@ -51,18 +52,34 @@ public final class Sweep {
     out.printf("%d of %d rows are under %.1f times the peer's speed%n", slow, rows, SLOW);
   }
 
+  /** Returns one of the sweep's rows as a row of the JMH suite. */
+  static Row row(String group, String name) {
+    SweepRows.Case row =
+        SweepRows.all().stream().filter(each -> each.name().equals(name)).findFirst().orElseThrow();
+    return Row.of(group, name, () -> ours(row.build()))
+        .with(Row.ONNX_RUNTIME, () -> theirs(row.build()));
+  }
+
+  private static Work ours(SweepRows.Model model) {
+    try (Fusion fusion = Onnx.load(model.bytes())) {
+      return new Jfuser(fusion, fusion.inputNames().stream().map(model.inputs()::get).toList());
+    }
+  }
+
+  private static Work theirs(SweepRows.Model model) throws OrtException {
+    return new OnnxRuntime(model.bytes(), model.inputs());
+  }
+
   /** Each side is closed before the other starts, since idle threads of both spin for a while. */
   private static double[] compare(SweepRows.Case row, long budget) throws Exception {
     SweepRows.Model model = row.build();
     double[] times = new double[2];
     float[] ours;
-    try (Fusion fusion = Onnx.load(model.bytes());
-        Work work =
-            new Jfuser(fusion, fusion.inputNames().stream().map(model.inputs()::get).toList())) {
+    try (Work work = ours(model)) {
       times[0] = shortest(work, budget);
       ours = work.results().getFirst();
     }
-    try (Work work = new OnnxRuntime(model.bytes(), model.inputs())) {
+    try (Work work = theirs(model)) {
       times[1] = shortest(work, budget);
       assertAgree(row.name(), ours, work.results().getFirst());
     }
