@@ -81,11 +81,11 @@ public abstract sealed class ModelBuilder<B extends ModelBuilder<B>>
   }
 
   /** Opens the parts and assembles them, and closes them again if that fails. */
-  <T> T open(BiFunction<TextTokenizer, SequenceModel, T> assemble) {
+  <T> T open(boolean truncates, BiFunction<TextTokenizer, SequenceModel, T> assemble) {
     if (model == null || tokenizer == null) {
       throw new IllegalStateException("both a model and its tokenizer.json must be given");
     }
-    TextTokenizer opened = new TextTokenizer(tokenizer, maximumTokens);
+    TextTokenizer opened = new TextTokenizer(tokenizer, maximumTokens, truncates);
     SequenceModel loaded = null;
     try {
       loaded = SequenceModel.open(model, runtime, settings, opened.maximumTokens());

@@ -78,7 +78,8 @@ public final class TextEmbedder implements AutoCloseable {
   /** Returns each text's embedding. */
   public Embeddings embedAll(List<String> texts) {
     List<List<Tokens>> parts = model.map(texts, this::split);
-    List<Tokens> all = parts.stream().flatMap(List::stream).toList();
+    List<Tokens> all = new ArrayList<>();
+    parts.forEach(all::addAll);
     List<float[]> pooled = model.run(all, this::pool);
     List<float[]> vectors = new ArrayList<>(parts.size());
     int first = 0;
@@ -87,12 +88,11 @@ public final class TextEmbedder implements AutoCloseable {
       vectors.add(normalize ? normalized(vector) : vector);
       first += text.size();
     }
-    return new Embeddings(List.copyOf(vectors), all.stream().mapToInt(Tokens::words).sum());
+    return new Embeddings(List.copyOf(vectors), Tokens.words(all));
   }
 
   private List<Tokens> split(String text) {
-    List<Tokens> parts =
-        longTexts == LongTexts.TRUNCATE ? List.of(tokenizer.head(text)) : tokenizer.parts(text);
+    List<Tokens> parts = tokenizer.parts(text);
     if (parts.size() > 1 && longTexts == LongTexts.REFUSE) {
       throw new IllegalArgumentException(
           "a text of %d characters has more than the %d tokens of maximumTokens"
@@ -109,7 +109,7 @@ public final class TextEmbedder implements AutoCloseable {
     if (parts.size() == 1) {
       return vectors.getFirst();
     }
-    float total = parts.stream().mapToInt(Tokens::words).sum();
+    float total = Tokens.words(parts);
     float[] mean = new float[vectors.getFirst().length];
     for (int part = 0; part < parts.size(); part++) {
       float weight = parts.get(part).words() / total;
@@ -172,7 +172,7 @@ public final class TextEmbedder implements AutoCloseable {
      * @throws IllegalArgumentException if a file is damaged, or the model does not take token ids
      */
     public TextEmbedder build() {
-      return open((tokenizer, model) -> new TextEmbedder(this, tokenizer, model));
+      return open(longTexts == LongTexts.TRUNCATE, (tokenizer, model) -> new TextEmbedder(this, tokenizer, model));
     }
   }
 }

@@ -49,7 +49,7 @@ public final class TextScorer implements AutoCloseable {
   /** Returns each text's score for the query. */
   public Scores scoreAll(String query, List<String> texts) {
     List<Tokens> pairs = model.map(texts, text -> tokenizer.pair(query, text));
-    return new Scores(model.run(pairs, this::score), pairs.stream().mapToInt(Tokens::words).sum());
+    return new Scores(model.run(pairs, this::score), Tokens.words(pairs));
   }
 
   private double score(RowOutput output) {
@@ -89,7 +89,7 @@ public final class TextScorer implements AutoCloseable {
      * @throws IllegalArgumentException if a file is damaged, or the model is no cross-encoder
      */
     public TextScorer build() {
-      return open((tokenizer, model) -> new TextScorer(tokenizer, model, normalize));
+      return open(true, (tokenizer, model) -> new TextScorer(tokenizer, model, normalize));
     }
   }
 }

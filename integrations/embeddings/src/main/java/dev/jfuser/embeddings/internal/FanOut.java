@@ -3,19 +3,24 @@ package dev.jfuser.embeddings.internal;
 import dev.jfuser.memory.internal.Daemons;
 import dev.jfuser.memory.internal.Handles;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.CancellationException;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicReference;
-import java.util.function.IntConsumer;
+import java.util.function.IntFunction;
 import org.jspecify.annotations.Nullable;
 
 /** Runs numbered tasks on the caller and on a few threads that end before the call returns. */
 final class FanOut {
   private FanOut() {}
 
-  /** Starts tasks in order, and none after the first failure or the caller's interrupt. */
-  static void run(int tasks, int threads, IntConsumer task) {
+  /**
+   * Returns each task's result. Starts tasks in order, and none after the first failure or the
+   * caller's interrupt.
+   */
+  static <T> List<T> map(int tasks, int threads, IntFunction<T> task) {
+    List<T> results = new ArrayList<>(Collections.nCopies(tasks, null));
     AtomicInteger next = new AtomicInteger();
     AtomicReference<@Nullable Throwable> failure = new AtomicReference<>();
     Runnable work =
@@ -25,7 +30,7 @@ final class FanOut {
               if (Thread.currentThread().isInterrupted()) {
                 throw new CancellationException("interrupted with texts still to do");
               }
-              task.accept(i);
+              results.set(i, task.apply(i));
             }
           } catch (RuntimeException | Error thrown) {
             failure.compareAndSet(null, thrown);
@@ -41,5 +46,6 @@ final class FanOut {
     if (thrown != null) {
       throw Handles.rethrow(thrown);
     }
+    return results;
   }
 }

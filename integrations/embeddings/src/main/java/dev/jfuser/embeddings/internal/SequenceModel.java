@@ -9,6 +9,7 @@ import dev.jfuser.launch.internal.settings.Setting;
 import dev.jfuser.memory.internal.Handles;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.concurrent.CompletionException;
@@ -98,11 +99,11 @@ public final class SequenceModel implements AutoCloseable {
       for (int rows : joiner == null ? new int[] {1} : new int[] {1, 2, MAXIMUM_ROWS}) {
         Tokens blank = new Tokens(new long[1], new long[1], 0);
         Tensor[] tensors =
-            inputs.of(IntStream.range(0, rows).mapToObj(_ -> blank).toList(), joinedLength(length));
+            inputs.of(Collections.nCopies(rows, blank), joinedLength(length));
         try {
           fusion.warmUp(tensors);
         } finally {
-          Arrays.stream(tensors).forEach(Tensor::close);
+          Arrays.asList(tensors).forEach(Tensor::close);
         }
       }
     }
@@ -111,51 +112,40 @@ public final class SequenceModel implements AutoCloseable {
   /** Applies a function to texts, on as many threads as they are worth. */
   public <T> List<T> map(List<String> texts, Function<String, T> function) {
     List<String> fixed = List.copyOf(texts);
-    AtomicReferenceArray<T> results = new AtomicReferenceArray<>(fixed.size());
     int worth = Math.min(threads, fixed.size() / TEXTS_PER_THREAD);
-    FanOut.run(fixed.size(), worth, i -> results.set(i, function.apply(fixed.get(i))));
-    return IntStream.range(0, fixed.size()).mapToObj(results::get).toList();
+    return FanOut.map(fixed.size(), worth, i -> function.apply(fixed.get(i)));
   }
 
   /** Runs the sequences, and returns what the reader makes of each one's output, in order. */
   public <T> List<T> run(List<Tokens> sequences, Function<RowOutput, T> reader) {
-    List<List<Integer>> batches = batches(sequences);
-    AtomicReferenceArray<T> results = new AtomicReferenceArray<>(sequences.size());
-    FanOut.run(
-        batches.size(),
-        threads,
-        i -> {
-          List<Integer> rows = batches.get(i);
-          List<RowOutput> outputs = runBatch(rows.stream().map(sequences::get).toList());
-          for (int row = 0; row < rows.size(); row++) {
-            results.set(rows.get(row), reader.apply(outputs.get(row)));
-          }
-        });
-    return IntStream.range(0, sequences.size()).mapToObj(results::get).toList();
+    Integer[] longestFirst = new Integer[sequences.size()];
+    Arrays.setAll(longestFirst, i -> i);
+    Arrays.sort(longestFirst, Comparator.comparingInt(i -> -sequences.get(i).length()));
+    List<List<Tokens>> batches = new ArrayList<>();
+    for (int position : longestFirst) {
+      Tokens sequence = sequences.get(position);
+      if (batches.isEmpty() || !canJoin(batches.getLast(), sequence)) {
+        batches.add(new ArrayList<>());
+      }
+      batches.getLast().add(sequence);
+    }
+    List<T> results = new ArrayList<>(Collections.nCopies(sequences.size(), null));
+    int next = 0;
+    for (List<T> batch : FanOut.map(batches.size(), threads, i -> runBatch(batches.get(i), reader))) {
+      for (T result : batch) {
+        results.set(longestFirst[next++], result);
+      }
+    }
+    return Collections.unmodifiableList(results);
   }
 
-  /** Groups the sequences' positions, the longest first, so that little of a batch is padding. */
-  private List<List<Integer>> batches(List<Tokens> sequences) {
-    List<List<Integer>> batches = new ArrayList<>();
-    int length = 0;
-    Comparator<Integer> longestFirst = Comparator.comparingInt(i -> -sequences.get(i).length());
-    for (int position :
-        IntStream.range(0, sequences.size()).boxed().sorted(longestFirst).toList()) {
-      int own = sequences.get(position).length();
-      int rows = batches.isEmpty() ? 0 : batches.getLast().size();
-      boolean joins =
-          joiner != null
-              && rows > 0
-              && rows < MAXIMUM_ROWS
-              && (rows + 1) * length <= BATCH_TOKENS
-              && length <= joinedLength(own);
-      if (!joins) {
-        batches.add(new ArrayList<>());
-        length = own;
-      }
-      batches.getLast().add(position);
-    }
-    return batches;
+  /** Returns whether a batch has room for a shorter sequence, which would need little padding. */
+  private boolean canJoin(List<Tokens> batch, Tokens shorter) {
+    int length = batch.getFirst().length();
+    return joiner != null
+        && batch.size() < MAXIMUM_ROWS
+        && (batch.size() + 1) * length <= BATCH_TOKENS
+        && length <= joinedLength(shorter.length());
   }
 
   /** Only requests of one length can be joined, so lengths are rounded up, by at most a quarter. */
@@ -167,7 +157,7 @@ public final class SequenceModel implements AutoCloseable {
     return Math.min(Math.ceilDiv(length, step) * step, longest);
   }
 
-  private List<RowOutput> runBatch(List<Tokens> batch) {
+  private <T> List<T> runBatch(List<Tokens> batch, Function<RowOutput, T> reader) {
     int longestOwn = Math.max(1, batch.getFirst().length());
     // While every caller can have a processor, joining would only add padding and a hand-off.
     boolean crowded = running.incrementAndGet() > threads;
@@ -176,7 +166,7 @@ public final class SequenceModel implements AutoCloseable {
       int length = stream != null || fixedLength > 0 ? joinedLength(longestOwn) : longestOwn;
       List<Tensor> outputs = call(inputs.of(batch, length), stream);
       try {
-        return rows(batch, length, outputs.getFirst());
+        return rows(batch, length, outputs.getFirst(), reader);
       } finally {
         outputs.forEach(Tensor::close);
       }
@@ -191,11 +181,11 @@ public final class SequenceModel implements AutoCloseable {
     } catch (CompletionException e) {
       throw Handles.rethrow(e.getCause() != null ? e.getCause() : e);
     } finally {
-      Arrays.stream(tensors).forEach(Tensor::close);
+      Arrays.asList(tensors).forEach(Tensor::close);
     }
   }
 
-  private List<RowOutput> rows(List<Tokens> batch, int length, Tensor output) {
+  private <T> List<T> rows(List<Tokens> batch, int length, Tensor output, Function<RowOutput, T> reader) {
     boolean perToken = output.rank() == 3 && output.size(1) == length;
     if ((!perToken && output.rank() != 1 && output.rank() != 2) || output.size(0) != batch.size()) {
       throw new IllegalArgumentException(
@@ -205,10 +195,10 @@ public final class SequenceModel implements AutoCloseable {
     float[] values = output.toFloatArray();
     int width = output.rank() == 1 ? 1 : (int) output.size(-1);
     int pitch = values.length / batch.size();
-    List<RowOutput> rows = new ArrayList<>();
+    List<T> rows = new ArrayList<>();
     for (Tokens tokens : batch) {
       int vectors = perToken ? Math.max(1, tokens.length()) : 1;
-      rows.add(new RowOutput(values, rows.size() * pitch, vectors, width, perToken));
+      rows.add(reader.apply(new RowOutput(values, rows.size() * pitch, vectors, width, perToken)));
     }
     return rows;
   }

@@ -1,22 +1,29 @@
 package dev.jfuser.embeddings.internal;
 
-import ai.djl.huggingface.tokenizers.Encoding;
-import ai.djl.huggingface.tokenizers.HuggingFaceTokenizer;
-import java.io.ByteArrayInputStream;
+import static ai.djl.huggingface.tokenizers.jni.TokenizersLibrary.LIB;
+
+import ai.djl.huggingface.tokenizers.jni.LibUtils;
 import java.io.IOException;
 import java.io.InputStream;
+import java.nio.ByteBuffer;
+import java.nio.charset.CharacterCodingException;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import java.util.Map;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
-import java.util.function.Supplier;
+import java.util.function.LongFunction;
+import java.util.function.LongSupplier;
 import java.util.stream.IntStream;
 
-/** Cuts text into tokens with Hugging Face's tokenizers. Safe for any number of threads. */
-// The library is native, and using it while it is freed would crash: uses hold the read lock.
+/**
+ * Cuts text into tokens with Hugging Face's tokenizers. Safe for any number of threads.
+ *
+ * <p>It calls DJL's binding and not its {@code HuggingFaceTokenizer}, which makes a string and a
+ * span for every token, and must parse a file again to change its truncation. The
+ * library is native, and using it while it is freed would crash, so uses hold the read lock.
+ */
 public final class TextTokenizer implements AutoCloseable {
   private static final int USUAL_MAXIMUM = 512;
 
@@ -27,81 +34,76 @@ public final class TextTokenizer implements AutoCloseable {
   }
 
   private final ReadWriteLock lock = new ReentrantReadWriteLock();
-  private final HuggingFaceTokenizer cutting;
-  private final HuggingFaceTokenizer whole;
+  private final long tokenizer;
   private final int maximumTokens;
   private boolean closed;
 
-  /** Reads a {@code tokenizer.json}. A bound of 0 stands for the file's own. */
-  public TextTokenizer(Location location, int bound) {
+  /**
+   * Reads a {@code tokenizer.json}.
+   *
+   * @param bound the most tokens in a sequence, or 0 for the file's own bound
+   * @param truncates whether to drop the tokens past that bound
+   */
+  public TextTokenizer(Location location, int bound, boolean truncates) {
+    tokenizer = parse(location);
+    int own = LIB.getMaxLength(tokenizer);
+    maximumTokens = bound > 0 ? bound : own > 0 ? own : USUAL_MAXIMUM;
+    LIB.disablePadding(tokenizer);
+    if (truncates) {
+      LIB.setTruncation(tokenizer, maximumTokens, "LONGEST_FIRST", 0);
+    } else {
+      LIB.disableTruncation(tokenizer);
+    }
+  }
+
+  private static long parse(Location location) {
+    String json;
     try (InputStream file = location.open()) {
-      byte[] json = withoutByteOrderMark(file.readAllBytes());
-      maximumTokens = bound > 0 ? bound : ownMaximum(json);
-      String longest = Integer.toString(maximumTokens);
-      cutting =
-          parse(
-              json,
-              Map.of(
-                  "padding",
-                  "false",
-                  "truncation",
-                  "true",
-                  "maxLength",
-                  longest,
-                  "modelMaxLength",
-                  longest));
-      whole = parse(json, Map.of("padding", "false", "truncation", "false"));
+      ByteBuffer bytes = ByteBuffer.wrap(file.readAllBytes());
+      json = StandardCharsets.UTF_8.newDecoder().decode(bytes).toString();
+    } catch (CharacterCodingException e) {
+      throw notATokenizer(location, "it is not UTF-8", e);
     } catch (IOException e) {
       throw location.unreadable(e);
+    }
+    LibUtils.checkStatus();
+    try {
+      return LIB.createTokenizerFromString(json.startsWith("\uFEFF") ? json.substring(1) : json);
     } catch (RuntimeException e) {
-      throw new IllegalArgumentException(
-          location.name() + " is not a Hugging Face tokenizer.json: " + e.getMessage(), e);
+      throw notATokenizer(location, String.valueOf(e.getMessage()), e);
     }
   }
 
-  private static int ownMaximum(byte[] json) throws IOException {
-    // DJL gives the model's bound where the file has none, and otherwise the lesser of the two.
-    String unbounded = Integer.toString(Integer.MAX_VALUE);
-    try (HuggingFaceTokenizer own = parse(json, Map.of("modelMaxLength", unbounded))) {
-      int length = own.getMaxLength();
-      return length > 0 && length < Integer.MAX_VALUE ? length : USUAL_MAXIMUM;
-    }
-  }
-
-  private static byte[] withoutByteOrderMark(byte[] text) {
-    byte[] mark = "\uFEFF".getBytes(StandardCharsets.UTF_8);
-    boolean marked = Arrays.mismatch(text, mark) == mark.length;
-    return marked ? Arrays.copyOfRange(text, mark.length, text.length) : text;
-  }
-
-  private static HuggingFaceTokenizer parse(byte[] json, Map<String, String> options)
-      throws IOException {
-    return HuggingFaceTokenizer.newInstance(new ByteArrayInputStream(json), options);
+  private static IllegalArgumentException notATokenizer(
+      Location location, String reason, Exception cause) {
+    return new IllegalArgumentException(
+        location.name() + " is not a Hugging Face tokenizer.json: " + reason, cause);
   }
 
   public int maximumTokens() {
     return maximumTokens;
   }
 
-  /** Returns as much of a text as fits. */
-  public Tokens head(String text) {
-    return tokens(encode(() -> cutting.encode(encodable(text))));
-  }
-
-  /** Returns as much of two texts as fits in one sequence. */
+  /** Returns two texts as one sequence. */
   public Tokens pair(String first, String second) {
-    return tokens(encode(() -> cutting.encode(encodable(first), encodable(second))));
+    return read(
+        () -> LIB.encodeDual(tokenizer, encodable(first), encodable(second), true),
+        TextTokenizer::tokens);
   }
 
-  /** Returns all of a text, in sequences that fit and that each have the start and end marks. */
+  /** Returns a text in sequences that fit, each with the start and end marks. */
   public List<Tokens> parts(String text) {
-    Encoding all = encode(() -> whole.encode(encodable(text)));
-    int length = all.getIds().length;
+    return read(() -> LIB.encode(tokenizer, encodable(text), true), this::cutBetweenWords);
+  }
+
+  private List<Tokens> cutBetweenWords(long encoding) {
+    Tokens all = tokens(encoding);
+    int length = all.length();
     if (length <= maximumTokens) {
-      return List.of(tokens(all));
+      return List.of(all);
     }
-    long[] marks = all.getSpecialTokenMask();
-    long[] words = all.getWordIds();
+    long[] marks = LIB.getSpecialTokenMask(encoding);
+    long[] words = LIB.getWordIds(encoding);
     int first = 0;
     int last = length;
     while (first < last && marks[first] != 0) {
@@ -124,7 +126,7 @@ public final class TextTokenizer implements AutoCloseable {
                   IntStream.range(0, first),
                   IntStream.concat(IntStream.range(start, end), IntStream.range(last, length)))
               .toArray();
-      parts.add(new Tokens(pick(all.getIds(), kept), pick(all.getTypeIds(), kept), end - start));
+      parts.add(new Tokens(pick(all.ids(), kept), pick(all.types(), kept), end - start));
     }
     return parts;
   }
@@ -133,9 +135,12 @@ public final class TextTokenizer implements AutoCloseable {
     return Arrays.stream(positions).mapToLong(position -> values[position]).toArray();
   }
 
-  private static Tokens tokens(Encoding encoding) {
-    int marks = (int) Arrays.stream(encoding.getSpecialTokenMask()).sum();
-    return new Tokens(encoding.getIds(), encoding.getTypeIds(), encoding.getIds().length - marks);
+  private static Tokens tokens(long encoding) {
+    int words = 0;
+    for (long mark : LIB.getSpecialTokenMask(encoding)) {
+      words += mark == 0 ? 1 : 0;
+    }
+    return new Tokens(LIB.getTokenIds(encoding), LIB.getTypeIds(encoding), words);
   }
 
   /** A lone surrogate has no UTF-8 form for the native library; this turns it into '?'. */
@@ -143,13 +148,19 @@ public final class TextTokenizer implements AutoCloseable {
     return new String(text.getBytes(StandardCharsets.UTF_8), StandardCharsets.UTF_8);
   }
 
-  private Encoding encode(Supplier<Encoding> use) {
+  /** Makes a native encoding, reads it, and frees it. */
+  private <T> T read(LongSupplier encoder, LongFunction<T> reader) {
     lock.readLock().lock();
     try {
       if (closed) {
         throw new IllegalStateException("the model is closed");
       }
-      return use.get();
+      long encoding = encoder.getAsLong();
+      try {
+        return reader.apply(encoding);
+      } finally {
+        LIB.deleteEncoding(encoding);
+      }
     } finally {
       lock.readLock().unlock();
     }
@@ -159,9 +170,10 @@ public final class TextTokenizer implements AutoCloseable {
   public void close() {
     lock.writeLock().lock();
     try {
-      closed = true;
-      cutting.close();
-      whole.close();
+      if (!closed) {
+        closed = true;
+        LIB.deleteTokenizer(tokenizer);
+      }
     } finally {
       lock.writeLock().unlock();
     }
