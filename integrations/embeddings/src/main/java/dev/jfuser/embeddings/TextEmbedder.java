@@ -172,7 +172,9 @@ public final class TextEmbedder implements AutoCloseable {
      * @throws IllegalArgumentException if a file is damaged, or the model does not take token ids
      */
     public TextEmbedder build() {
-      return open(longTexts == LongTexts.TRUNCATE, (tokenizer, model) -> new TextEmbedder(this, tokenizer, model));
+      return open(
+          longTexts == LongTexts.TRUNCATE,
+          (tokenizer, model) -> new TextEmbedder(this, tokenizer, model));
     }
   }
 }

@@ -40,7 +40,7 @@ final class Server implements AutoCloseable {
 
   static {
     // The JDK's server takes these only as system properties. The times are in seconds.
-    Map.of("nodelay", "true", "maxReqTime", "30", "maxRspTime", "120")
+    Map.of("nodelay", "true", "maxReqTime", "30", "maxRspTime", "120", "maxIdleConnections", "1024")
         .forEach(
             (key, value) -> System.getProperties().putIfAbsent("sun.net.httpserver." + key, value));
   }

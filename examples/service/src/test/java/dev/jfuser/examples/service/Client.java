@@ -53,10 +53,6 @@ final class Client implements AutoCloseable {
     return http.sendAsync(embedding(body), BodyHandlers.ofString());
   }
 
-  HttpResponse<String> postAndWait(byte[] body) throws IOException, InterruptedException {
-    return http.send(embedding(body), BodyHandlers.ofString());
-  }
-
   HttpResponse<String> get(String path) throws IOException, InterruptedException {
     return http.send(
         HttpRequest.newBuilder(address.resolve(path)).build(), BodyHandlers.ofString());

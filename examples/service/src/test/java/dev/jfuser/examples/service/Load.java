@@ -35,6 +35,9 @@ public final class Load implements Callable<Integer> {
   @Option(names = "--seconds", description = "The measured time of each row.")
   private int seconds = 6;
 
+  @Option(names = "--warm-up", description = "The seconds of each row that are not measured.")
+  private int warmUpSeconds = 8;
+
   @Option(names = "--config", paramLabel = "SPEC", description = "jfuser's settings.")
   private String config = "";
 
@@ -44,8 +47,10 @@ public final class Load implements Callable<Integer> {
   @Option(names = "--help", usageHelp = true, description = "Prints this help.")
   private boolean help;
 
-  private final List<byte[]> bodies =
-      Sentences.random(1, 1000, 4, 40).stream().map(text -> Client.body(List.of(text))).toList();
+  private final List<byte[]> requests =
+      Sentences.random(1, 1000, 4, 40).stream()
+          .map(text -> Connection.request(Client.body(List.of(text))))
+          .toList();
 
   private static final class Tally {
     final List<Long> latencies = new ArrayList<>();
@@ -66,26 +71,29 @@ public final class Load implements Callable<Integer> {
 
   @Override
   public Integer call() throws Exception {
-    if (seconds < 1
-        || seconds > MOST_SECONDS
+    if (Math.min(seconds, warmUpSeconds) < 1
+        || Math.max(seconds, warmUpSeconds) > MOST_SECONDS
         || clientCounts.stream().anyMatch(count -> count < 1 || count > Server.MAXIMUM_RUNNING)) {
       System.err.printf(
-          "load: --seconds takes 1 to %s, and --clients 1 to %s%n",
+          "load: --seconds and --warm-up take 1 to %s, and --clients 1 to %s%n",
           MOST_SECONDS, Server.MAXIMUM_RUNNING);
       return CommandLine.ExitCode.USAGE;
     }
     MiniLm model = int8 ? MiniLm.INT8 : MiniLm.F32;
-    try (OrtEncoder peer = new OrtEncoder(model);
+    try (OrtEncoder peer = new OrtEncoder(model, Runtime.getRuntime().availableProcessors());
+        OrtEncoder serial = new OrtEncoder(model, 1);
         JoiningEncoder joining = new JoiningEncoder(peer);
         TextEmbedder embedder = model.builder().settings(Settings.parse(config)).build();
         Server ours = new Server(0, Server.Embedder.of(embedder));
         Server batched = new Server(0, PeerEmbedder.of(model, joining));
-        Server direct = new Server(0, PeerEmbedder.of(model, peer))) {
+        Server direct = new Server(0, PeerEmbedder.of(model, peer));
+        Server single = new Server(0, PeerEmbedder.of(model, serial))) {
       embedder.warmUp();
       Map<String, Server> servers = new LinkedHashMap<>();
       servers.put("jfuser", ours);
       servers.put("ONNX Runtime, batched", batched);
       servers.put("ONNX Runtime, direct", direct);
+      servers.put("ONNX Runtime, serial", single);
       System.out.printf(
           "%-22s %7s %10s %8s %8s%n", "service", "clients", "requests/s", "p50 ms", "p99 ms");
       for (int clients : clientCounts) {
@@ -97,12 +105,14 @@ public final class Load implements Callable<Integer> {
 
   private void compare(Map<String, Server> servers, int clients) throws Exception {
     Map<String, Tally> tallies = new LinkedHashMap<>();
-    // Turn 0 warms up.
-    for (int turn = 0; turn <= TURNS; turn++) {
+    // Code that runs once a request needs thousands of them before the JIT compilers fall quiet.
+    for (Server server : servers.values()) {
+      drive(server, clients, Duration.ofSeconds(warmUpSeconds), new Tally());
+    }
+    for (int turn = 0; turn < TURNS; turn++) {
       for (var server : servers.entrySet()) {
-        Tally tally =
-            turn == 0 ? new Tally() : tallies.computeIfAbsent(server.getKey(), _ -> new Tally());
-        drive(server.getValue(), clients, tally);
+        Tally tally = tallies.computeIfAbsent(server.getKey(), _ -> new Tally());
+        drive(server.getValue(), clients, Duration.ofSeconds(seconds).dividedBy(TURNS), tally);
       }
     }
     tallies.forEach(
@@ -117,21 +127,21 @@ public final class Load implements Callable<Integer> {
                 tally.millisAt(0.99)));
   }
 
-  private void drive(Server server, int clients, Tally tally) throws Exception {
-    try (Client client = new Client(server.address());
-        ExecutorService threads = Executors.newVirtualThreadPerTaskExecutor()) {
+  private void drive(Server server, int clients, Duration time, Tally tally) throws Exception {
+    try (ExecutorService threads = Executors.newFixedThreadPool(clients)) {
       AtomicInteger next = new AtomicInteger();
       long start = System.nanoTime();
-      long end = start + Duration.ofSeconds(seconds).dividedBy(TURNS).toNanos();
+      long end = start + time.toNanos();
       Callable<List<Long>> loop =
           () -> {
             List<Long> latencies = new ArrayList<>();
-            do {
-              long sent = System.nanoTime();
-              Client.succeeded(
-                  client.postAndWait(bodies.get(next.getAndIncrement() % bodies.size())));
-              latencies.add(System.nanoTime() - sent);
-            } while (System.nanoTime() - end < 0);
+            try (Connection connection = new Connection(server.address())) {
+              do {
+                long sent = System.nanoTime();
+                connection.exchange(requests.get(next.getAndIncrement() % requests.size()));
+                latencies.add(System.nanoTime() - sent);
+              } while (System.nanoTime() - end < 0);
+            }
             return latencies;
           };
       for (Future<List<Long>> latencies : threads.invokeAll(Collections.nCopies(clients, loop))) {

@@ -15,14 +15,14 @@ import java.util.Map;
 import java.util.function.Function;
 
 /**
- * MiniLM on ONNX Runtime, with all its graph optimisations and a thread for each processor. It gets
+ * MiniLM on ONNX Runtime, with all its graph optimisations and so many threads for a call. It gets
  * no more padding than a batch's longest sentence needs. Pooling is done in Java.
  */
 final class OrtEncoder implements Function<Batch, float[]>, AutoCloseable {
   private final OrtEnvironment environment;
   private final OrtSession session;
 
-  OrtEncoder(MiniLm which) throws IOException, OrtException {
+  OrtEncoder(MiniLm which, int threads) throws IOException, OrtException {
     // Only the environment can stop the report that it sends as it starts.
     if (!"1".equals(System.getenv("ORT_DISABLE_TELEMETRY"))) {
       throw new IllegalStateException(
@@ -32,7 +32,7 @@ final class OrtEncoder implements Function<Batch, float[]>, AutoCloseable {
     try (InputStream model = which.model().openStream();
         OrtSession.SessionOptions options = new OrtSession.SessionOptions()) {
       options.setOptimizationLevel(OrtSession.SessionOptions.OptLevel.ALL_OPT);
-      options.setIntraOpNumThreads(Runtime.getRuntime().availableProcessors());
+      options.setIntraOpNumThreads(threads);
       session = environment.createSession(model.readAllBytes(), options);
     }
   }

@@ -1,29 +1,23 @@
 package dev.jfuser.examples.service;
 
-import ai.djl.huggingface.tokenizers.HuggingFaceTokenizer;
+import dev.jfuser.embeddings.internal.Location;
+import dev.jfuser.embeddings.internal.TextTokenizer;
 import dev.jfuser.examples.embedding.MiniLm;
-import java.io.IOException;
-import java.io.InputStream;
 import java.util.List;
-import java.util.Map;
 import java.util.function.Function;
 
-/** Tokenizes as jfuser does, and gives each text to another runtime's encoder. */
-record PeerEmbedder(HuggingFaceTokenizer tokenizer, Function<Batch, float[]> encoder)
+/** Tokenizes with jfuser's own code, and gives each text to another runtime's encoder. */
+record PeerEmbedder(TextTokenizer tokenizer, Function<Batch, float[]> encoder)
     implements Server.Embedder {
 
-  static PeerEmbedder of(MiniLm model, Function<Batch, float[]> encoder) throws IOException {
-    System.setProperty("ai.djl.offline", "true");
-    try (InputStream definition = model.tokenizer().openStream()) {
-      return new PeerEmbedder(
-          HuggingFaceTokenizer.newInstance(definition, Map.of("padding", "false")), encoder);
-    }
+  static PeerEmbedder of(MiniLm model, Function<Batch, float[]> encoder) {
+    return new PeerEmbedder(new TextTokenizer(Location.of(model.tokenizer()), 0, true), encoder);
   }
 
   @Override
   public List<float[]> embed(List<String> texts) {
     return texts.stream()
-        .map(text -> tokenizer.encode(text).getIds())
+        .map(text -> tokenizer.parts(text).getFirst().ids())
         .map(ids -> encoder.apply(new Batch(List.of(ids), Batch.paddedLength(ids))))
         .toList();
   }

@@ -86,7 +86,7 @@ class ServiceTest {
 
     var replies = texts.stream().map(text -> client.post(Client.body(List.of(text)))).toList();
 
-    try (OrtEncoder peer = new OrtEncoder(MiniLm.F32);
+    try (OrtEncoder peer = new OrtEncoder(MiniLm.F32, 1);
         JoiningEncoder joining = new JoiningEncoder(peer)) {
       PeerEmbedder reference = PeerEmbedder.of(MiniLm.F32, joining);
       for (int i = 0; i < texts.size(); i++) {

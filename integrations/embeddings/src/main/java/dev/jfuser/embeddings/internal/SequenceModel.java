@@ -14,9 +14,7 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.atomic.AtomicInteger;
-import java.util.concurrent.atomic.AtomicReferenceArray;
 import java.util.function.Function;
-import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -98,8 +96,7 @@ public final class SequenceModel implements AutoCloseable {
     for (int length = 1; length <= longest; length = joinedLength(length) + 1) {
       for (int rows : joiner == null ? new int[] {1} : new int[] {1, 2, MAXIMUM_ROWS}) {
         Tokens blank = new Tokens(new long[1], new long[1], 0);
-        Tensor[] tensors =
-            inputs.of(Collections.nCopies(rows, blank), joinedLength(length));
+        Tensor[] tensors = inputs.of(Collections.nCopies(rows, blank), joinedLength(length));
         try {
           fusion.warmUp(tensors);
         } finally {
@@ -131,7 +128,8 @@ public final class SequenceModel implements AutoCloseable {
     }
     List<T> results = new ArrayList<>(Collections.nCopies(sequences.size(), null));
     int next = 0;
-    for (List<T> batch : FanOut.map(batches.size(), threads, i -> runBatch(batches.get(i), reader))) {
+    for (List<T> batch :
+        FanOut.map(batches.size(), threads, i -> runBatch(batches.get(i), reader))) {
       for (T result : batch) {
         results.set(longestFirst[next++], result);
       }
@@ -185,7 +183,8 @@ public final class SequenceModel implements AutoCloseable {
     }
   }
 
-  private <T> List<T> rows(List<Tokens> batch, int length, Tensor output, Function<RowOutput, T> reader) {
+  private <T> List<T> rows(
+      List<Tokens> batch, int length, Tensor output, Function<RowOutput, T> reader) {
     boolean perToken = output.rank() == 3 && output.size(1) == length;
     if ((!perToken && output.rank() != 1 && output.rank() != 2) || output.size(0) != batch.size()) {
       throw new IllegalArgumentException(

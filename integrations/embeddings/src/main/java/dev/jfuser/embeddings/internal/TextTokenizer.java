@@ -21,8 +21,8 @@ import java.util.stream.IntStream;
  * Cuts text into tokens with Hugging Face's tokenizers. Safe for any number of threads.
  *
  * <p>It calls DJL's binding and not its {@code HuggingFaceTokenizer}, which makes a string and a
- * span for every token, and must parse a file again to change its truncation. The
- * library is native, and using it while it is freed would crash, so uses hold the read lock.
+ * span for every token, and must parse a file again to change its truncation. The library is
+ * native, and using it while it is freed would crash, so uses hold the read lock.
  */
 public final class TextTokenizer implements AutoCloseable {
   private static final int USUAL_MAXIMUM = 512;
