@@ -120,11 +120,7 @@ public sealed interface ShapeOps permits Value {
 
   /** Reverses an axis. */
   default Value flip(int axis) {
-    Poly size = Size.polyOf(self().size(axis));
-    return self()
-        .derive(
-            (graph, x) ->
-                new Reshaper(graph).take(x, Shapes.axis(axis, x.rank()), size.plus(-1), -1, size));
+    return self().derive((graph, x) -> new Reshaper(graph).flip(x, Shapes.axis(axis, x.rank())));
   }
 
   /** Adds elements of one value at both ends of an axis. A negative number removes elements. */

@@ -19,12 +19,12 @@ import dev.jfuser.segmenter.internal.schedule.KernelPlan;
 import dev.jfuser.segmenter.internal.schedule.Refusal;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.segmenter.internal.simplify.SizeFacts;
-import java.util.ArrayDeque;
 import java.util.ArrayList;
-import java.util.Deque;
 import java.util.HashMap;
+import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Predicate;
 
 /** One run of the pipeline from a graph to its actions. It owns the graphs that it makes. */
 final class SegmentationBuilder implements AutoCloseable {
@@ -66,21 +66,20 @@ final class SegmentationBuilder implements AutoCloseable {
     copies.appends().forEach(whole -> whole.operands().forEach(piece -> pieces.put(piece, whole)));
 
     List<KernelPlan> plans = grouping.plans();
-    List<KernelPlan> kernels =
-        plans.stream()
-            .filter(plan -> !(first(plan).op() instanceof Op.Control))
-            .filter(plan -> !copies.appends().contains(first(plan)))
-            .toList();
-    Deque<Extraction> extractions = new ArrayDeque<>(Extraction.of(kernels, inlining));
+    Predicate<KernelPlan> isKernel =
+        plan ->
+            !(first(plan).op() instanceof Op.Control) && !copies.appends().contains(first(plan));
+    Iterator<Extraction> extractions =
+        Extraction.of(plans.stream().filter(isKernel).toList(), inlining).iterator();
     List<Action> actions = new ArrayList<>();
     for (KernelPlan plan : plans) {
       Node node = first(plan);
-      if (node.op() instanceof Op.Control control && !(control instanceof Op.Result)) {
+      if (isKernel.test(plan)) {
+        actions.add(step(plan, extractions.next(), grouping));
+      } else if (node.op() instanceof Op.Control control && !(control instanceof Op.Result)) {
         List<Slot> inputs = node.operands().stream().map(slots::of).toList();
         List<Slot> results = copies.results(node).stream().map(slots::of).toList();
         actions.add(new Control(control, inputs, results, node.label()));
-      } else if (!(node.op() instanceof Op.Control) && !copies.appends().contains(node)) {
-        actions.add(step(plan, extractions.pop(), grouping));
       }
     }
     return new Segmentation(slots.all(), List.copyOf(actions));

@@ -88,7 +88,8 @@ public abstract class Owner<O extends Owner<O>> implements AutoCloseable {
     return read(
         own -> {
           own.checkHolds(statement);
-          return statement.users().stream()
+          return statement
+              .users()
               .filter(user -> user.kind() == kind)
               .map(kind.type()::cast)
               .toList();

@@ -2,6 +2,7 @@ package dev.jfuser.container.internal;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -11,12 +12,15 @@ import org.jspecify.annotations.Nullable;
  */
 public abstract class Statement {
   // The plain fields are written before the volatile write to ledger that adds the statement.
-  // Only users changes later, under the container's lock.
+  // Only the users change later, under the container's lock.
   private volatile @Nullable Ledger ledger;
   private long tick = -1;
   private long number = -1;
   private int position = -1;
-  private @Nullable List<Statement> users;
+  private @Nullable Statement firstUser;
+
+  /** Null until there is a second user, which most statements never have. */
+  private @Nullable List<Statement> laterUsers;
 
   /** Makes a statement that nobody owns yet. */
   protected Statement() {}
@@ -96,8 +100,9 @@ public abstract class Statement {
     return number;
   }
 
-  final List<Statement> users() {
-    return users == null ? List.of() : users;
+  final Stream<Statement> users() {
+    return Stream.concat(
+        Stream.ofNullable(firstUser), laterUsers == null ? Stream.empty() : laterUsers.stream());
   }
 
   final void attach(Ledger target, long tick, long number, int position) {
@@ -110,25 +115,34 @@ public abstract class Statement {
 
   final void detach() {
     ledger = null;
-    users = null;
+    firstUser = null;
+    laterUsers = null;
     onRemoved();
   }
 
   /** Records a use, once however many of the user's operands this is. */
   final void addUser(Statement user) {
-    if (users == null) {
-      users = new ArrayList<>(2);
-    }
-    if (users.isEmpty() || !users.getLast().equals(user)) {
-      users.add(user);
+    if (firstUser == null) {
+      firstUser = user;
+    } else if (!user.equals(lastUser())) {
+      if (laterUsers == null) {
+        laterUsers = new ArrayList<>(2);
+      }
+      laterUsers.add(user);
     }
   }
 
   /** Statements are removed newest first, so the user is the last one or is gone already. */
   final void removeUser(Statement user) {
-    if (users != null && !users.isEmpty() && users.getLast().equals(user)) {
-      users.removeLast();
+    if (user.equals(firstUser)) {
+      firstUser = null;
+    } else if (laterUsers != null && user.equals(lastUser())) {
+      laterUsers.removeLast();
     }
+  }
+
+  private @Nullable Statement lastUser() {
+    return laterUsers == null || laterUsers.isEmpty() ? firstUser : laterUsers.getLast();
   }
 
   @Override

@@ -175,7 +175,7 @@ public final class RowAnalysis {
   /** Returns the rows of each result of a branch or a loop, which runs alike for all rows. */
   private List<@Nullable Rows> nested(Node node, Op.Nested op) {
     List<@Nullable Rows> found = new ArrayList<>();
-    int carried = op instanceof Op.Loop loop ? loop.carried() : 0;
+    int carried = op.carried();
     for (int i = 0; i < op.resultCount(); i++) {
       found.add(i < carried ? definite(node.operand(i)) : null);
     }

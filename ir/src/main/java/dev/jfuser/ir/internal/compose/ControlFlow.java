@@ -46,7 +46,7 @@ public final class ControlFlow {
     }
     Poly known = SizeExpressions.of(value);
     if (known != null) {
-      new Conditions(graph).atMost(Poly.ZERO, known, "a size must not be negative");
+      graph.requireAtMost(Poly.ZERO, known, "a size must not be negative");
       return known;
     }
     String name = graph.freshSize(hint);
@@ -94,7 +94,7 @@ public final class ControlFlow {
    * Returns the last carried values, and then the stacked ones, of at most that many iterations.
    */
   public static List<Node> loop(Graph graph, Poly trips, List<Node> initial, LoopBody body) {
-    new Conditions(graph).atMost(Poly.ZERO, trips, "a loop's count must not be negative");
+    graph.requireAtMost(Poly.ZERO, trips, "a loop's count must not be negative");
     List<List<Poly>> shapes = new ArrayList<>(initial.stream().map(Node::shape).toList());
     List<Op.ResultSize> sizes = new ArrayList<>();
     while (true) {
@@ -187,9 +187,8 @@ public final class ControlFlow {
   }
 
   private static Node scalar(Graph graph, Node node) {
-    new Conditions(graph)
-        .equal(
-            Poly.product(node.shape()), Poly.ONE, "expected one element, got " + node.describe());
+    graph.requireEqual(
+        Poly.product(node.shape()), Poly.ONE, "expected one element, got " + node.describe());
     return new Reshaper(graph).reshape(node, List.of());
   }
 

@@ -87,8 +87,8 @@ public record Indexing(Graph graph) {
     String subject =
         "an update of shape %s must fit axis %d of %s"
             .formatted(update.shape(), axis, target.shape());
-    new Conditions(graph).atMost(Poly.ZERO, start, subject);
-    new Conditions(graph).atMost(start.plus(length), target.shape().get(axis), subject);
+    graph.requireAtMost(Poly.ZERO, start, subject);
+    graph.requireAtMost(start.plus(length), target.shape().get(axis), subject);
     Node positions =
         new Pointwise(graph)
             .binary(

@@ -35,7 +35,7 @@ public record Products(Graph graph) {
 
     Poly depth = a.shape().getLast();
     Poly otherDepth = b.shape().get(b.rank() - 2);
-    new Conditions(graph).equal(depth, otherDepth, subject + ": the inner sizes differ");
+    graph.requireEqual(depth, otherDepth, subject + ": the inner sizes differ");
     depth = otherDepth.isConstant() ? otherDepth : depth;
     a = views.expand(a, Shapes.with(a.shape(), a.rank() - 1, depth));
     b = views.expand(b, Shapes.with(b.shape(), b.rank() - 2, depth));

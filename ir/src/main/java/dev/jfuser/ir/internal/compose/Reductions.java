@@ -16,8 +16,7 @@ public record Reductions(Graph graph) {
   /** Reduces. As in PyTorch, sums and products of integers and bools are i64. */
   public Node reduce(ReduceOp op, Node node, List<Integer> axes) {
     Pointwise pointwise = new Pointwise(graph);
-    boolean extreme = op == ReduceOp.MIN || op == ReduceOp.MAX;
-    DataType type = extreme ? node.type() : accumulated(node.type());
+    DataType type = resultType(op, node.type());
     if (axes.isEmpty()) {
       return pointwise.cast(node, type);
     }
@@ -35,8 +34,7 @@ public record Reductions(Graph graph) {
   /** Returns the inclusive running reduction, with the type that {@link #reduce} gives. */
   public Node scan(ReduceOp op, Node node, int axis) {
     Pointwise pointwise = new Pointwise(graph);
-    boolean extreme = op == ReduceOp.MIN || op == ReduceOp.MAX;
-    DataType type = extreme ? node.type() : accumulated(node.type());
+    DataType type = resultType(op, node.type());
     Node working = pointwise.cast(node, Promotion.computing(type));
     return pointwise.cast(graph.add(new Op.Scan(op, axis), working), type);
   }
@@ -50,12 +48,9 @@ public record Reductions(Graph graph) {
   /** Returns the sum of f32 or f64 elements divided by their number less the correction. */
   public Node mean(Node node, List<Integer> axes, int correction) {
     Poly count = Shapes.count(node.shape(), axes).plus(-correction).max(Poly.ZERO);
-    Operand divisor =
-        count.isConstant()
-            ? Operand.of(count.constant())
-            : Operand.of(graph.add(new Op.SizeValue(count)));
+
     return new Pointwise(graph)
-        .binary(BinaryOp.DIV, Operand.of(reduce(ReduceOp.SUM, node, axes)), divisor);
+        .binary(BinaryOp.DIV, Operand.of(reduce(ReduceOp.SUM, node, axes)), operand(count));
   }
 
   /**
@@ -65,33 +60,39 @@ public record Reductions(Graph graph) {
   public Node position(ReduceOp extreme, Node node, List<Integer> axes) {
     Pointwise pointwise = new Pointwise(graph);
     Poly count = Shapes.count(node.shape(), axes);
-    new Conditions(graph)
-        .atMost(
-            Poly.ONE,
-            count,
-            "argmin and argmax need an element, but axes %s of %s have none"
-                .formatted(axes, node.shape()));
-    Node hit = pointwise.binary(BinaryOp.EQ, node, reduce(extreme, node, axes));
-    if (node.type().isFloat()) {
-      hit = pointwise.binary(BinaryOp.OR, hit, pointwise.binary(BinaryOp.NE, node, node));
-    }
+    graph.requireAtMost(
+        Poly.ONE,
+        count,
+        "argmin and argmax need an element, but axes %s of %s have none"
+            .formatted(axes, node.shape()));
+    Node hit = isExtreme(node, reduce(extreme, node, axes));
     List<Poly> shape =
         IntStream.range(0, node.rank())
             .mapToObj(axis -> axes.contains(axis) ? node.shape().get(axis) : Poly.ONE)
             .toList();
     Node positions = new Reshaper(graph).reshape(graph.add(new Op.Iota(count)), shape);
-    // Some element is a hit. With the last position for the others, the result is provably in
-    // range.
-    Poly last = count.plus(-1);
-    Operand miss =
-        last.isConstant()
-            ? Operand.of(last.constant())
-            : Operand.of(graph.add(new Op.SizeValue(last)));
-    Node candidates = pointwise.where(hit, Operand.of(positions), miss);
+    // Some element is a hit, so the others can take the last position, which is provably in range.
+
+    Node candidates = pointwise.where(hit, Operand.of(positions), operand(count.plus(-1)));
     return reduce(ReduceOp.MIN, candidates, axes);
   }
 
-  private static DataType accumulated(DataType type) {
-    return type.isFloat() ? type : DataType.I64;
+  /** Returns where a node equals its least or greatest element, or is NaN. */
+  public Node isExtreme(Node node, Node extreme) {
+    Pointwise pointwise = new Pointwise(graph);
+    Node equal = pointwise.binary(BinaryOp.EQ, node, extreme);
+    return node.type().isFloat()
+        ? pointwise.binary(BinaryOp.OR, equal, pointwise.binary(BinaryOp.NE, node, node))
+        : equal;
+  }
+
+  private Operand operand(Poly size) {
+    return size.isConstant()
+        ? Operand.of(size.constant())
+        : Operand.of(graph.add(new Op.SizeValue(size)));
+  }
+
+  private static DataType resultType(ReduceOp op, DataType type) {
+    return op == ReduceOp.MIN || op == ReduceOp.MAX || type.isFloat() ? type : DataType.I64;
   }
 }

@@ -47,6 +47,16 @@ public record Reshaper(Graph graph) {
     return reshape(node, Shapes.splice(node.shape(), from, to, merged));
   }
 
+  /** Merges an axis and the next. */
+  public Node merge(Node node, int axis) {
+    return flatten(node, axis, axis + 2);
+  }
+
+  /** Makes an axis two, whose sizes multiply to its own. */
+  public Node split(Node node, int axis, Poly outer, Poly inner) {
+    return reshape(node, Shapes.splice(node.shape(), axis, axis + 1, List.of(outer, inner)));
+  }
+
   /** Broadcasts to the shape, adding leading axes as needed. */
   public Node expand(Node node, List<Poly> shape) {
     if (node.rank() > shape.size()) {
@@ -70,7 +80,7 @@ public record Reshaper(Graph graph) {
       throw new IllegalArgumentException(problem);
     }
     for (int axis = 0; axis < shape.size(); axis++) {
-      new Conditions(graph).equal(node.shape().get(axis), shape.get(axis), problem);
+      graph.requireEqual(node.shape().get(axis), shape.get(axis), problem);
     }
     return expand(node, shape);
   }
@@ -82,11 +92,10 @@ public record Reshaper(Graph graph) {
 
   public Node squeeze(Node node, List<Integer> axes) {
     for (int axis : axes) {
-      new Conditions(graph)
-          .equal(
-              node.shape().get(axis),
-              Poly.ONE,
-              "squeeze: axis " + axis + " of " + node.shape() + " must have size 1");
+      graph.requireEqual(
+          node.shape().get(axis),
+          Poly.ONE,
+          "squeeze: axis " + axis + " of " + node.shape() + " must have size 1");
     }
     return reshape(node, Shapes.without(node.shape(), axes));
   }
@@ -114,6 +123,17 @@ public record Reshaper(Graph graph) {
     return start.is(0) && step == 1 && size.equals(node.shape().get(axis))
         ? node
         : graph.add(new Op.Slice(axis, start, step, size), node);
+  }
+
+  /** Takes one position of an axis, without that axis. */
+  public Node select(Node node, int axis, long position) {
+    return squeeze(take(node, axis, Poly.of(position), 1, Poly.ONE), List.of(axis));
+  }
+
+  /** Reverses an axis. */
+  public Node flip(Node node, int axis) {
+    Poly size = node.shape().get(axis);
+    return take(node, axis, size.plus(-1), -1, size);
   }
 
   /** Slices as Python does: negative numbers count from the end, and both ends are clamped. */
@@ -155,8 +175,7 @@ public record Reshaper(Graph graph) {
   public Node window(Node node, int axis, Poly taps, long stride, long dilation) {
     Poly size = node.shape().get(axis);
     Poly span = taps.plus(-1).times(dilation).plus(1);
-    new Conditions(graph)
-        .atMost(span, size, "a window must fit axis " + axis + " of " + node.shape());
+    graph.requireAtMost(span, size, "a window must fit axis " + axis + " of " + node.shape());
     Poly positions = light(size.minus(span).floorDiv(Poly.of(stride)).plus(1));
     return graph.add(new Op.Window(axis, positions, taps, stride, dilation), node);
   }

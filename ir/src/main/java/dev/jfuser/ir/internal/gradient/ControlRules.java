@@ -40,7 +40,7 @@ final class ControlRules {
     this.node = node;
     seeds.forEach((result, seed) -> this.seeds.put(result, Internals.node(seed)));
     // A carried value that starts as a constant may still pass a gradient between iterations.
-    int carried = node.op() instanceof Op.Loop loop ? loop.carried() : 0;
+    int carried = ((Op.Nested) node.op()).carried();
     wanted =
         IntStream.range(0, node.operands().size())
             .filter(i -> node.operand(i).type().isFloat())

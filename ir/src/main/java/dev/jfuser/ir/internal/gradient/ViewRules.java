@@ -66,17 +66,12 @@ record ViewRules(Graph graph) {
         new Reductions(graph).reduce(ReduceOp.SUM, views.reshape(g, split), repeats), shape);
   }
 
-  private Node flip(Node node, int axis) {
-    Poly size = node.shape().get(axis);
-    return new Reshaper(graph).take(node, axis, size.plus(-1), -1, size);
-  }
-
   private Node spread(Node g, Op.Slice slice, Poly size) {
     Reshaper views = new Reshaper(graph);
     int axis = slice.axis();
     long step = Math.abs(slice.step());
     Poly count = slice.size();
-    Node ascending = slice.step() < 0 ? flip(g, axis) : g;
+    Node ascending = slice.step() < 0 ? views.flip(g, axis) : g;
     Poly span = count;
     if (step > 1) {
       span = count.plus(-1).times(step).plus(1).max(Poly.ZERO);
@@ -112,8 +107,7 @@ record ViewRules(Graph graph) {
     }
     List<Node> terms = new ArrayList<>();
     for (long tap = 0; tap < taps; tap++) {
-      Node one =
-          views.squeeze(views.take(g, axis + 1, Poly.of(tap), 1, Poly.ONE), List.of(axis + 1));
+      Node one = views.select(g, axis + 1, tap);
       Poly start = Poly.of(tap).times(window.dilation());
       terms.add(
           spread(

@@ -15,8 +15,8 @@ import java.util.Set;
 public final class DataSizes {
   private final Map<String, Node> definers = new LinkedHashMap<>();
 
-  private DataSizes(List<Node> nodes) {
-    for (Node node : nodes) {
+  private DataSizes(Graph graph) {
+    for (Node node : graph.hasSizesFromData() ? graph.nodes() : List.<Node>of()) {
       if (node.op() instanceof Op.Control control) {
         control.defines().forEach(name -> definers.putIfAbsent(name, node));
       }
@@ -25,7 +25,7 @@ public final class DataSizes {
 
   /** Looks at the graph as it is now, but not inside its bodies. */
   public static DataSizes of(Graph graph) {
-    return new DataSizes(graph.nodes());
+    return new DataSizes(graph);
   }
 
   /**
@@ -36,7 +36,7 @@ public final class DataSizes {
     List<Graph.Output> outputs = graph.outputs();
     List<Requirement> requirements = graph.requirements();
     List<Node> nodes = graph.nodes();
-    DataSizes sizes = new DataSizes(nodes);
+    DataSizes sizes = new DataSizes(graph);
     BitSet live = new BitSet();
     outputs.forEach(output -> live.set(output.node().position()));
     for (Requirement requirement : requirements) {

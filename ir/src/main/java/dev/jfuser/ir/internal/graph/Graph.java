@@ -128,6 +128,11 @@ public final class Graph extends Owner<Graph> {
     }
   }
 
+  /** Returns false only if no node here or in a body defines a size. */
+  boolean hasSizesFromData() {
+    return count(Fact.SIZE_NAME) > 0;
+  }
+
   /** Returns the least ordinal that is above all in this graph, its bodies and those around it. */
   public int freeOrdinal() {
     Block open = block;
@@ -202,6 +207,16 @@ public final class Graph extends Owner<Graph> {
     }
   }
 
+  /** As {@link #require}, that two sizes are equal. The subject starts the error's message. */
+  public void requireEqual(Poly left, Poly right, String subject) {
+    require(new Requirement(Requirement.Kind.EQUAL, left, right, subject));
+  }
+
+  /** As {@link #requireEqual}, that the first size is at most the second. */
+  public void requireAtMost(Poly left, Poly right, String subject) {
+    require(new Requirement(Requirement.Kind.AT_MOST, left, right, subject));
+  }
+
   /** Returns the conditions that dispatch must check. */
   public List<Requirement> requirements() {
     return facts(Fact.REQUIREMENT, Requirement.class);
@@ -210,11 +225,6 @@ public final class Graph extends Owner<Graph> {
   /** Records a fact about a size. Nothing checks it, so the caller answers for it. */
   public void assume(Axiom axiom) {
     intern(Fact.of(axiom));
-  }
-
-  /** Records that the size is at least 1. */
-  public void assumePositive(Poly size) {
-    assume(new Axiom(Axiom.Kind.POSITIVE, size));
   }
 
   /** Records that the size is at least 0. */

@@ -99,6 +99,20 @@ public final class Node extends Statement {
     return special == Special.MAGIC_ZERO;
   }
 
+  /** Returns whether this applies the function. */
+  public boolean is(BinaryOp function) {
+    return op instanceof Op.Binary binary && binary.op() == function;
+  }
+
+  /** Returns the number that this only reshapes and repeats, or null if it is anything else. */
+  public @Nullable Literal uniformValue() {
+    Node source = this;
+    while (source.op instanceof Op.Expand || source.op instanceof Op.Reshape) {
+      source = source.operand(0);
+    }
+    return source.op instanceof Op.Scalar scalar ? scalar.value() : null;
+  }
+
   /**
    * Returns the graph that holds this now.
    *

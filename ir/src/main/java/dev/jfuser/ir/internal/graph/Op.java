@@ -47,6 +47,11 @@ public sealed interface Op {
     /** Returns the number of results. */
     int resultCount();
 
+    /** Returns how many operands are carried from one iteration to the next: none in a branch. */
+    default int carried() {
+      return 0;
+    }
+
     /** Returns a branch's condition, or a loop's trips. */
     default Poly decidingSize() {
       return switch (this) {

@@ -424,12 +424,11 @@ public final class Poly implements Comparable<Poly> {
     Set<String> names = new LinkedHashSet<>();
     for (Term term : terms) {
       for (Atom atom : term.atoms) {
-        switch (atom) {
-          case Atom.Symbol symbol -> names.add(symbol.name());
-          case Atom.Call call -> {
-            names.addAll(call.left().symbols());
-            names.addAll(call.right().symbols());
-          }
+        if (atom instanceof Atom.Symbol symbol) {
+          names.add(symbol.name());
+        } else if (atom instanceof Atom.Call call) {
+          names.addAll(call.left().symbols());
+          names.addAll(call.right().symbols());
         }
       }
     }

@@ -11,7 +11,6 @@ import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
 import java.util.List;
@@ -35,7 +34,7 @@ public record Convolutions(Graph graph, String subject) {
     if (groups > 1 && w.shape().get(1).is(1)) {
       return depthwise(x, w, windows, filters);
     }
-    Node grouped = split(w, 0, Poly.of(groups), filters);
+    Node grouped = views().split(w, 0, Poly.of(groups), filters);
     Node columns = views().permute(grouped, order(List.of(0), range(3, w.rank() + 1), 2, 1));
     return channelsFirst(product(channelsLast(x), columns, windows));
   }
@@ -57,7 +56,7 @@ public record Convolutions(Graph graph, String subject) {
       slider().atMost(Poly.ONE, lengths.get(i), "the padding leaves nothing of spatial axis " + i);
     }
     x = channelsLast(new Pointwise(graph).cast(x, type));
-    Node w = split(new Pointwise(graph).cast(weight, type), 0, Poly.of(groups), channels);
+    Node w = views().split(new Pointwise(graph).cast(weight, type), 0, Poly.of(groups), channels);
     return channelsFirst(
         windows.stream().allMatch(Convolutions::hasEqualPhases)
             ? byPhases(x, w, windows, lengths)
@@ -91,7 +90,7 @@ public record Convolutions(Graph graph, String subject) {
     Poly groups = columns.shape().getFirst();
     Node images = x;
     if (!groups.is(1)) {
-      Node grouped = split(x, count + 1, groups, columns.shape().get(count + 1));
+      Node grouped = views().split(x, count + 1, groups, columns.shape().get(count + 1));
       images = views().permute(grouped, order(List.of(count + 1), range(0, count + 1), count + 2));
     }
     int first = images.rank() - count - 1;
@@ -153,7 +152,7 @@ public record Convolutions(Graph graph, String subject) {
       WindowAxis window = windows.get(i);
       Poly stride = Poly.of(window.stride());
       Poly taps = window.taps().floorDiv(stride);
-      w = views().take(split(w, 3 + 2 * i, taps, stride), 3 + 2 * i, taps.plus(-1), -1, taps);
+      w = views().flip(views().split(w, 3 + 2 * i, taps, stride), 3 + 2 * i);
       Poly margin = taps.plus(-1).times(window.dilation());
       phases.add(WindowAxis.of(taps, 1, window.dilation()).padded(margin, margin));
     }
@@ -162,7 +161,7 @@ public record Convolutions(Graph graph, String subject) {
     Node columns = views().permute(w, order(order(List.of(0), tapAxes, 1), phaseAxes, 2));
     Node result = interleave(product(x, columns, phases), columns, count);
     for (int i = 0; i < count; i++) {
-      result = slider().merge(result, 1 + i);
+      result = views().merge(result, 1 + i);
       result = slider().crop(result, 1 + i, windows.get(i).before(), lengths.get(i));
     }
     return result;
@@ -192,7 +191,7 @@ public record Convolutions(Graph graph, String subject) {
       order.addAll(List.of(1 + i, count + 2 + i));
     }
     order.addAll(List.of(count + 1, 2 * count + 2));
-    return slider().merge(views().permute(views().reshape(product, shape), order), 2 * count + 1);
+    return views().merge(views().permute(views().reshape(product, shape), order), 2 * count + 1);
   }
 
   private static DataType accumulator(Node input, Node weight) {
@@ -223,11 +222,7 @@ public record Convolutions(Graph graph, String subject) {
   }
 
   private void equal(Poly left, Poly right, String problem) {
-    graph.require(new Requirement(Requirement.Kind.EQUAL, left, right, subject + ": " + problem));
-  }
-
-  private Node split(Node x, int axis, Poly outer, Poly inner) {
-    return views().reshape(x, Shapes.splice(x.shape(), axis, axis + 1, List.of(outer, inner)));
+    graph.requireEqual(left, right, subject + ": " + problem);
   }
 
   private Node channelsLast(Node x) {

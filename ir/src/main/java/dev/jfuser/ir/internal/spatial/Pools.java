@@ -45,10 +45,7 @@ public record Pools(Graph graph, String subject, List<WindowAxis> windows) {
   public Node positionOfMaximum(Node x) {
     Pointwise pointwise = new Pointwise(graph);
     Node slid = slide(x, Literal.identity(ReduceOp.MAX, x.type()));
-    Node hit = pointwise.binary(BinaryOp.EQ, slid, overTaps(ReduceOp.MAX, x, slid));
-    if (x.type().isFloat()) {
-      hit = pointwise.binary(BinaryOp.OR, hit, pointwise.binary(BinaryOp.NE, slid, slid));
-    }
+    Node hit = new Reductions(graph).isExtreme(slid, overTaps(ReduceOp.MAX, x, slid));
     Node numbered =
         new Reshaper(graph).reshape(graph.add(new Op.Iota(Poly.product(x.shape()))), x.shape());
     Node positions = slide(numbered, Literal.identity(ReduceOp.MIN, DataType.I64));

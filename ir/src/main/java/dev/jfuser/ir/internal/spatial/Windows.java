@@ -2,14 +2,12 @@ package dev.jfuser.ir.internal.spatial;
 
 import dev.jfuser.ir.internal.compose.Pointwise;
 import dev.jfuser.ir.internal.compose.Reshaper;
-import dev.jfuser.ir.internal.compose.Shapes;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
 import java.util.stream.IntStream;
@@ -69,7 +67,7 @@ public record Windows(Graph graph, String subject) {
   }
 
   void atMost(Poly left, Poly right, String problem) {
-    graph.require(new Requirement(Requirement.Kind.AT_MOST, left, right, subject + ": " + problem));
+    graph.requireAtMost(left, right, subject + ": " + problem);
   }
 
   /**
@@ -103,19 +101,17 @@ public record Windows(Graph graph, String subject) {
     if (window.dilation() > 1) {
       Poly gap = Poly.of(window.dilation() - 1);
       Node spaced = views.pad(views.unsqueeze(x, axis + 2), axis + 2, Poly.ZERO, gap, zero);
-      spread = merge(spaced, axis + 1);
+      spread = views.merge(spaced, axis + 1);
     }
     Poly stride = Poly.of(window.stride());
     Poly blocks = window.extent().ceilDiv(stride);
     Node whole = crop(spread, axis + 1, Poly.ZERO, blocks.times(stride));
-    Node cut =
-        views.reshape(
-            whole, Shapes.splice(whole.shape(), axis + 1, axis + 2, List.of(blocks, stride)));
+    Node cut = views.split(whole, axis + 1, blocks, stride);
     Node sum =
         blocks.isConstant() && blocks.constant() <= MOST_UNROLLED
             ? addShifted(cut, axis, blocks.constant())
             : reduceShifted(cut, axis, blocks);
-    return merge(views.squeeze(sum, List.of(axis + 1)), axis);
+    return views.merge(views.squeeze(sum, List.of(axis + 1)), axis);
   }
 
   private Node addShifted(Node x, int axis, long blocks) {
@@ -139,20 +135,12 @@ public record Windows(Graph graph, String subject) {
     Poly margin = blocks.plus(-1);
     Poly positions = x.shape().get(axis).plus(margin);
     Node padded = views.pad(x, axis, margin, margin, Literal.of(x.type(), 0L));
-    Node reversed = views.take(padded, axis + 1, margin, -1, blocks);
-    Node pairs = merge(graph.add(new Op.Window(axis, positions, blocks, 1, 1), reversed), axis + 1);
+    Node reversed = views.flip(padded, axis + 1);
+    Node pairs =
+        views.merge(graph.add(new Op.Window(axis, positions, blocks, 1, 1), reversed), axis + 1);
     Node rows = crop(pairs, axis + 1, Poly.ZERO, blocks.times(blocks.plus(1)));
-    Node skewed =
-        views.reshape(
-            rows, Shapes.splice(rows.shape(), axis + 1, axis + 2, List.of(blocks, blocks.plus(1))));
-    Node diagonal =
-        views.squeeze(views.take(skewed, axis + 2, Poly.ZERO, 1, Poly.ONE), List.of(axis + 2));
+    Node skewed = views.split(rows, axis + 1, blocks, blocks.plus(1));
+    Node diagonal = views.select(skewed, axis + 2, 0);
     return graph.add(new Op.Reduce(ReduceOp.SUM, List.of(axis + 1)), diagonal);
-  }
-
-  /** Joins an axis and the next. */
-  Node merge(Node x, int axis) {
-    Poly size = x.shape().get(axis).times(x.shape().get(axis + 1));
-    return new Reshaper(graph).reshape(x, Shapes.splice(x.shape(), axis, axis + 2, List.of(size)));
   }
 }

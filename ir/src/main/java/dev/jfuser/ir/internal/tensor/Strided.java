@@ -2,6 +2,7 @@ package dev.jfuser.ir.internal.tensor;
 
 import dev.jfuser.ir.DataType;
 import java.lang.foreign.MemorySegment;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Elements in host memory that the caller keeps alive.
@@ -17,7 +18,8 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
     DataType from = source.layout.type();
     if (!layout.isDense() || !source.layout.isDense()) {
       long length = layout.size(layout.rank() - 1);
-      copyAxis(0, byteOffset, source, source.byteOffset, new BulkCast(from, layout.type(), length));
+      BulkCast cast = from == layout.type() ? null : new BulkCast(from, layout.type(), length);
+      copyAxis(0, byteOffset, source, source.byteOffset, cast);
     } else if (from == layout.type()) {
       MemorySegment.copy(source.memory, source.byteOffset, memory, byteOffset, layout.endByte());
     } else {
@@ -29,7 +31,7 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
     }
   }
 
-  private void copyAxis(int axis, long to, Strided source, long from, BulkCast cast) {
+  private void copyAxis(int axis, long to, Strided source, long from, @Nullable BulkCast cast) {
     long size = layout.size(axis);
     long toStep = step(axis);
     long fromStep = source.step(axis);
@@ -38,7 +40,7 @@ public record Strided(MemorySegment memory, long byteOffset, Layout layout) {
       for (long i = 0; i < size; i++) {
         copyAxis(axis + 1, to + i * toStep, source, from + i * fromStep, cast);
       }
-    } else if (layout.type() != source.layout.type()) {
+    } else if (cast != null) {
       cast.run(
           new ElementRun(source.memory, from, fromStep), new ElementRun(memory, to, toStep), size);
     } else {

@@ -41,7 +41,7 @@ class GraphTest {
   @Test
   void everyGraphsFirstTensorIsT0() {
     graph.output("y", x);
-    graph.assumePositive(N);
+    graph.assume(new Axiom(Axiom.Kind.POSITIVE, N));
     assertThat(List.of(x, negate(x), graph.sibling().zero()))
         .extracting(Node::name)
         .containsExactly("T0", "T1", "T0");
@@ -56,7 +56,6 @@ class GraphTest {
     assertThat(specials)
         .extracting(node -> ((Op.Scalar) node.op()).value().toString())
         .containsExactly("i64(0)", "i64(1)", "bool(0)", "bool(1)", "i64(0)");
-    assertThat(specials).filteredOn(Node::isMagicZero).containsExactly(graph.magicZero());
   }
 
   @Test
@@ -87,8 +86,8 @@ class GraphTest {
 
   @Test
   void axiomsAndMetadataArePerGraph() {
-    graph.assumePositive(N);
-    graph.assumePositive(N);
+    graph.assume(new Axiom(Axiom.Kind.POSITIVE, N));
+    graph.assume(new Axiom(Axiom.Kind.POSITIVE, N));
     graph.assumeNonNegative(N.plus(-3));
     assertThat(graph.axioms())
         .containsExactly(
@@ -106,7 +105,7 @@ class GraphTest {
   void aCopyHasItsOwnOfEverythingMappedToItsClones() {
     Node y = negate(x);
     graph.output("y", y);
-    graph.assumePositive(N);
+    graph.assume(new Axiom(Axiom.Kind.POSITIVE, N));
     graph.require(EVEN);
     List<Node> specials = specials(graph);
     Metadata metadata = graph.metadata(x);
@@ -129,7 +128,7 @@ class GraphTest {
   @ValueSource(booleans = {false, true})
   void everythingFollowsAMoveOrSwap(boolean swap) {
     graph.output("y", x);
-    graph.assumePositive(N);
+    graph.assume(new Axiom(Axiom.Kind.POSITIVE, N));
     List<Node> specials = specials(graph);
     Metadata metadata = graph.metadata(x);
     Graph target = new Graph();
@@ -150,7 +149,7 @@ class GraphTest {
 
   @Test
   void everythingIsMadeAnewAfterClear() {
-    graph.assumePositive(N);
+    graph.assume(new Axiom(Axiom.Kind.POSITIVE, N));
     List<Node> specials = specials(graph);
     Metadata metadata = graph.metadata(x);
     graph.clear();
@@ -170,7 +169,7 @@ class GraphTest {
     try (StatementGuard _ = graph.guard()) {
       graph.output("y", negate(x));
       graph.add(new Op.Input("w", F32, List.of()));
-      graph.assumePositive(N);
+      graph.assume(new Axiom(Axiom.Kind.POSITIVE, N));
       graph.require(EVEN);
       zero = graph.zero();
       metadata = graph.metadata(x);

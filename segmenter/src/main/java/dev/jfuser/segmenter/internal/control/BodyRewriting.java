@@ -50,7 +50,7 @@ public final class BodyRewriting implements Rebuild.Writer {
     }
     List<Graph> made = new ArrayList<>();
     try {
-      int carried = nested instanceof Op.Loop loop ? loop.carried() : 0;
+      int carried = nested.carried();
       BitSet sunk = new BitSet();
       List<Node> kept = new ArrayList<>();
       for (int i = 0; i < operands.size(); i++) {

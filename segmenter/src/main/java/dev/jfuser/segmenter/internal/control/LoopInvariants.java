@@ -29,8 +29,8 @@ final class LoopInvariants {
     varying.addAll(DataSizes.of(body).names());
     List<Node> inputs = body.inputs();
     Set<Node> invariant = new HashSet<>(inputs.subList(1 + loop.carried(), inputs.size()));
-    BitSet feedsProduct = Inlining.productOperands(body);
     BitSet live = DataSizes.live(body);
+    BitSet feedsProduct = Inlining.productOperands(body, live);
     Inlining inlining = new Inlining(true);
     List<Node> found = new ArrayList<>();
     for (Node node : body.nodes()) {

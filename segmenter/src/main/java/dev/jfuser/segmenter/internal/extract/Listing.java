@@ -4,7 +4,6 @@ import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
-import dev.jfuser.segmenter.internal.schedule.Literals;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
@@ -21,7 +20,7 @@ public final class Listing {
     Set<Node> listed = new HashSet<>(nodes);
     List<String> lines = new ArrayList<>();
     for (Node node : nodes) {
-      if (Literals.uniform(node) == null) {
+      if (node.uniformValue() == null) {
         String operands =
             node.operands().stream()
                 .map(operand -> operand(operand, listed.contains(operand)))
@@ -53,13 +52,16 @@ public final class Listing {
 
   /** Returns a number that is lowest for the primitives by which people know a kernel. */
   static int prominence(Op op) {
-    return op instanceof Op.Matmul
-        ? 0
-        : op instanceof Op.View ? 3 : op instanceof Op.Elementwise ? 2 : 1;
+    return switch (op) {
+      case Op.Matmul _ -> 0;
+      case Op.Reduce _, Op.Scan _, Op.Sort _, Op.Scatter _, Op.Source _, Op.Control _ -> 1;
+      case Op.Elementwise _ -> 2;
+      case Op.View _ -> 3;
+    };
   }
 
   private static String operand(Node node, boolean listed) {
-    Literal number = Literals.uniform(node);
+    Literal number = node.uniformValue();
     if (number != null) {
       return number.toString();
     }

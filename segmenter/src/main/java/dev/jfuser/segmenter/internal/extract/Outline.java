@@ -8,6 +8,7 @@ import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.segmenter.internal.schedule.Inlining;
 import dev.jfuser.segmenter.internal.schedule.KernelPlan;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -104,11 +105,15 @@ final class Outline {
   List<Node> build(Graph graph) {
     List<Node> nodes = new ArrayList<>();
     for (Line line : lines) {
-      nodes.add(graph.add(line.op, line.operands.stream().map(nodes::get).toList()));
-      // Dispatch has checked this of the graph that was cut.
-      nodes.getLast().shape().stream()
-          .filter(size -> !size.isNonNegative())
-          .forEach(graph::assumeNonNegative);
+      Node[] operands = new Node[line.operands.size()];
+      Arrays.setAll(operands, i -> nodes.get(line.operands.get(i)));
+      nodes.add(graph.add(line.op, operands));
+      for (Poly size : nodes.getLast().shape()) {
+        if (!size.isNonNegative()) {
+          // Dispatch has checked this of the graph that was cut.
+          graph.assumeNonNegative(size);
+        }
+      }
     }
     for (int i = 0; i < outputs.size(); i++) {
       graph.output("out" + i, nodes.get(outputs.get(i)));

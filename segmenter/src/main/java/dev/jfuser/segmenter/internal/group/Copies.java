@@ -43,13 +43,15 @@ public final class Copies implements Rebuild.Writer {
     this.options = options;
     this.inlining = new Inlining(options.fuse());
     this.readers = new int[source.size()];
-    DataSizes.live(source).stream()
-        .mapToObj(source.nodes()::get)
-        .flatMap(node -> node.operands().stream())
-        .forEach(operand -> readers[operand.position()]++);
+    BitSet live = DataSizes.live(source);
+    for (Node node : source.nodes()) {
+      if (live.get(node.position())) {
+        node.operands().forEach(operand -> readers[operand.position()]++);
+      }
+    }
     source.outputs().forEach(output -> sourceOutputs.add(output.node()));
     this.denseCopies = new DenseCopies(source);
-    this.productOperands = Inlining.productOperands(source);
+    this.productOperands = Inlining.productOperands(source, live);
   }
 
   /** Fills an empty graph from the source, and returns what was decided about its nodes. */

@@ -4,10 +4,12 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Attention;
+import dev.jfuser.segmenter.internal.schedule.Tally;
 import dev.jfuser.segmenter.internal.schedule.Verdict;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** Anchors that share a kernel. Merging makes a new group, so what was found of one stays true. */
@@ -17,6 +19,10 @@ final class Group {
 
   /** The groups that a strip runs in turn, and otherwise empty. */
   final List<Group> parts;
+
+  final boolean hasProduct;
+
+  Tally tally;
 
   /** Below that of every group that reads from this one. */
   int rank;
@@ -30,24 +36,30 @@ final class Group {
   Group(Anchor member) {
     this.members = List.of(member);
     this.parts = List.of();
-    this.rank = member.node.position();
+    this.rank = member.position;
+    this.hasProduct = member.node.op() instanceof Op.Matmul;
+    this.tally = Tally.of(member);
   }
 
-  private Group(List<Group> of, List<Group> parts) {
+  private Group(Group a, Group b, List<Group> parts) {
     this.parts = parts;
-    members = new ArrayList<>();
-    of.forEach(group -> members.addAll(group.members));
-    members.sort(Comparator.comparingInt(member -> member.node.position()));
+    hasProduct = a.hasProduct || b.hasProduct;
+    tally = a.tally.plus(b.tally);
+    members = new ArrayList<>(a.members.size() + b.members.size());
+    members.addAll(a.members);
+    members.addAll(b.members);
+    members.sort(Comparator.comparingInt(member -> member.position));
   }
 
   /** Returns the union of two groups, to have one schedule. */
   static Group union(Group a, Group b) {
-    return new Group(List.of(a, b), List.of());
+    return new Group(a, b, List.of());
   }
 
-  /** Returns the strip that runs some groups in this order. */
-  static Group strip(List<Group> order) {
-    return new Group(order, order.stream().flatMap(group -> group.pieces().stream()).toList());
+  /** Returns the strip that runs one group and then another. */
+  static Group strip(Group first, Group second) {
+    return new Group(
+        first, second, Stream.concat(first.pieces().stream(), second.pieces().stream()).toList());
   }
 
   /** Returns the parts of a strip, or else this alone. */
@@ -64,9 +76,5 @@ final class Group {
         .filter(node -> node.op() instanceof Op.Matmul)
         .findAny()
         .orElse(null);
-  }
-
-  boolean hasProduct() {
-    return members.stream().anyMatch(member -> member.node.op() instanceof Op.Matmul);
   }
 }

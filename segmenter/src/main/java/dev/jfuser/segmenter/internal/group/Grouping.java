@@ -117,11 +117,15 @@ public final class Grouping {
     List<Candidate> candidates = new ArrayList<>();
     Map<Node, Deque<Anchor>> readers = new HashMap<>();
     for (Anchor anchor : anchors) {
-      if (groups.of(anchor).hasProduct()) {
+      if (groups.of(anchor).hasProduct) {
         continue;
       }
       Set<Node> read = new LinkedHashSet<>(anchor.tensors);
-      anchor.producers.forEach(edge -> read.add(edge.producer().node));
+      for (Edge edge : anchor.producers) {
+        if (edge.producer().consumers.size() > 1) {
+          read.add(edge.producer().node);
+        }
+      }
       double elements =
           anchor.partition != null
               ? Nominal.elements(anchor.node.operands().getFirst())
@@ -142,20 +146,36 @@ public final class Grouping {
     return candidates;
   }
 
-  private boolean mergeAll(List<Candidate> candidates) {
-    List<Candidate> open = new ArrayList<>(candidates);
+  /** Returns whether any merged, and leaves in the list those that were refused. */
+  private boolean mergeAll(List<Candidate> open) {
     open.sort(Comparator.comparingDouble(Candidate::bytes).reversed());
     int round = 0;
-    for (boolean changed = true; changed && round < MOST_ROUNDS; round += changed ? 1 : 0) {
-      changed = false;
-      for (Candidate candidate : open) {
-        Group first = groups.of(candidate.first);
-        Group second = groups.of(candidate.second);
-        changed |= !first.equals(second) && merge(first, second, true) == null;
-      }
-      open.removeIf(candidate -> groups.of(candidate.first).equals(groups.of(candidate.second)));
+    while (round < MOST_ROUNDS && mergeRound(open)) {
+      round++;
     }
     return round > 0;
+  }
+
+  /**
+   * Tries each candidate once, drops those that are in one group, and returns whether any merged.
+   */
+  private boolean mergeRound(List<Candidate> open) {
+    boolean changed = false;
+    int kept = 0;
+    for (Candidate candidate : open) {
+      Group first = groups.of(candidate.first);
+      Group second = groups.of(candidate.second);
+      if (first.equals(second)) {
+        continue;
+      }
+      if (!first.tally.plus(second.tally).isTooLarge() && merge(first, second, true) == null) {
+        changed = true;
+      } else {
+        open.set(kept++, candidate);
+      }
+    }
+    open.subList(kept, open.size()).clear();
+    return changed;
   }
 
   /** Returns why the two cannot merge; or else merges them, if asked to, and returns null. */
@@ -171,20 +191,27 @@ public final class Grouping {
       return refusal;
     }
     Group merged = Group.union(a, b);
-    refusal =
-        switch (ScheduleMatcher.of(merged.members, costs)) {
-          case Refusal why -> why;
-          case Verdict.Fit fit -> {
-            merged.fit = fit;
-            double apart = groups.fit(a).cost() + groups.fit(b).cost();
-            yield fit.cost() > apart ? Refusal.RECOMPUTING_COSTS_MORE : null;
-          }
-        };
+    refusal = merged.tally.isSureToFit() ? null : match(merged, a, b);
     if (refusal != null) {
       refused.put(pair, refusal);
     } else if (commit) {
+      assert ScheduleMatcher.of(merged.members, costs) instanceof Verdict.Fit;
       groups.commit(merged, reordering);
     }
     return refusal;
+  }
+
+  /** Schedules the union of two groups, and returns why it is no better than they are, or null. */
+  private @Nullable Refusal match(Group merged, Group a, Group b) {
+    return switch (ScheduleMatcher.of(merged.members, costs)) {
+      case Refusal why -> why;
+      case Verdict.Fit fit -> {
+        merged.fit = fit;
+        merged.tally = merged.tally.with(fit);
+        boolean pays =
+            merged.tally.isSureToFit() || fit.cost() <= groups.fit(a).cost() + groups.fit(b).cost();
+        yield pays ? null : Refusal.RECOMPUTING_COSTS_MORE;
+      }
+    };
   }
 }

@@ -18,12 +18,12 @@ final class Groups {
   Groups(List<Anchor> anchors, Costs costs) {
     this.anchors = anchors;
     this.costs = costs;
-    this.byPosition = new Group[anchors.isEmpty() ? 0 : anchors.getLast().node.position() + 1];
-    anchors.forEach(anchor -> byPosition[anchor.node.position()] = new Group(anchor));
+    this.byPosition = new Group[anchors.isEmpty() ? 0 : anchors.getLast().position + 1];
+    anchors.forEach(anchor -> byPosition[anchor.position] = new Group(anchor));
   }
 
   Group of(Anchor anchor) {
-    return byPosition[anchor.node.position()];
+    return byPosition[anchor.position];
   }
 
   /** Returns the groups in an order in which they can run. */
@@ -39,7 +39,7 @@ final class Groups {
 
   /** Moves the members of a group, which has its rank, into it. */
   void commit(Group merged) {
-    merged.members.forEach(member -> byPosition[member.node.position()] = merged);
+    merged.members.forEach(member -> byPosition[member.position] = merged);
   }
 
   /** Returns how a group that exists, and is no strip, is scheduled. */

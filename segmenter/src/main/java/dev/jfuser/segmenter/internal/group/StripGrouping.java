@@ -54,7 +54,7 @@ final class StripGrouping {
   }
 
   private void formAttention(Group scores) {
-    Group weights = scores.hasProduct() ? onlyReader(scores) : null;
+    Group weights = scores.hasProduct ? onlyReader(scores) : null;
     Group values = weights == null ? null : onlyReader(weights);
     if (weights == null || values == null || !weights.parts.isEmpty() || !values.parts.isEmpty()) {
       return;
@@ -65,7 +65,7 @@ final class StripGrouping {
         && (allowed == Costs.Strips.ANY || AttentionMatcher.fitsOnline(parts, attention))
         && StripMatcher.refusal(parts, inlining) == null) {
       // Nothing else reads the first two, so they can wait for all that the third reads.
-      Group strip = Group.strip(List.of(scores, weights, values));
+      Group strip = Group.strip(Group.strip(scores, weights), values);
       strip.rank = values.rank;
       strip.attention = attention;
       groups.commit(strip);
@@ -113,7 +113,7 @@ final class StripGrouping {
 
   /** Returns why a strip that could hold a value would gain nothing by it, or null. */
   private @Nullable Refusal whyStored(Anchor producer, Group reader) {
-    if (!reader.hasProduct()) {
+    if (!reader.hasProduct) {
       return null;
     } else if (isReadAgain(producer, reader)) {
       return Refusal.READ_AGAIN;
@@ -144,7 +144,7 @@ final class StripGrouping {
    */
   @Nullable Refusal whyApart(Anchor producer, Group reader) {
     Group own = groups.of(producer);
-    if (allowed != Costs.Strips.ANY || !(own.hasProduct() || reader.hasProduct())) {
+    if (allowed != Costs.Strips.ANY || !(own.hasProduct || reader.hasProduct)) {
       return own.parts.isEmpty() && reader.parts.isEmpty() ? null : Refusal.ATTENTION;
     }
     Refusal refusal = join(own, reader, false);
@@ -154,10 +154,10 @@ final class StripGrouping {
 
   /** Returns why two groups make no strip; or else joins them, if asked to, and returns null. */
   private @Nullable Refusal join(Group a, Group b, boolean commit) {
-    if (a.equals(b) || !(a.hasProduct() || b.hasProduct())) {
+    if (a.equals(b) || !(a.hasProduct || b.hasProduct)) {
       return Refusal.TWO_SCHEDULES;
     }
-    Group strip = Group.strip(a.rank < b.rank ? List.of(a, b) : List.of(b, a));
+    Group strip = a.rank < b.rank ? Group.strip(a, b) : Group.strip(b, a);
     Refusal refusal =
         StripMatcher.refusal(strip.parts.stream().map(groups::plan).toList(), inlining);
     if (refusal != null) {

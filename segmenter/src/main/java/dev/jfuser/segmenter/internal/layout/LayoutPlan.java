@@ -8,6 +8,7 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.schedule.Inlining;
 import java.util.BitSet;
 import java.util.Comparator;
 import java.util.HashMap;
@@ -69,9 +70,10 @@ final class LayoutPlan {
     footprints = new double[graph.size()];
     BitSet live = DataSizes.live(graph);
     for (Node node : graph.nodes().stream().filter(each -> live.get(each.position())).toList()) {
-      boolean reads = node.op() instanceof Op.View && node.operands().size() == 1;
+
       double own = Nominal.elements(node);
-      footprints[node.position()] = reads ? Math.min(own, footprint(node.operand(0))) : own;
+      footprints[node.position()] =
+          Inlining.isIndexing(node) ? Math.min(own, footprint(node.operand(0))) : own;
       visit(node);
     }
     graph.outputs().forEach(output -> leave(output.node()));

@@ -69,7 +69,7 @@ public final class IntegerSums implements Rebuild.Writer {
     if (only != null && isExact(count, 1)) {
       return scaled(rewriter.add(reduce, only.centred(rewriter)), terms.type(), only.scale(), null);
     }
-    if (!Quantized.is(terms, BinaryOp.MUL) || !isExact(count, 2)) {
+    if (!terms.is(BinaryOp.MUL) || !isExact(count, 2)) {
       return null;
     }
     Quantized left = along(terms.operand(0), reduce.axes());
@@ -86,7 +86,7 @@ public final class IntegerSums implements Rebuild.Writer {
   private @Nullable Node maximum(Op.Reduce reduce, Node elements) {
     Quantized found = Quantized.of(elements, true, rewriter);
     Node scale = found == null ? null : found.scale();
-    Literal factor = scale == null ? null : rewriter.uniformValue(scale);
+    Literal factor = scale == null ? null : scale.uniformValue();
     if (found == null
         || factor == null
         || !(factor.asDouble() > 0 && Double.isFinite(factor.asDouble()))

@@ -8,6 +8,7 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.schedule.Inlining;
 import dev.jfuser.segmenter.internal.simplify.Rewriter;
 import java.util.ArrayDeque;
 import java.util.Deque;
@@ -39,7 +40,7 @@ record Quantized(Node integers, @Nullable Node zero, @Nullable Node scale) {
   static @Nullable Quantized of(Node node, boolean forMaximum, Rewriter rewriter) {
     Deque<Node> views = new ArrayDeque<>();
     Node below = node;
-    while (isIndexing(below) && views.size() < MOST_VIEWS) {
+    while (Inlining.isIndexing(below) && views.size() < MOST_VIEWS) {
       views.push(below);
       below = below.operand(0);
     }
@@ -56,7 +57,7 @@ record Quantized(Node integers, @Nullable Node zero, @Nullable Node scale) {
   }
 
   private static @Nullable Quantized scaled(Node node, Rewriter rewriter) {
-    if (!is(node, BinaryOp.MUL)) {
+    if (!node.is(BinaryOp.MUL)) {
       return unscaled(node, rewriter);
     }
     for (int side = 0; side < 2; side++) {
@@ -76,21 +77,19 @@ record Quantized(Node integers, @Nullable Node zero, @Nullable Node scale) {
     if (isByte(whole)) {
       return new Quantized(whole, null, null);
     }
-    if (!is(whole, BinaryOp.SUB)) {
+    if (!whole.is(BinaryOp.SUB)) {
       return null;
     }
     Node integers = widened(whole.operand(0));
     Node zero = whole.operand(1);
-    if (!isByte(integers)
-        || !(zero.op() instanceof Op.Expand)
-        || !fits(zero, integers.type(), rewriter)) {
+    if (!isByte(integers) || !(zero.op() instanceof Op.Expand) || !fits(zero, integers.type())) {
       return null;
     }
     return new Quantized(integers, rewriter.add(new Op.Cast(DataType.I32), zero.operand(0)), null);
   }
 
-  private static boolean fits(Node zero, DataType type, Rewriter rewriter) {
-    Literal number = rewriter.uniformValue(zero);
+  private static boolean fits(Node zero, DataType type) {
+    Literal number = zero.uniformValue();
     if (number != null) {
       return number.cast(type).asDouble() == number.asDouble();
     }
@@ -126,7 +125,7 @@ record Quantized(Node integers, @Nullable Node zero, @Nullable Node scale) {
     if (pad.value().asDouble() != (forMaximum ? Double.NEGATIVE_INFINITY : 0)) {
       return null;
     }
-    Literal origin = zero == null ? Literal.of(DataType.I32, 0L) : rewriter.uniformValue(zero);
+    Literal origin = zero == null ? Literal.of(DataType.I32, 0L) : zero.uniformValue();
     if (origin == null) {
       Literal value = forMaximum ? ABSENT : Literal.of(DataType.I32, 0L);
       return new Quantized(padded(centred(rewriter), pad, value, rewriter), null, movedScale);
@@ -153,15 +152,7 @@ record Quantized(Node integers, @Nullable Node zero, @Nullable Node scale) {
     return Broadcasts.apply(BinaryOp.SUB, wide(rewriter), zero, rewriter);
   }
 
-  private static boolean isIndexing(Node node) {
-    return node.op() instanceof Op.View && node.operands().size() == 1;
-  }
-
   static boolean isByte(Node node) {
     return node.type() == DataType.I8 || node.type() == DataType.U8;
-  }
-
-  static boolean is(Node node, BinaryOp op) {
-    return node.op() instanceof Op.Binary binary && binary.op() == op;
   }
 }

@@ -9,8 +9,10 @@ import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
+import java.util.HashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
@@ -18,6 +20,10 @@ import org.jspecify.annotations.Nullable;
 /** A node that is computed in exactly one kernel, with the inlined nodes that it reads. */
 public final class Anchor {
   public final Node node;
+
+  /** The node's, kept here because grouping reads it far more often than the node. */
+  public final int position;
+
   public final List<Edge> producers = new ArrayList<>(2);
   public final List<Edge> consumers = new ArrayList<>(2);
 
@@ -49,10 +55,11 @@ public final class Anchor {
     ALONE
   }
 
-  private Anchor(Node node, Storage storage) {
+  private Anchor(Node node, Storage storage, Poly count) {
     this.node = node;
+    this.position = node.position();
     this.storage = storage;
-    this.count = Poly.product(node.shape());
+    this.count = count;
     this.elements = Nominal.elements(node);
     this.partition = node.op() instanceof Op.Reduce ? Partition.of(node) : null;
     this.cost = Costs.of(node.op());
@@ -68,6 +75,11 @@ public final class Anchor {
     };
   }
 
+  /** Returns how many operations it counts as in the size of a kernel: a dear one as several. */
+  int operations() {
+    return 1 + cost / 4;
+  }
+
   public double bytes() {
     return elements * node.type().bytes();
   }
@@ -81,12 +93,14 @@ public final class Anchor {
     List<Node> nodes = graph.nodes();
     Anchor[] byPosition = new Anchor[nodes.size()];
     DataSizes dataSizes = DataSizes.of(graph);
+    Map<List<Poly>, Poly> counts = new HashMap<>();
     List<Anchor> anchors = new ArrayList<>();
     for (Node node : nodes) {
       if (!inlining.isAnchor(node)) {
         continue;
       }
-      Anchor anchor = new Anchor(node, storage.apply(node));
+      Poly count = counts.computeIfAbsent(node.shape(), Poly::product);
+      Anchor anchor = new Anchor(node, storage.apply(node), count);
       for (int operand = 0; operand < node.operands().size(); operand++) {
         Inlining.Tree tree = inlining.tree(node.operand(operand));
         anchor.cost += tree.cost();
@@ -109,8 +123,11 @@ public final class Anchor {
 
   /** Returns the other nodes that give their values to the sizes of an anchor's kernel. */
   private static Set<Node> definers(Node anchor, Inlining inlining, DataSizes sizes) {
+    if (sizes.names().isEmpty()) {
+      return Set.of();
+    }
     Set<Node> definers = new LinkedHashSet<>();
-    Deque<Node> pending = new ArrayDeque<>(sizes.names().isEmpty() ? List.of() : List.of(anchor));
+    Deque<Node> pending = new ArrayDeque<>(List.of(anchor));
     while (!pending.isEmpty()) {
       Node node = pending.pop();
       definers.addAll(sizes.definers(node));

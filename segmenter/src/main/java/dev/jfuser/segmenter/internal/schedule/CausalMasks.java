@@ -86,7 +86,7 @@ final class CausalMasks {
   }
 
   private Masked masked(Node node, Place axes, int depth) {
-    Literal number = Literals.uniform(node);
+    Literal number = node.uniformValue();
     if (number != null) {
       return of(number);
     } else if (depth > DEEPEST || axes.column < 0) {
@@ -161,11 +161,13 @@ final class CausalMasks {
 
   private static Masked binary(BinaryOp op, Masked left, Masked right, Node node) {
     Masked absorbing =
-        op == BinaryOp.AND
-            ? Masked.FALSE
-            : op == BinaryOp.OR
-                ? Masked.TRUE
-                : op == BinaryOp.MUL ? Masked.ZERO : op == BinaryOp.ADD ? Masked.NEGLIGIBLE : null;
+        switch (op) {
+          case AND -> Masked.FALSE;
+          case OR -> Masked.TRUE;
+          case MUL -> Masked.ZERO;
+          case ADD -> Masked.NEGLIGIBLE;
+          case SUB, DIV, REM, POW, MIN, MAX, ATAN2, XOR, SHL, SHR, EQ, NE, LT, LE -> null;
+        };
     if (absorbing != null && (left == absorbing || right == absorbing)) {
       return absorbing;
     } else if (op == BinaryOp.DIV && left == Masked.ZERO) {
@@ -218,11 +220,12 @@ final class CausalMasks {
     } else if (node.op() instanceof Op.View) {
       Place below = below(node, axes);
       return below == null ? null : affine(node.operand(0), below, depth + 1);
-    } else if (node.op() instanceof Op.Binary(BinaryOp op)
-        && (op == BinaryOp.ADD || op == BinaryOp.SUB)) {
+    } else if (node.is(BinaryOp.ADD) || node.is(BinaryOp.SUB)) {
       Affine left = affine(node.operand(0), axes, depth + 1);
       Affine right = left == null ? null : affine(node.operand(1), axes, depth + 1);
-      return left == null || right == null ? null : left.plus(right, op == BinaryOp.ADD ? 1 : -1);
+      return left == null || right == null
+          ? null
+          : left.plus(right, node.is(BinaryOp.ADD) ? 1 : -1);
     }
     return null;
   }

@@ -1,6 +1,5 @@
 package dev.jfuser.segmenter.internal.schedule;
 
-import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 
@@ -36,9 +35,11 @@ public record Costs(double perByte, double perLaunch, double scalar, int leastRo
     return switch (op) {
       case Op.Unary o -> o.op().isElementary() ? 16 : o.op() == UnaryOp.SQRT ? 4 : 1;
       case Op.Binary o ->
-          o.op() == BinaryOp.POW || o.op() == BinaryOp.ATAN2 || o.op() == BinaryOp.REM
-              ? 32
-              : o.op() == BinaryOp.DIV ? 4 : 1;
+          switch (o.op()) {
+            case POW, ATAN2, REM -> 32;
+            case DIV -> 4;
+            case ADD, SUB, MUL, MIN, MAX, AND, OR, XOR, SHL, SHR, EQ, NE, LT, LE -> 1;
+          };
       case Op.Random _ -> 24;
       case Op.Gather _, Op.Concat _, Op.Scan _, Op.Scatter _ -> 4;
       case Op.Sort _ -> 32;

@@ -1,6 +1,5 @@
 package dev.jfuser.segmenter.internal.schedule;
 
-import dev.jfuser.ir.internal.graph.DataSizes;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
@@ -8,9 +7,7 @@ import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import java.util.ArrayList;
 import java.util.BitSet;
-import java.util.LinkedHashSet;
 import java.util.List;
-import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -82,13 +79,15 @@ public final class Inlining {
    * Returns the positions of the nodes that a product reads through nothing but loadable nodes. An
    * output is stored anyway, so a product reads it from there. Windows read each element several
    * times, so below them only work on a single tensor counts.
+   *
+   * @param live the positions of the nodes that must run
    */
-  public static BitSet productOperands(Graph graph) {
+  public static BitSet productOperands(Graph graph, BitSet live) {
     BitSet outputs = new BitSet();
     graph.outputs().forEach(output -> outputs.set(output.node().position()));
     BitSet read = new BitSet();
     BitSet windowed = new BitSet();
-    BitSet live = DataSizes.live(graph);
+
     for (Node node : graph.nodes().reversed()) {
       int position = node.position();
       if (outputs.get(position) || (windowed.get(position) && combinesTensors(node))) {
@@ -163,17 +162,30 @@ public final class Inlining {
     int nodes = 1;
     int cost = Costs.of(node.op());
     boolean isProgram = false;
-    Set<Node> tensors = new LinkedHashSet<>();
-    Set<Node> anchors = new LinkedHashSet<>();
+    List<Node> tensors = List.of();
+    List<Node> anchors = List.of();
     for (Node operand : node.operands()) {
       Tree below = tree(operand);
       nodes += below.nodes;
       cost += below.cost;
       isProgram |= below.isProgram;
-      tensors.addAll(below.tensors);
-      anchors.addAll(below.anchors);
+      tensors = union(tensors, below.tensors);
+      anchors = union(anchors, below.anchors);
     }
-    return new Tree(nodes, cost, List.copyOf(tensors), List.copyOf(anchors), isProgram);
+    return new Tree(nodes, cost, tensors, anchors, isProgram);
+  }
+
+  private static List<Node> union(List<Node> first, List<Node> second) {
+    if (first.isEmpty() || second.isEmpty()) {
+      return first.isEmpty() ? second : first;
+    }
+    List<Node> both = new ArrayList<>(first);
+    for (Node node : second) {
+      if (!first.contains(node)) {
+        both.add(node);
+      }
+    }
+    return both;
   }
 
   private static boolean isCheap(Tree tree) {

@@ -6,6 +6,7 @@ import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.segmenter.internal.simplify.Rebuild;
+import java.util.BitSet;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
@@ -42,14 +43,15 @@ public final class RowExtremes {
   }
 
   private static Set<Node> extremes(Graph graph) {
-    Set<Node> inRows = new HashSet<>();
+    BitSet inRows = new BitSet();
     Set<Node> extremes = new HashSet<>();
     for (Node node : graph.nodes()) {
-      boolean follows = node.operands().stream().anyMatch(inRows::contains);
+      boolean follows =
+          !inRows.isEmpty() && node.operands().stream().anyMatch(x -> inRows.get(x.position()));
       if (node.op() instanceof Op.Matmul) {
         Poly width = node.shape().getLast();
         if (width.isConstant() && width.constant() >= SHORTEST_ROW && !isOneRow(node)) {
-          inRows.add(node);
+          inRows.set(node.position());
         }
       } else if (follows && node.op() instanceof Op.Reduce reduce) {
         if ((reduce.op() == ReduceOp.MIN || reduce.op() == ReduceOp.MAX)
@@ -58,7 +60,7 @@ public final class RowExtremes {
           extremes.add(node);
         }
       } else if (follows && (node.op() instanceof Op.Elementwise || keepsLastAxis(node))) {
-        inRows.add(node);
+        inRows.set(node.position());
       }
     }
     return extremes;

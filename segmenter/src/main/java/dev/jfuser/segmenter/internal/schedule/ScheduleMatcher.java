@@ -1,17 +1,15 @@
 package dev.jfuser.segmenter.internal.schedule;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
-import java.util.IdentityHashMap;
-import java.util.LinkedHashSet;
+import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.Objects;
-import java.util.Set;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -22,11 +20,11 @@ import org.jspecify.annotations.Nullable;
  * computes it wherever it is read.
  */
 public final class ScheduleMatcher {
-  /** The cap on a kernel's operations, with a dear one counted as several. */
-  private static final int MOST_OPERATIONS = 256;
+  /** The cap on a kernel's {@linkplain Anchor#operations operations}. */
+  static final int MOST_OPERATIONS = 256;
 
   /** The cap on nodes, views included, which bounds the depth of lowering. */
-  private static final int MOST_NODES = 1024;
+  static final int MOST_NODES = 1024;
 
   /** Leaves room in CUDA's 4,096 bytes of parameters for every tensor's sizes and strides. */
   static final int MOST_TENSORS = 40;
@@ -37,29 +35,30 @@ public final class ScheduleMatcher {
   /** One place from which a free member is read, and how many elements are computed for it. */
   private record Use(long place, double elements, boolean whole) {}
 
-  /** What the current question has found of one member. */
-  private static final class Member {
-    @Nullable Role role;
-    final List<Use> uses = new ArrayList<>(1);
-  }
-
   private final List<Anchor> anchors;
   private final Costs costs;
-  private final IdentityHashMap<Anchor, Member> members;
+
+  // Each of these has an element for each member: its position, its role or null if it is free, and
+  // the places that are known to read it.
+  private final int[] positions;
+  private final @Nullable Role[] memberRoles;
+  private final List<List<Use>> uses;
+
   private final List<Anchor> outputs = new ArrayList<>();
   private final List<Role> roles = new ArrayList<>();
   private Schedule schedule = Schedule.POINTWISE;
   private @Nullable Partition partition;
   private double work;
   private double bytes;
+  private int tensorCount;
 
   private ScheduleMatcher(List<Anchor> anchors, Costs costs) {
     this.anchors = anchors;
     this.costs = costs;
-    members = new IdentityHashMap<>(anchors.size());
-    for (Anchor anchor : anchors) {
-      members.put(anchor, new Member());
-    }
+    positions = new int[anchors.size()];
+    Arrays.setAll(positions, i -> anchors.get(i).position);
+    memberRoles = new Role[positions.length];
+    uses = new ArrayList<>(Collections.nCopies(positions.length, List.of()));
   }
 
   /** Returns the verdict on some anchors, given in the graph's order. A single one always fits. */
@@ -72,7 +71,8 @@ public final class ScheduleMatcher {
     refusal = refusal != null ? refusal : matcher.countTraffic();
     return refusal != null
         ? refusal
-        : new Verdict.Fit(matcher.schedule, matcher.outputs, matcher.roles, matcher.cost());
+        : new Verdict.Fit(
+            matcher.schedule, matcher.outputs, matcher.roles, matcher.tensorCount, matcher.cost());
   }
 
   private double cost() {
@@ -97,7 +97,7 @@ public final class ScheduleMatcher {
         : reduction.elements;
   }
 
-  private static Schedule scheduleOf(Op op) {
+  static Schedule scheduleOf(Op op) {
     return switch (op) {
       case Op.Reduce _ -> Schedule.REDUCTION;
       case Op.Matmul _ -> Schedule.MATMUL;
@@ -134,22 +134,25 @@ public final class ScheduleMatcher {
   }
 
   private @Nullable Refusal assignRoles() {
-    for (Anchor anchor : anchors) {
+    for (int i = 0; i < anchors.size(); i++) {
+      Anchor anchor = anchors.get(i);
       Role role = null;
       for (Edge edge : anchor.producers) {
-        Member producer = members.get(edge.producer());
-        if (producer == null) {
+        int producer = indexOf(edge.producer());
+        if (producer < 0) {
           continue;
         } else if (edge.producer().whyStored() != null) {
           return edge.producer().whyStored();
         } else if (anchor.node.op() instanceof Op.Matmul) {
           return Refusal.MATMUL_OPERAND;
-        } else if (producer.role == null) {
+        }
+        Role produced = memberRoles[producer];
+        if (produced == null) {
           continue;
         } else if (hasOneOutput()) {
           return Refusal.INCOMPLETE;
         }
-        Role arriving = through(edge, producer.role);
+        Role arriving = through(edge, produced);
         if (arriving == null || (role != null && role != arriving)) {
           return Refusal.OUT_OF_ORDER;
         }
@@ -163,7 +166,7 @@ public final class ScheduleMatcher {
       } else if (scheduleOf(anchor.node.op()) != Schedule.POINTWISE) {
         role = Role.FULL;
       }
-      member(anchor).role = role;
+      memberRoles[i] = role;
     }
     return null;
   }
@@ -196,7 +199,7 @@ public final class ScheduleMatcher {
 
   private boolean isStored(Anchor anchor) {
     for (Edge edge : anchor.consumers) {
-      if (!members.containsKey(edge.consumer())) {
+      if (indexOf(edge.consumer()) < 0) {
         return true;
       }
     }
@@ -211,13 +214,14 @@ public final class ScheduleMatcher {
     }
     Poly full = fullCount();
     for (Anchor output : outputs) {
-      Member member = member(output);
-      Role role = member.role != null ? member.role : roleByCount(output.count, full);
+      int member = indexOf(output);
+      Role role =
+          memberRoles[member] != null ? memberRoles[member] : roleByCount(output.count, full);
       if (role == null) {
         return Refusal.SIZES_DIFFER;
       }
       roles.add(role);
-      member.uses.add(new Use(role.ordinal(), output.elements, true));
+      addUse(member, new Use(role.ordinal(), output.elements, true));
     }
     return null;
   }
@@ -225,8 +229,9 @@ public final class ScheduleMatcher {
   private Poly fullCount() {
     for (Anchor anchor : anchors) {
       if (scheduleOf(anchor.node.op()) != Schedule.POINTWISE) {
-        return Poly.product(
-            (anchor.partition != null ? anchor.node.operands().getFirst() : anchor.node).shape());
+        return anchor.partition != null
+            ? Poly.product(anchor.node.operand(0).shape())
+            : anchor.count;
       }
     }
     return outputs.getFirst().count;
@@ -249,21 +254,22 @@ public final class ScheduleMatcher {
   private @Nullable Refusal countWork() {
     int operations = 0;
     int nodes = 0;
-    for (Anchor anchor : anchors.reversed()) {
-      List<Use> uses = usesOf(anchor);
+    for (int i = anchors.size() - 1; i >= 0; i--) {
+      Anchor anchor = anchors.get(i);
+      List<Use> places = usesOf(i);
       boolean whole = false;
-      for (Use use : uses) {
+      for (Use use : places) {
         work += anchor.cost * use.elements;
         whole |= use.whole;
         for (Edge edge : anchor.producers) {
-          Member producer = members.get(edge.producer());
-          if (producer != null && producer.role == null) {
-            add(producer.uses, follow(edge, use));
+          int producer = indexOf(edge.producer());
+          if (producer >= 0 && memberRoles[producer] == null) {
+            addUse(producer, follow(edge, use));
           }
         }
       }
-      operations += uses.size() * (1 + anchor.cost / 4);
-      nodes += uses.size() * anchor.nodes;
+      operations += places.size() * anchor.operations();
+      nodes += places.size() * anchor.nodes;
       if (anchors.size() > 1 && (operations > MOST_OPERATIONS || nodes > MOST_NODES)) {
         return Refusal.TOO_LARGE;
       } else if (!whole && anchor.node.op() instanceof Op.Gather) {
@@ -273,15 +279,16 @@ public final class ScheduleMatcher {
     return null;
   }
 
-  private List<Use> usesOf(Anchor anchor) {
-    Member member = member(anchor);
+  private List<Use> usesOf(int member) {
+    Anchor anchor = anchors.get(member);
     if (anchor.partition != null || anchor.node.op() instanceof Op.Sort) {
       return List.of(
           new Use(Role.FULL.ordinal(), Nominal.elements(anchor.node.operands().getFirst()), true));
     }
-    return member.role == null
-        ? member.uses
-        : List.of(new Use(member.role.ordinal(), anchor.elements, true));
+    Role role = memberRoles[member];
+    return role == null
+        ? uses.get(member)
+        : List.of(new Use(role.ordinal(), anchor.elements, true));
   }
 
   private Use follow(Edge edge, Use use) {
@@ -302,35 +309,44 @@ public final class ScheduleMatcher {
         whole);
   }
 
-  private static void add(List<Use> uses, Use use) {
-    for (Use known : uses) {
-      if (known.place == use.place) {
-        return;
-      }
+  private void addUse(int member, Use use) {
+    List<Use> known = uses.get(member);
+    if (known.isEmpty()) {
+      uses.set(member, List.of(use));
+    } else if (known.stream().noneMatch(other -> other.place == use.place)) {
+      uses.set(member, Stream.concat(known.stream(), Stream.of(use)).toList());
     }
-    uses.add(use);
   }
 
   private @Nullable Refusal countTraffic() {
-    Set<Node> tensors = new LinkedHashSet<>();
+    List<Node> read = new ArrayList<>();
     for (Anchor anchor : anchors) {
-      tensors.addAll(anchor.tensors);
+      anchor.tensors.forEach(tensor -> countRead(tensor, read));
       for (Edge edge : anchor.producers) {
-        if (!members.containsKey(edge.producer())) {
-          tensors.add(edge.producer().node);
+        if (indexOf(edge.producer()) < 0) {
+          countRead(edge.producer().node, read);
         }
+      }
+      tensorCount = read.size() + outputs.size();
+      if (anchors.size() > 1 && tensorCount > MOST_TENSORS) {
+        return Refusal.TOO_MANY_TENSORS;
       }
     }
     for (Anchor output : outputs) {
-      tensors.add(output.node);
+      bytes += output.bytes();
     }
-    for (Node tensor : tensors) {
-      bytes += Nominal.bytes(tensor);
-    }
-    return anchors.size() > 1 && tensors.size() > MOST_TENSORS ? Refusal.TOO_MANY_TENSORS : null;
+    return null;
   }
 
-  private Member member(Anchor anchor) {
-    return requireNonNull(members.get(anchor));
+  private void countRead(Node tensor, List<Node> read) {
+    if (!read.contains(tensor)) {
+      read.add(tensor);
+      bytes += Nominal.bytes(tensor);
+    }
+  }
+
+  /** Returns which member an anchor is, or a negative number if it is none. */
+  private int indexOf(Anchor anchor) {
+    return Arrays.binarySearch(positions, anchor.position);
   }
 }

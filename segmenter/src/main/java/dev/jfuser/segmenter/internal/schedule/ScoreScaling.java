@@ -38,7 +38,7 @@ public final class ScoreScaling {
           if (!divisions.contains(node)) {
             return rewriter.add(node.op(), operands);
           }
-          double divisor = requireNonNull(Literals.uniform(node.operand(1))).asDouble();
+          double divisor = requireNonNull(node.operand(1).uniformValue()).asDouble();
           Node reciprocal = rewriter.full(Literal.of(node.type(), 1 / divisor), node.shape());
           return rewriter.add(new Op.Binary(BinaryOp.MUL), operands.getFirst(), reciprocal);
         });
@@ -59,16 +59,15 @@ public final class ScoreScaling {
   /** Looks through masks and biases. */
   private static void find(Node scores, int depth, Set<Node> divisions) {
     Node node = SoftmaxForms.flat(scores);
-    if (SoftmaxForms.is(node, BinaryOp.DIV)) {
-      Literal divisor = Literals.uniform(node.operand(1));
+    if (node.is(BinaryOp.DIV)) {
+      Literal divisor = node.operand(1).uniformValue();
       if (divisor != null
           && divisor.asDouble() >= 1
           && divisor.asDouble() <= LARGEST_DIVISOR
           && SoftmaxForms.flat(node.operand(0)).op() instanceof Op.Matmul) {
         divisions.add(node);
       }
-    } else if (depth > 0
-        && (SoftmaxForms.is(node, BinaryOp.ADD) || node.op() instanceof Op.Where)) {
+    } else if (depth > 0 && (node.is(BinaryOp.ADD) || node.op() instanceof Op.Where)) {
       node.operands().forEach(operand -> find(operand, depth - 1, divisions));
     }
   }

@@ -19,7 +19,7 @@ final class SoftmaxForms {
     Node scores = stored.getFirst().node;
     if (stored.size() == 2) {
       boolean scaled =
-          is(node, BinaryOp.MUL)
+          node.is(BinaryOp.MUL)
               && isSoftmax(unrounded(node.operand(0)), scores)
               && flat(node.operand(1)).equals(stored.getLast().node);
       return scaled ? Attention.Softmax.WITH_FACTORS : Attention.Softmax.OTHER;
@@ -36,8 +36,8 @@ final class SoftmaxForms {
       return false;
     }
     Node test = flat(node.operand(0));
-    Literal replacement = Literals.uniform(node.operand(1));
-    return is(test, BinaryOp.NE)
+    Literal replacement = node.operand(1).uniformValue();
+    return test.is(BinaryOp.NE)
         && test.operands().stream().allMatch(side -> isSoftmax(unrounded(side), scores))
         && replacement != null
         && replacement.asDouble() == 0
@@ -53,10 +53,9 @@ final class SoftmaxForms {
    * max(s))}, and otherwise null.
    */
   static @Nullable Node scores(Node node) {
-    Node total =
-        is(node, BinaryOp.DIV) || is(node, BinaryOp.MUL) ? repeated(node.operand(1)) : null;
-    if (total != null && is(node, BinaryOp.MUL)) {
-      Literal one = is(total, BinaryOp.DIV) ? Literals.uniform(total.operand(0)) : null;
+    Node total = node.is(BinaryOp.DIV) || node.is(BinaryOp.MUL) ? repeated(node.operand(1)) : null;
+    if (total != null && node.is(BinaryOp.MUL)) {
+      Literal one = total.is(BinaryOp.DIV) ? total.operand(0).uniformValue() : null;
       total = one != null && one.asDouble() == 1 ? flat(total.operand(1)) : null;
     }
     if (total == null || !reduces(total, ReduceOp.SUM)) {
@@ -65,17 +64,13 @@ final class SoftmaxForms {
     Node powers = flat(node.operand(0));
     if (!flat(total.operand(0)).equals(powers)
         || !powers.op().equals(new Op.Unary(UnaryOp.EXP))
-        || !is(flat(powers.operand(0)), BinaryOp.SUB)) {
+        || !flat(powers.operand(0)).is(BinaryOp.SUB)) {
       return null;
     }
     Node shifted = flat(powers.operand(0));
     Node scores = unwidened(shifted.operand(0));
     Node peak = repeated(shifted.operand(1));
     return reduces(peak, ReduceOp.MAX) && unwidened(peak.operand(0)).equals(scores) ? scores : null;
-  }
-
-  static boolean is(Node node, BinaryOp op) {
-    return node.op() instanceof Op.Binary binary && binary.op() == op;
   }
 
   private static boolean reduces(Node node, ReduceOp op) {

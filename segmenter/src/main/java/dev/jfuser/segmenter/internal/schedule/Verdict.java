@@ -9,7 +9,8 @@ public sealed interface Verdict permits Verdict.Fit, Refusal {
    *
    * @param outputs the anchors that it stores, in order
    * @param roles one for each output
+   * @param tensors how many it reads and writes
    */
-  record Fit(Schedule schedule, List<Anchor> outputs, List<Role> roles, double cost)
+  record Fit(Schedule schedule, List<Anchor> outputs, List<Role> roles, int tensors, double cost)
       implements Verdict {}
 }

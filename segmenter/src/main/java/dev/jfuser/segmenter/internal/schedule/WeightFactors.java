@@ -40,11 +40,10 @@ public final class WeightFactors {
   }
 
   private static Node factored(Node weights, Graph graph) {
-    Literal dropped =
-        weights.op() instanceof Op.Where ? Literals.uniform(weights.operand(2)) : null;
+    Literal dropped = weights.op() instanceof Op.Where ? weights.operand(2).uniformValue() : null;
     boolean drops = dropped != null && dropped.asDouble() == 0;
     Node scaled = drops ? weights.operand(1) : weights;
-    for (int side = 0; side < 2 && SoftmaxForms.is(scaled, BinaryOp.MUL); side++) {
+    for (int side = 0; side < 2 && scaled.is(BinaryOp.MUL); side++) {
       Node softmax = scaled.operand(side);
       if (SoftmaxForms.scores(softmax) != null) {
         Node factor = scaled.operand(1 - side);
@@ -65,8 +64,7 @@ public final class WeightFactors {
       return null;
     }
     Anchor weights = factor.consumers.getFirst().consumer();
-    if (!SoftmaxForms.is(weights.node, BinaryOp.MUL)
-        || SoftmaxForms.scores(weights.node.operand(0)) == null) {
+    if (!weights.node.is(BinaryOp.MUL) || SoftmaxForms.scores(weights.node.operand(0)) == null) {
       return null;
     }
     Deque<Anchor> pending = new ArrayDeque<>(List.of(weights));

@@ -14,7 +14,7 @@ final class ConstantFolding {
   private ConstantFolding() {}
 
   static @Nullable Node apply(Node node, Rewriter rewriter) {
-    Literal value = value(node, rewriter);
+    Literal value = value(node);
     return value == null ? null : rewriter.full(value, node.shape());
   }
 
@@ -22,19 +22,19 @@ final class ConstantFolding {
     return node.shape().contains(Poly.ZERO);
   }
 
-  private static @Nullable Literal value(Node node, Rewriter rewriter) {
+  private static @Nullable Literal value(Node node) {
     // A scatter into nothing still has indices to refuse.
     if (isEmpty(node) && !(node.op() instanceof Op.Scatter)) {
       return Literal.of(node.type(), 0L);
     }
     List<Node> operands = node.operands();
-    Literal first = operands.isEmpty() ? null : rewriter.uniformValue(operands.getFirst());
+    Literal first = operands.isEmpty() ? null : operands.getFirst().uniformValue();
     return switch (node.op()) {
       case Op.SizeValue o ->
           o.size().isConstant() ? Literal.of(DataType.I64, o.size().constant()) : null;
       case Op.Unary o -> first == null ? null : Scalars.apply(o.op(), first);
       case Op.Binary o -> {
-        Literal second = rewriter.uniformValue(operands.getLast());
+        Literal second = operands.getLast().uniformValue();
         yield first == null || second == null ? null : Scalars.apply(o.op(), first, second);
       }
       case Op.Cast o -> first == null ? null : first.cast(o.type());

@@ -32,7 +32,7 @@ final class Contractions {
     Node terms = sum.operand(0);
     if (reduce.op() != ReduceOp.SUM
         || sum.type() == DataType.I64
-        || !(terms.op() instanceof Op.Binary(BinaryOp op) && op == BinaryOp.MUL)
+        || !terms.is(BinaryOp.MUL)
         || !terms.operands().stream().allMatch(factor -> factor.op() instanceof Op.Expand)) {
       return null;
     }

@@ -18,7 +18,7 @@ final class Identities {
       case Op.Binary o -> binary(o.op(), operands.getFirst(), operands.getLast(), rewriter);
       case Op.Cast o -> cast(o.type(), operands.getFirst());
       case Op.Where _ -> {
-        Literal condition = rewriter.uniformValue(operands.getFirst());
+        Literal condition = operands.getFirst().uniformValue();
         yield condition == null ? null : operands.get(condition.bits() != 0 ? 1 : 2);
       }
       case Op.Reduce _ ->
@@ -45,21 +45,22 @@ final class Identities {
 
   private static @Nullable Node binary(BinaryOp op, Node left, Node right, Rewriter rewriter) {
     DataType type = left.type();
-    Literal number = rewriter.uniformValue(right);
+    Literal number = right.uniformValue();
     // Only a negative zero leaves every float as it is when added.
     Literal neutral =
-        op == BinaryOp.ADD
-            ? Literal.of(type, -0.0)
-            : op == BinaryOp.SUB
-                ? Literal.of(type, 0L)
-                : op == BinaryOp.MUL || op == BinaryOp.DIV ? Literal.of(type, 1L) : null;
+        switch (op) {
+          case ADD -> Literal.of(type, -0.0);
+          case SUB -> Literal.of(type, 0L);
+          case MUL, DIV -> Literal.of(type, 1L);
+          case REM, POW, MIN, MAX, ATAN2, AND, OR, XOR, SHL, SHR, EQ, NE, LT, LE -> null;
+        };
     if (neutral == null) {
       return null;
     }
     if (neutral.equals(number)) {
       return left;
     }
-    if ((op == BinaryOp.ADD || op == BinaryOp.MUL) && neutral.equals(rewriter.uniformValue(left))) {
+    if ((op == BinaryOp.ADD || op == BinaryOp.MUL) && neutral.equals(left.uniformValue())) {
       return right;
     }
     if (op == BinaryOp.DIV && type.isFloat() && number != null && isPowerOfTwo(number.asDouble())) {

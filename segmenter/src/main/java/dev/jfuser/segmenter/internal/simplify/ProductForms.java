@@ -77,11 +77,10 @@ final class ProductForms {
       for (; isRearrangement(scaled); scaled = scaled.operand(0)) {
         views.push(scaled.op());
       }
-      if (scaled.op() instanceof Op.Binary(BinaryOp op)
-          && (op == BinaryOp.MUL || op == BinaryOp.DIV)) {
-        boolean swapped = op == BinaryOp.MUL && rewriter.uniformValue(scaled.operand(0)) != null;
+      if (scaled.is(BinaryOp.MUL) || scaled.is(BinaryOp.DIV)) {
+        boolean swapped = scaled.is(BinaryOp.MUL) && scaled.operand(0).uniformValue() != null;
         Node operand = scaled.operand(swapped ? 1 : 0);
-        Literal scale = rewriter.uniformValue(scaled.operand(swapped ? 0 : 1));
+        Literal scale = scaled.operand(swapped ? 0 : 1).uniformValue();
         if (scale != null && isModest(scale.asDouble()) && isInMemory(operand)) {
           for (Op view : views) {
             operand = rewriter.add(view, operand);

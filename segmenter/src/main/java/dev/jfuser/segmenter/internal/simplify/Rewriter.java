@@ -5,6 +5,7 @@ import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
+import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
@@ -17,12 +18,28 @@ public final class Rewriter {
   private static final List<Rule> RULES =
       List.of(ConstantFolding::apply, Identities::apply, ViewMerging::apply, ProductForms::apply);
 
-  private record Key(Op op, List<Node> operands) {}
+  /** It hashes positions, so that nodes which are written together lie together in the table. */
+  private record Key(Op op, List<Node> operands) {
+    @Override
+    public boolean equals(@Nullable Object other) {
+      return other instanceof Key key && operands.equals(key.operands) && op.equals(key.op);
+    }
+
+    @Override
+    public int hashCode() {
+      int hash = 0;
+      for (Node operand : operands) {
+        hash = 31 * hash + operand.position();
+      }
+      return hash + op.hashCode();
+    }
+  }
 
   private final Graph graph;
   private final Map<Key, Node> written = new HashMap<>();
-  private final Map<Node, Node> simplest = new HashMap<>();
-  private final Map<Node, Literal> uniform = new HashMap<>();
+
+  /** By position, the simplest form of each node that has been asked for. */
+  private final List<@Nullable Node> simplest = new ArrayList<>();
 
   public Rewriter(Graph graph) {
     this.graph = graph;
@@ -34,24 +51,22 @@ public final class Rewriter {
 
   public Node add(Op op, List<Node> operands) {
     Node node = write(op, operands);
-    Node result = simplest.get(node);
+    while (simplest.size() <= node.position()) {
+      simplest.add(null);
+    }
+    Node result = simplest.get(node.position());
     if (result == null) {
       result = simplify(node);
-      simplest.put(node, result);
+      simplest.set(node.position(), result);
     }
     return result;
   }
 
   private Node simplify(Node node) {
-    if (node.op() instanceof Op.Scalar scalar) {
-      uniform.put(node, scalar.value());
-    }
-    if (!uniform.containsKey(node)) {
-      for (Rule rule : RULES) {
-        Node simpler = rule.apply(node, this);
-        if (simpler != null) {
-          return simpler;
-        }
+    for (Rule rule : RULES) {
+      Node simpler = rule.apply(node, this);
+      if (simpler != null) {
+        return simpler;
       }
     }
     return node;
@@ -71,12 +86,7 @@ public final class Rewriter {
     if (!shape.equals(ones)) {
       node = write(new Op.Expand(shape), List.of(node));
     }
-    uniform.put(node, value);
-    return node;
-  }
 
-  /** Returns the value that all of a node's elements have, or null if none is known. */
-  public @Nullable Literal uniformValue(Node node) {
-    return uniform.get(node);
+    return node;
   }
 }

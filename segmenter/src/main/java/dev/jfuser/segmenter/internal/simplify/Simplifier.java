@@ -54,7 +54,7 @@ public final class Simplifier implements Rebuild.Writer {
               rewriter.add(op, operands));
       case Op.Nested nested -> {
         List<Node> inputs = nested.bodies().getFirst().inputs();
-        int carried = nested instanceof Op.Loop loop ? loop.carried() : 0;
+        int carried = nested.carried();
         List<Node> fitted = new ArrayList<>();
         for (int i = 0; i < operands.size(); i++) {
           List<Poly> shape =

@@ -40,16 +40,17 @@ public final class SizeFacts {
     return from.is(1) || repeated.contains(List.of(from, to));
   }
 
-  /** Records an equality, if one side can stand for the other. A function goes before a name. */
+  /** Records an equality, if one side can stand for the other. The longer is replaced first. */
   void equate(Poly left, Poly right) {
     Poly a = resolve(left);
     Poly b = resolve(right);
     if (a.equals(b)) {
       return;
     }
-    boolean replaceRight = b.weight() > a.weight();
-    if (!(replaceRight ? replace(b, a) : replace(a, b))) {
-      var _ = replaceRight ? replace(a, b) : replace(b, a);
+    Poly heavier = b.weight() > a.weight() ? b : a;
+    Poly lighter = heavier.equals(a) ? b : a;
+    if (!replace(heavier, lighter)) {
+      var _ = replace(lighter, heavier);
     }
   }
 
