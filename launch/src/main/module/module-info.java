@@ -22,4 +22,5 @@ module dev.jfuser.launch {
       dev.jfuser.spring;
 
   uses dev.jfuser.compile.internal.backend.BackendProvider;
+  uses dev.jfuser.ir.internal.ModelImporter;
 }

@@ -6,6 +6,9 @@ module dev.jfuser.cpu {
   requires dev.jfuser.segmenter;
   requires static org.jspecify;
 
+  exports dev.jfuser.cpu.internal to
+      dev.jfuser.launch;
+
   provides dev.jfuser.compile.internal.backend.BackendProvider with
       dev.jfuser.cpu.internal.CpuProvider;
 }

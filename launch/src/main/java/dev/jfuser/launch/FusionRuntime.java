@@ -4,8 +4,9 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.internal.runtime.DefaultFusionRuntime;
+import dev.jfuser.launch.internal.runtime.FirstCall;
 import dev.jfuser.launch.internal.runtime.Hooks;
-import dev.jfuser.launch.internal.runtime.Preloader;
+import dev.jfuser.launch.internal.runtime.ModelCache;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
@@ -24,13 +25,13 @@ import java.util.Map;
 public interface FusionRuntime extends AutoCloseable {
   /** Opens a runtime with the default settings. */
   static FusionRuntime create() {
-    Preloader.start();
+    FirstCall.rehearse();
     return from(Settings.builder().build());
   }
 
   /** Opens a runtime from a {@linkplain Settings#parse spec}, such as {@code "threads=4"}. */
   static FusionRuntime from(String spec) {
-    Preloader.start();
+    FirstCall.rehearse();
     return from(Settings.parse(spec));
   }
 
@@ -40,7 +41,7 @@ public interface FusionRuntime extends AutoCloseable {
    * @throws IllegalArgumentException if a setting does not suit this machine; the message names it
    */
   static FusionRuntime from(Settings settings) {
-    Preloader.start();
+    FirstCall.rehearse();
     return new DefaultFusionRuntime(settings, Hooks.NONE);
   }
 
@@ -49,6 +50,24 @@ public interface FusionRuntime extends AutoCloseable {
    * when a call or a {@linkplain CompiledFusion#warmUp(Map) warm-up} first needs them.
    */
   CompiledFusion compile(Fusion fusion);
+
+  /**
+   * Imports an ONNX file and compiles it, which needs {@code jfuser-onnx}. This starts sooner than
+   * compiling what {@code Onnx.load} gives: the disk cache keeps the imported model, with a copy of
+   * its weights, and a later process that is given the same bytes imports nothing.
+   *
+   * <p>Keep the file in place while the result is in use. A call whose shapes contradict the names
+   * that the model gives its axes has it read again.
+   *
+   * @throws IOException if a file cannot be read
+   * @throws IllegalArgumentException if the model is damaged or unsupported
+   * @throws IllegalStateException if {@code jfuser-onnx} is missing
+   */
+  default CompiledFusion compile(Path model) throws IOException {
+    try (Fusion fusion = ModelCache.importer().load(model).fusion()) {
+      return compile(fusion);
+    }
+  }
 
   /**
    * Loads a {@linkplain FusionPackage package}, which must be as trusted as a jar. A call that it

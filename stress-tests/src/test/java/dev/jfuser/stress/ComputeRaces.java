@@ -46,7 +46,9 @@ public final class ComputeRaces {
   /** Returns whether each chunk ran once, with this job's arguments, before the call returned. */
   private static boolean runsWhole(ComputePool pool, int arguments) {
     Counting job = new Counting(new int[12]);
+    pool.enter();
     pool.run(job, arguments, 0);
+    pool.leave();
     return Arrays.stream(job.runs).allMatch(count -> count == arguments);
   }
 

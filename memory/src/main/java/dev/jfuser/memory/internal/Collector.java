@@ -21,8 +21,6 @@ public final class Collector {
   private static final AtomicLong OUTSTANDING = new AtomicLong();
   private static final ReentrantLock COLLECTING = new ReentrantLock();
 
-  private static final AtomicLong COLLECTIONS = new AtomicLong();
-
   private static volatile long trigger = MINIMUM_GROWTH;
 
   private Collector() {}
@@ -78,7 +76,7 @@ public final class Collector {
 
   /** Frees the memory of every unreachable tensor. */
   public static void collect() {
-    COLLECTIONS.incrementAndGet();
+
     HeapCollection.run();
     for (Watch watch : WATCHED) {
       if (watch.refersTo(null)) {
@@ -89,11 +87,6 @@ public final class Collector {
     long live = OUTSTANDING.get();
     long heap = runtime.totalMemory() - runtime.freeMemory();
     trigger = live + allowedGrowth(live + heap, Capacity.bytes());
-  }
-
-  /** Returns how many collections have been asked for. */
-  public static long collections() {
-    return COLLECTIONS.get();
   }
 
   /** Returns how much garbage may gather: as much as survived, within half of the room left. */

@@ -167,7 +167,7 @@ public final class MemoryPool {
 
   /** Returns the bytes that are held and not in use: idle blocks, and what slots and slabs keep. */
   public static long spareBytes() {
-    return IDLE.get() + Hazards.scratchBytes() + Slab.spareBytes();
+    return idleBytes() + Hazards.scratchBytes() + Slab.spareBytes();
   }
 
   /** Returns the bytes that are held from the system, idle or not. */

@@ -27,8 +27,6 @@ public final class Storage {
 
   private static final VarHandle CLOSED =
       Handles.field(MethodHandles.lookup(), Storage.class, "closed", boolean.class);
-  private static final Thread STRANGER = Thread.ofVirtual().unstarted(() -> {});
-  private static final Set<Class<?>> UNCLOSEABLE_SCOPES = uncloseableScopes();
 
   private final Kind kind;
   private final long address;
@@ -112,24 +110,35 @@ public final class Storage {
     return new Storage(block.address(), bytes, null, block, Reclaimable.freedBy(block::free), null);
   }
 
-  // The platform does not say whether a scope can close, so scopes are compared with samples. Any
-  // that is not recognised is pinned, which is slower and always safe.
-  private static Set<Class<?>> uncloseableScopes() {
-    Set<Class<?>> classes = new HashSet<>();
-    classes.add(Arena.global().scope().getClass());
-    classes.add(Arena.ofAuto().scope().getClass());
-    classes.add(MemorySegment.ofArray(new byte[0]).scope().getClass());
-    try (Arena shared = Arena.ofShared()) {
-      classes.remove(shared.scope().getClass());
-    }
-    return Set.copyOf(classes);
+  private static Kind kindOf(MemorySegment segment) {
+    return segment.scope().equals(MemorySegment.NULL.scope())
+        ? Kind.STABLE
+        : Scopes.kindOf(segment);
   }
 
-  private static Kind kindOf(MemorySegment segment) {
-    if (!segment.isAccessibleBy(STRANGER)) {
-      return Kind.CONFINED;
+  // The platform does not say whether a scope can close, so scopes are compared with samples. Any
+  // that is not recognised is pinned, which is slower and always safe.
+  private static final class Scopes {
+    private static final Thread STRANGER = Thread.ofVirtual().unstarted(() -> {});
+    private static final Set<Class<?>> UNCLOSEABLE = uncloseable();
+
+    private static Set<Class<?>> uncloseable() {
+      Set<Class<?>> classes = new HashSet<>();
+      classes.add(Arena.global().scope().getClass());
+      classes.add(Arena.ofAuto().scope().getClass());
+      classes.add(MemorySegment.ofArray(new byte[0]).scope().getClass());
+      try (Arena shared = Arena.ofShared()) {
+        classes.remove(shared.scope().getClass());
+      }
+      return Set.copyOf(classes);
     }
-    return UNCLOSEABLE_SCOPES.contains(segment.scope().getClass()) ? Kind.STABLE : Kind.SHARED;
+
+    static Kind kindOf(MemorySegment segment) {
+      if (!segment.isAccessibleBy(STRANGER)) {
+        return Kind.CONFINED;
+      }
+      return UNCLOSEABLE.contains(segment.scope().getClass()) ? Kind.STABLE : Kind.SHARED;
+    }
   }
 
   /** Returns who may take the memory away. */

@@ -5,6 +5,7 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
+import dev.jfuser.memory.internal.Preloading;
 import dev.jfuser.onnx.internal.fold.Folder;
 import dev.jfuser.onnx.internal.fold.Pruner;
 
@@ -16,11 +17,7 @@ public final class HeadStart implements Runnable {
   private HeadStart() {}
 
   public static void begin() {
-    if (Runtime.getRuntime().availableProcessors() > 1) {
-      Thread thread = new Thread(new HeadStart(), "jfuser-onnx-head-start");
-      thread.setDaemon(true);
-      thread.start();
-    }
+    Preloading.start(new HeadStart());
   }
 
   @Override

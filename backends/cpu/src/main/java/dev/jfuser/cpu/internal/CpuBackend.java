@@ -4,6 +4,7 @@ import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.backend.Launch;
+import dev.jfuser.compile.internal.backend.LaunchSequence;
 import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.compile.internal.backend.Target;
@@ -36,13 +37,13 @@ final class CpuBackend implements Backend, Device {
   private final Arch arch;
   private final int threads;
   private final @Nullable Path nativeFolder;
-  private final ComputePool crew;
+  private final ComputePool pool;
 
   CpuBackend(Arch arch, int threads, @Nullable Path nativeFolder) {
     this.arch = arch;
     this.threads = threads;
     this.nativeFolder = nativeFolder;
-    this.crew = new ComputePool(threads);
+    this.pool = new ComputePool(threads);
   }
 
   @Override
@@ -116,10 +117,10 @@ final class CpuBackend implements Backend, Device {
       }
     }
     Launch whole =
-        new CpuLaunch(crew, once.toArray(new BoundStage[0]), always.toArray(new BoundStage[0]));
+        new CpuLaunch(pool, once.toArray(new BoundStage[0]), always.toArray(new BoundStage[0]));
     return kernel.strips() == null
         ? whole
-        : new StripLaunch(crew, whole, kernel, code, parameters, threads);
+        : new StripLaunch(pool, whole, kernel, code, parameters, threads);
   }
 
   @Override
@@ -156,11 +157,16 @@ final class CpuBackend implements Backend, Device {
   }
 
   @Override
-  public void close() {
-    crew.close();
+  public LaunchSequence sequence(Launch[] launches, int[] offsets) {
+    return new CpuSequence(pool, launches, offsets);
   }
 
-  private final class LoadedKernel implements LoadedBinary {
+  @Override
+  public void close() {
+    pool.close();
+  }
+
+  private final class LoadedKernel implements LoadedBinary, IntFunction<MemorySegment> {
     private final KernelDescriptor kernel;
     private final LoadedCode code;
 
@@ -170,8 +176,13 @@ final class CpuBackend implements Backend, Device {
     }
 
     @Override
+    public MemorySegment apply(int stage) {
+      return code.function(stage);
+    }
+
+    @Override
     public Launch bind(long[] parameters) {
-      return CpuBackend.this.bind(kernel, code::function, parameters);
+      return CpuBackend.this.bind(kernel, this, parameters);
     }
 
     @Override

@@ -5,14 +5,14 @@ import dev.jfuser.cpu.internal.threads.ComputePool;
 
 /** A kernel bound to one shape. */
 final class CpuLaunch implements Launch {
-  private final ComputePool crew;
+  private final ComputePool pool;
   private final BoundStage[] once;
   private final BoundStage[] always;
   private final long scratchBytes;
   private final double hostNanos;
 
-  CpuLaunch(ComputePool crew, BoundStage[] once, BoundStage[] always) {
-    this.crew = crew;
+  CpuLaunch(ComputePool pool, BoundStage[] once, BoundStage[] always) {
+    this.pool = pool;
     this.once = once;
     this.always = always;
     this.scratchBytes = Math.max(scratchBytes(once), scratchBytes(always));
@@ -43,7 +43,12 @@ final class CpuLaunch implements Launch {
 
   @Override
   public void pack(long arguments, long scratch) {
-    run(once, arguments, scratch);
+    pool.enter();
+    try {
+      run(once, arguments, scratch);
+    } finally {
+      pool.leave();
+    }
   }
 
   @Override
@@ -56,7 +61,7 @@ final class CpuLaunch implements Launch {
       if (stage.threads() == 1) {
         stage.runWhole(arguments, scratch);
       } else {
-        crew.run(stage, arguments, scratch);
+        pool.run(stage, arguments, scratch);
       }
     }
   }

@@ -38,11 +38,14 @@ record KernelDescriptor(
 
   static KernelDescriptor read(byte[] bytes) {
     Decoder in = new Decoder(bytes);
-    return new KernelDescriptor(
-        in.choice(Isa.values()),
-        in.flag(),
-        Footprint.read(in),
-        in.list(() -> in.flag() ? ProductDescriptor.read(in) : LoopsDescriptor.read(in)),
-        in.flag() ? StripsDescriptor.read(in) : null);
+    Isa isa = in.choice(Isa.values());
+    boolean byteDots = in.flag();
+    Footprint footprint = Footprint.read(in);
+    StageDescriptor[] stages = new StageDescriptor[in.count()];
+    for (int i = 0; i < stages.length; i++) {
+      stages[i] = in.flag() ? ProductDescriptor.read(in) : LoopsDescriptor.read(in);
+    }
+    StripsDescriptor strips = in.flag() ? StripsDescriptor.read(in) : null;
+    return new KernelDescriptor(isa, byteDots, footprint, List.of(stages), strips);
   }
 }

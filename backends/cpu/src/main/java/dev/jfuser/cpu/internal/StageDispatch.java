@@ -26,6 +26,12 @@ record StageDispatch(
 
   private static final int CHUNKS_PER_THREAD = 128;
 
+  /** About what one thread does in a nanosecond, with vectors. */
+  private static final double WORK_PER_NANO = 16;
+
+  /** Any work that a second thread would join takes at least this long. */
+  static final double LEAST_SHARED_NANOS = 2 * WORK_PER_THREAD / WORK_PER_NANO;
+
   /** Returns how many threads so much work keeps busy, within a budget. */
   static int threads(double work, int budget) {
     return (int) Math.clamp(work / WORK_PER_THREAD, 1, budget);
@@ -40,9 +46,9 @@ record StageDispatch(
     return new StageDispatch(tasks, chunks, threads, scratch, mode, work, blocking);
   }
 
-  /** Returns about how long one thread takes: vectors do some 16 operations in a nanosecond. */
+  /** Returns about how long one thread takes. */
   double nanos() {
-    return work / 16;
+    return work / WORK_PER_NANO;
   }
 
   String describe(boolean once) {

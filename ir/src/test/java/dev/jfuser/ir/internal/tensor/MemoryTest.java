@@ -16,6 +16,7 @@ import dev.jfuser.memory.internal.ScopePin;
 import dev.jfuser.memory.internal.Storage;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
+import java.lang.ref.WeakReference;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -83,11 +84,13 @@ class MemoryTest {
                 .limit(10)
                 .toList()
                 .forEach(Tensor::close);
+    Object survivor = new Object();
     Collector.collect();
     burst.run();
-    long collections = Collector.collections();
+    WeakReference<Object> canary = new WeakReference<>(survivor);
+    survivor = null;
     IntStream.range(0, 5).forEach(_ -> burst.run());
-    assertThat(Collector.collections()).isEqualTo(collections);
+    assertThat(canary.get()).as("what only a full collection clears").isNotNull();
   }
 
   @Test
@@ -99,11 +102,14 @@ class MemoryTest {
 
   @Test
   void moreThanTheMachineHasIsRefused() {
-    long collections = Collector.collections();
+    Object survivor = new Object();
+    Collector.collect();
+    WeakReference<Object> canary = new WeakReference<>(survivor);
+    survivor = null;
     assertThatThrownBy(() -> Tensor.empty(U8, Capacity.bytes() + 1))
         .isInstanceOf(OutOfMemoryError.class)
         .hasMessageContaining("the limit is " + Capacity.bytes());
-    assertThat(Collector.collections()).isEqualTo(collections);
+    assertThat(canary.get()).as("what only a full collection clears").isNotNull();
 
     // Untouched pages cost nothing, so the system would grant each of these.
     List<Tensor> thirds = new ArrayList<>();

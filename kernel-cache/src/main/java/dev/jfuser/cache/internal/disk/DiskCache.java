@@ -19,17 +19,20 @@ import java.nio.file.attribute.PosixFilePermissions;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Comparator;
+import java.util.HexFormat;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.Executor;
 import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
 
 /**
- * The disk tier: one file a binary or an executable, in a folder that any number of threads and
- * processes may share.
+ * The disk tier: one file for each binary, executable or imported model, in a folder that any
+ * number of threads and processes may share.
  */
 public final class DiskCache implements AutoCloseable {
   // Processes take no lock. An entry appears by atomic rename, so a reader sees all of it or none.
@@ -37,15 +40,16 @@ public final class DiskCache implements AutoCloseable {
   // The monitor guards only this process's estimate of the folder's size, which a scan corrects.
   // One scan runs at a time, outside the monitor, and no writer waits for it.
 
-  /** How many lower-case hexadecimal digits name an entry. */
-  public static final int NAME_DIGITS = 2 * DiskKey.BYTES;
-
   private static final String KERNEL = ".kernel";
   private static final String EXECUTABLE = ".executable";
+  private static final String MODEL = ".model";
   private static final String TEMPORARY = ".tmp";
-  private static final Pattern OWN_FILE =
-      Pattern.compile("[0-9a-f]{64}(\\.kernel|\\.executable|\\.[0-9a-f]+\\.tmp)");
+  private static final String OWN_FILE =
+      "[0-9a-f]{64}(\\.kernel|\\.executable|\\.model|\\.[0-9a-f]+\\.tmp)|\\.[0-9a-f]+\\.jfp\\.tmp";
   private static final Duration STALE_TEMPORARY = Duration.ofMinutes(10);
+
+  /** So many of the largest models fit, so that storing one never empties the folder. */
+  private static final int LARGEST_MODELS = 2;
 
   /** Trimming leaves this fraction of a bound free, and writing as much causes a scan. */
   private static final int SLACK = 16;
@@ -94,14 +98,70 @@ public final class DiskCache implements AutoCloseable {
     }
   }
 
+  /** Returns the name of an entry for up to four numbers. */
+  public static String name(long... words) {
+    StringBuilder name = new StringBuilder();
+    for (long word : Arrays.copyOf(words, DiskKey.BYTES / Long.BYTES)) {
+      name.append(HexFormat.of().toHexDigits(word));
+    }
+    return name.toString();
+  }
+
   /** Returns the key's binary. Whatever cannot be read or trusted is a miss. */
   Optional<Binary> read(DiskKey key) {
     return read(key, KERNEL);
   }
 
-  /** Returns the executable that is stored under a name. */
-  public Optional<byte[]> readExecutable(String name) {
-    return read(new DiskKey(name), EXECUTABLE).map(Binary::code);
+  /** Returns the executable that is stored under a name, or null. */
+  public byte @Nullable [] readExecutable(String name) {
+    Binary stored = read(new DiskKey(name), EXECUTABLE).orElse(null);
+    return stored == null ? null : stored.code();
+  }
+
+  /** Returns whether a model of this size may be stored. */
+  public boolean takesModel(long bytes) {
+    return bytes <= maximumBytes / LARGEST_MODELS && maximumFiles > 0;
+  }
+
+  /** Returns the file of a stored model, which the caller must check; or null if there is none. */
+  public @Nullable Path findModel(String name) {
+    Path path = folder.resolve(name.concat(MODEL));
+    if (!isTrusted(path)) {
+      return null;
+    }
+    markUsed(path);
+    return path;
+  }
+
+  /** Makes a file appear whole, or not at all. */
+  public interface AtomicWriter {
+    /** Writes the file, in place of any older one. */
+    void write(Path file) throws IOException;
+  }
+
+  /** Stores a model under a name, if the disk will take it. */
+  public void writeModel(String name, AtomicWriter writer) {
+    Path path = folder.resolve(name.concat(MODEL));
+    try {
+      if (prepareFolder()) {
+        writer.write(path);
+        account(Files.size(path));
+      }
+    } catch (IOException _) {
+      // The next process imports the model again.
+    }
+  }
+
+  /** Makes the folder if it is missing, and returns whether entries in it can be trusted. */
+  private boolean prepareFolder() throws IOException {
+    if (!Files.isDirectory(folder)) {
+      Files.createDirectories(folder, permissions("rwx------"));
+    }
+    return !anybodyMayWrite(folder);
+  }
+
+  private boolean isTrusted(Path entry) {
+    return Files.isRegularFile(entry) && !anybodyMayWrite(folder) && !anybodyMayWrite(entry);
   }
 
   /** Stores an executable under a name, if the disk will take it. */
@@ -111,7 +171,7 @@ public final class DiskCache implements AutoCloseable {
 
   private Optional<Binary> read(DiskKey key, String suffix) {
     Path path = folder.resolve(key.hex().concat(suffix));
-    if (!Files.isRegularFile(path) || anybodyMayWrite(folder) || anybodyMayWrite(path)) {
+    if (!isTrusted(path)) {
       return Optional.empty();
     }
     Optional<Binary> binary;
@@ -146,10 +206,7 @@ public final class DiskCache implements AutoCloseable {
         Long.toHexString(ThreadLocalRandom.current().nextLong() ^ ProcessHandle.current().pid());
     Path temporary = folder.resolve(key.hex() + "." + unique + TEMPORARY);
     try {
-      if (!Files.isDirectory(folder)) {
-        Files.createDirectories(folder, permissions("rwx------"));
-      }
-      if (anybodyMayWrite(folder)) {
+      if (!prepareFolder()) {
         return false;
       }
       Files.createFile(temporary, permissions("rw-r--r--"));
@@ -216,10 +273,11 @@ public final class DiskCache implements AutoCloseable {
    */
   private List<Stored> scan() {
     List<Stored> entries = new ArrayList<>();
+    Pattern own = Pattern.compile(OWN_FILE);
     Instant stale = Instant.now().minus(STALE_TEMPORARY);
     try (DirectoryStream<Path> paths =
         Files.newDirectoryStream(
-            folder, path -> OWN_FILE.matcher(String.valueOf(path.getFileName())).matches())) {
+            folder, path -> own.matcher(String.valueOf(path.getFileName())).matches())) {
       for (Path path : paths) {
         describe(path)
             .ifPresent(

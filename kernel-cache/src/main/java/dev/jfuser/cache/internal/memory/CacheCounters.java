@@ -8,14 +8,13 @@ final class CacheCounters {
   final LongAdder misses = new LongAdder();
   final LongAdder failures = new LongAdder();
   final LongAdder evictions = new LongAdder();
-  private final LongAdder loadNanos = new LongAdder();
+
   private final LongAdder liveKernels = new LongAdder();
   private final LongAdder liveBytes = new LongAdder();
   private final LongAdder loadedKernels = new LongAdder();
   private final LongAdder loadedBytes = new LongAdder();
 
-  void loaded(long bytes, long nanos) {
-    loadNanos.add(nanos);
+  void loaded(long bytes) {
     liveKernels.increment();
     liveBytes.add(bytes);
     loadedKernels.increment();
@@ -38,7 +37,6 @@ final class CacheCounters {
         misses.sum(),
         failures.sum(),
         evictions.sum(),
-        loadNanos.sum(),
         liveKernels.sum(),
         liveBytes.sum(),
         loadedKernels.sum(),

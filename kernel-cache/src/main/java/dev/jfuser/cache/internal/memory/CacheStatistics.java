@@ -7,7 +7,6 @@ package dev.jfuser.cache.internal.memory;
  * @param misses look-ups that started a load
  * @param failures loads that threw
  * @param evictions kernels retired by a bound or by expiry
- * @param loadNanos the time spent in loads, summed over the workers
  * @param kernels how many kernels are live now
  * @param bytes the size of the live kernels
  * @param loadedKernels how many kernels are live, or retired and still in use
@@ -18,7 +17,6 @@ public record CacheStatistics(
     long misses,
     long failures,
     long evictions,
-    long loadNanos,
     long kernels,
     long bytes,
     long loadedKernels,

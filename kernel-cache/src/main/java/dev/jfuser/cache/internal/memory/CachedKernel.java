@@ -96,12 +96,21 @@ public final class CachedKernel<V> {
 
   /** Pins the kernel unless it has been unloaded, and returns whether it did. */
   public boolean tryPin() {
-    return pins.getAndUpdate(count -> count == 0 ? 0 : count + 1) != 0;
+    return addPins(1) != 0;
+  }
+
+  /** Changes the count unless it is 0, and returns what it was. */
+  private int addPins(int change) {
+    int count = pins.get();
+    while (count != 0 && !pins.compareAndSet(count, count + change)) {
+      count = pins.get();
+    }
+    return count;
   }
 
   /** Gives up one pin. The last one to go unloads a retired kernel, on this thread. */
   public void release() {
-    int before = pins.getAndUpdate(count -> count == 0 ? 0 : count - 1);
+    int before = addPins(-1);
     if (before == 0) {
       throw new IllegalStateException("a kernel was released more often than it was pinned");
     }

@@ -2,17 +2,14 @@ package dev.jfuser.cache.internal.memory;
 
 import static java.util.Objects.requireNonNull;
 
-import com.github.benmanes.caffeine.cache.AsyncCache;
-import com.github.benmanes.caffeine.cache.Caffeine;
-import com.github.benmanes.caffeine.cache.RemovalCause;
 import dev.jfuser.cache.internal.trace.TraceWriter;
 import dev.jfuser.compile.internal.pool.CompilePool;
 import java.lang.ref.WeakReference;
 import java.time.Duration;
-import java.util.Queue;
+import java.util.Map;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -29,17 +26,12 @@ import org.jspecify.annotations.Nullable;
  * @param <V> a loaded kernel
  */
 public final class KernelCache<V> implements AutoCloseable {
-  // Caffeine maps a key to an Entry, a future that names its kernel from the start, so a waiter
-  // pins the kernel before it is loaded and no eviction can take it away. Caffeine never evicts an
-  // incomplete entry. Whoever removes a complete one retires its kernel. Caffeine reports evictions
-  // under its lock, so they are queued, and retired by the same thread once it is outside.
+  // The map holds a kernel from the start of its load, so a waiter pins it before it is loaded and
+  // no
+  // eviction can take it away. The policy learns of it only once it is loaded. Whoever removes a
+  // loaded kernel from the map retires it.
   // Calls through plans make no look-up. They push their kernel on `touched`, at most once between
-  // two drains, and each load replays that stack into Caffeine before it competes for room.
-
-  private static final System.Logger LOG = System.getLogger(KernelCache.class.getName());
-
-  /** Fewer than Caffeine's read buffer holds; it drops reads when that is full. */
-  private static final int READS_PER_DRAIN = 8;
+  // two drains, and each load replays that stack into the policy before it competes for room.
 
   private static final int EXPIRY_CHECKS_PER_PERIOD = 4;
   private static final long LEAST_CHECK_NANOS = TimeUnit.MILLISECONDS.toNanos(10);
@@ -53,21 +45,14 @@ public final class KernelCache<V> implements AutoCloseable {
     }
   }
 
-  private static final class Entry<V> extends CompletableFuture<CachedKernel<V>> {
-    final CachedKernel<V> kernel;
-
-    Entry(CachedKernel<V> kernel) {
-      this.kernel = kernel;
-    }
-  }
-
-  private final AsyncCache<Object, CachedKernel<V>> entries;
+  private final Map<Object, CachedKernel<V>> kernels = new ConcurrentHashMap<>();
+  private final EvictionPolicy<V> policy;
   private final Lifecycle<V> lifecycle;
   private final Executor usualWorkers;
   private final LongSupplier clock;
   private final @Nullable TraceWriter trace;
   private final @Nullable Duration expiry;
-  private final Queue<CachedKernel<V>> evicted = new ConcurrentLinkedQueue<>();
+
   private final AtomicReference<@Nullable CachedKernel<V>> touched = new AtomicReference<>();
   private final AtomicBoolean closed = new AtomicBoolean();
 
@@ -95,15 +80,7 @@ public final class KernelCache<V> implements AutoCloseable {
     this.clock = clock;
     this.trace = trace;
     this.expiry = limits.expireAfterAccess();
-    this.entries =
-        Caffeine.newBuilder()
-            .executor(Runnable::run)
-            .maximumWeight(limits.maximumWeight())
-            .weigher((Object _, CachedKernel<V> kernel) -> limits.weigh(kernel.bytes()))
-            .evictionListener(
-                (@Nullable Object _, @Nullable CachedKernel<V> kernel, RemovalCause _) ->
-                    evicted.add(requireNonNull(kernel)))
-            .buildAsync();
+    this.policy = new EvictionPolicy<>(limits);
     if (expiry != null) {
       long period = TimeUnit.NANOSECONDS.convert(expiry) / EXPIRY_CHECKS_PER_PERIOD;
       checkExpiryEvery(Math.max(period, LEAST_CHECK_NANOS), new WeakReference<>(this));
@@ -127,24 +104,29 @@ public final class KernelCache<V> implements AutoCloseable {
       if (closed.get()) {
         throw closedError();
       }
-      var fresh = new Entry<>(new CachedKernel<>(this, key, trace != null));
-      var entry = (Entry<V>) entries.get(key, (_, _) -> fresh);
-      retireEvicted();
-      CachedKernel<V> kernel = entry.kernel;
-      if (kernel == fresh.kernel) {
+      var fresh = new CachedKernel<>(this, key, trace != null);
+      CachedKernel<V> kernel = kernels.putIfAbsent(key, fresh);
+      if (kernel == null) {
+        kernel = fresh;
         counters.misses.increment();
-        start(new Load(entry, wanted, loader), workers);
+        start(new Load(kernel, wanted, loader), workers);
       } else if (kernel.tryPin()) {
         counters.hits.increment();
         kernel.lastUsedNanos = clock.getAsLong();
+        policy.used(kernel, 0);
+        retireEvicted();
       } else {
         continue; // It was evicted and unloaded since the look-up.
       }
       if (trace != null) {
-        var _ = kernel.ready().thenRun(() -> trace(kernel));
+        traceWhenReady(kernel);
       }
       return kernel;
     }
+  }
+
+  private void traceWhenReady(CachedKernel<V> kernel) {
+    var _ = kernel.ready().thenRun(() -> trace(kernel));
   }
 
   /** Acquires a kernel that is always wanted, with the usual workers. */
@@ -157,17 +139,17 @@ public final class KernelCache<V> implements AutoCloseable {
     try {
       workers.execute(load);
     } catch (Throwable rejection) {
-      fail(load.entry, rejection);
+      fail(load.kernel, rejection);
     }
   }
 
   private final class Load implements CompilePool.Droppable {
-    final Entry<V> entry;
+    final CachedKernel<V> kernel;
     private final BooleanSupplier wanted;
     private final Callable<? extends V> loader;
 
-    Load(Entry<V> entry, BooleanSupplier wanted, Callable<? extends V> loader) {
-      this.entry = entry;
+    Load(CachedKernel<V> kernel, BooleanSupplier wanted, Callable<? extends V> loader) {
+      this.kernel = kernel;
       this.wanted = wanted;
       this.loader = loader;
     }
@@ -176,19 +158,18 @@ public final class KernelCache<V> implements AutoCloseable {
     public boolean dropIfUnwanted() {
       boolean unwanted = !wanted.getAsBoolean();
       if (unwanted) {
-        fail(entry, new DroppedException());
+        fail(kernel, new DroppedException());
       }
       return unwanted;
     }
 
     @Override
     public void run() {
-      load(entry, wanted, loader);
+      load(kernel, wanted, loader);
     }
   }
 
-  private void load(Entry<V> entry, BooleanSupplier wanted, Callable<? extends V> loader) {
-    CachedKernel<V> kernel = entry.kernel;
+  private void load(CachedKernel<V> kernel, BooleanSupplier wanted, Callable<? extends V> loader) {
     long start = clock.getAsLong();
     try {
       if (closed.get()) {
@@ -196,38 +177,36 @@ public final class KernelCache<V> implements AutoCloseable {
       }
       V value = requireNonNull(loader.call(), "a kernel's loader returned null");
       kernel.lastUsedNanos = clock.getAsLong();
-      kernel.load(value, lifecycle.bytes(value), kernel.lastUsedNanos - start);
+      long bytes = lifecycle.bytes(value);
+      counters.loaded(bytes);
+      kernel.load(value, bytes, kernel.lastUsedNanos - start);
     } catch (Throwable cause) {
       // Closing the side that asked takes away what its loader reads.
-      fail(entry, wanted.getAsBoolean() ? cause : new DroppedException());
+      fail(kernel, wanted.getAsBoolean() ? cause : new DroppedException());
       return;
     }
     try {
-      counters.loaded(kernel.bytes(), kernel.loadNanos());
       replayTouches();
-      entry.complete(kernel);
-      // Either close() sees the completed entry, or this sees the flag.
+      policy.admit(kernel);
+      // Either close() sees the kernel live, or this sees the flag.
       if (closed.get()) {
-        remove(entry);
+        remove(kernel);
       }
-      entries.synchronous().cleanUp();
       retireEvicted();
     } finally {
       kernel.wakeWaiters();
     }
   }
 
-  private void fail(Entry<V> entry, Throwable cause) {
+  private void fail(CachedKernel<V> kernel, Throwable cause) {
     try {
+      // This comes first, so that a waiter who tries again starts a new load.
+      kernels.remove(kernel.key(), kernel);
       if (!(cause instanceof DroppedException)) {
         counters.failures.increment();
       }
-      // Caffeine forgets an entry that completes with null, and does not log it as it would an
-      // exception. That comes first, so that a waiter who tries again starts a new load.
-      entry.obtrudeValue(null);
-      retireEvicted();
     } finally {
-      entry.kernel.fail(cause);
+      kernel.fail(cause);
       leave();
     }
   }
@@ -247,10 +226,7 @@ public final class KernelCache<V> implements AutoCloseable {
       CachedKernel<V> next = kernel.nextTouched;
       kernel.lastUsedNanos = now;
       kernel.clearTouch();
-      if (reads++ % READS_PER_DRAIN == 0) {
-        entries.synchronous().cleanUp();
-      }
-      var _ = entries.getIfPresent(kernel.key());
+      policy.used(kernel, reads++);
       kernel = next;
     }
   }
@@ -268,10 +244,11 @@ public final class KernelCache<V> implements AutoCloseable {
     }
     long now = clock.getAsLong();
     replayTouches();
-    for (var future : entries.asMap().values()) {
-      var entry = (Entry<V>) future;
-      if (now - entry.kernel.lastUsedNanos >= TimeUnit.NANOSECONDS.convert(expiry)
-          && remove(entry)) {
+    for (CachedKernel<V> kernel : kernels.values()) {
+      // The policy has a kernel by the time that it is ready.
+      if (now - kernel.lastUsedNanos >= TimeUnit.NANOSECONDS.convert(expiry)
+          && kernel.ready().isDone()
+          && remove(kernel)) {
         counters.evictions.increment();
       }
     }
@@ -291,21 +268,25 @@ public final class KernelCache<V> implements AutoCloseable {
             });
   }
 
-  private boolean remove(Entry<V> entry) {
-    CachedKernel<V> kernel = entry.kernel;
-    boolean removed =
-        entry.isDone() && kernel.isLive() && entries.asMap().remove(kernel.key(), entry);
+  private boolean remove(CachedKernel<V> kernel) {
+    boolean removed = kernel.isLive() && kernels.remove(kernel.key(), kernel);
     if (removed) {
+      policy.forget(kernel);
       retire(kernel);
     }
     return removed;
   }
 
   private void retireEvicted() {
-    for (CachedKernel<V> kernel = evicted.poll(); kernel != null; kernel = evicted.poll()) {
-      counters.evictions.increment();
-      retire(kernel);
+    for (var kernel = policy.nextEvicted(); kernel != null; kernel = policy.nextEvicted()) {
+      if (remove(kernel)) {
+        counters.evictions.increment();
+      }
     }
+  }
+
+  private static void warn(String message, RuntimeException cause) {
+    System.getLogger(KernelCache.class.getName()).log(System.Logger.Level.WARNING, message, cause);
   }
 
   private void retire(CachedKernel<V> kernel) {
@@ -314,7 +295,7 @@ public final class KernelCache<V> implements AutoCloseable {
     try {
       lifecycle.retired(kernel, kernel::release);
     } catch (RuntimeException e) {
-      LOG.log(System.Logger.Level.WARNING, "could not retire a kernel, so it stays loaded", e);
+      warn("could not retire a kernel, so it stays loaded", e);
     }
   }
 
@@ -323,7 +304,7 @@ public final class KernelCache<V> implements AutoCloseable {
       lifecycle.unload(kernel.value());
     } catch (RuntimeException e) {
       // The thread that happens to hold the last pin has a good result of its own to return.
-      LOG.log(System.Logger.Level.WARNING, "could not unload a kernel", e);
+      warn("could not unload a kernel", e);
     } finally {
       counters.unloaded(kernel.bytes());
       leave();
@@ -359,10 +340,9 @@ public final class KernelCache<V> implements AutoCloseable {
   @Override
   public void close() {
     if (closed.compareAndSet(false, true)) {
-      for (var entry : entries.asMap().values()) {
-        remove((Entry<V>) entry);
+      for (CachedKernel<V> kernel : kernels.values()) {
+        remove(kernel);
       }
-      retireEvicted();
       if (trace != null) {
         trace.close();
       }

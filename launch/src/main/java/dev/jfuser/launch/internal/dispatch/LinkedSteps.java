@@ -104,31 +104,39 @@ final class LinkedSteps {
     for (int i = 0; i < steps.length; i++) {
       int first = groups.get(i).getFirst();
       var at = new ExecutableCompiler.StepPath(path, first);
+      List<Instruction> group = list.steps().subList(first, first + groups.get(i).size());
       steps[i] =
-          switch (list.steps().get(first)) {
-            case Instruction.KernelLaunch _ -> {
-              List<Instruction> launches =
-                  list.steps().subList(first, first + groups.get(i).size());
-              yield new LaunchRun(this, launches, at, names, sizes, maximumPlans);
-            }
-            case Instruction.ReadSize read ->
-                new LinkedStep.Read(read, read.inputs().getFirst(), names.indexOf(read.name()));
-            case Instruction.Branch branch ->
-                new LinkedStep.Choice(
-                    branch,
-                    sizes.register(branch.condition()),
-                    callee(branch.bodies().get(0), at, 0, sizes),
-                    callee(branch.bodies().get(1), at, 1, sizes),
-                    registers(branch.defines(), sizes));
-            case Instruction.Loop loop ->
-                new LinkedStep.Repeat(
-                    loop,
-                    sizes.register(loop.trips()),
-                    callee(loop.body(), at, 0, sizes),
-                    registers(loop.defines(), sizes));
-          };
+          group.getFirst() instanceof Instruction.KernelLaunch
+              ? new LaunchRun(this, group, at, names, sizes, maximumPlans)
+              : control(group.getFirst(), at, names, sizes);
     }
     this.program = sizes.build();
+  }
+
+  private static LinkedStep control(
+      Instruction step,
+      ExecutableCompiler.StepPath at,
+      List<String> names,
+      SizeProgram.Builder sizes) {
+    return switch (step) {
+      case Instruction.ReadSize read ->
+          new LinkedStep.Read(read, read.inputs().getFirst(), names.indexOf(read.name()));
+      case Instruction.Branch branch ->
+          new LinkedStep.Choice(
+              branch,
+              sizes.register(branch.condition()),
+              callee(branch.bodies().get(0), at, 0, sizes),
+              callee(branch.bodies().get(1), at, 1, sizes),
+              registers(branch.defines(), sizes));
+      case Instruction.Loop loop ->
+          new LinkedStep.Repeat(
+              loop,
+              sizes.register(loop.trips()),
+              callee(loop.body(), at, 0, sizes),
+              registers(loop.defines(), sizes));
+      case Instruction.KernelLaunch _ ->
+          throw new IllegalArgumentException("a launch is no control step");
+    };
   }
 
   /** Returns the positions of each run of launches, and of each control step alone. */

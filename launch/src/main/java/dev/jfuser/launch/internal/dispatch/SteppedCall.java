@@ -68,8 +68,8 @@ final class SteppedCall {
     } catch (ArithmeticException overflow) {
       throw SizeChecks.tooLarge(overflow);
     } catch (FusionException failure) {
-      context
-          .requireOpen(); // A close makes compiles fail in many ways, and is the cause to report.
+      // A close makes compiles fail in many ways, and is the cause to report.
+      context.requireOpen();
       throw failure instanceof DeviceUnavailableException missing
           ? context.library().withoutCompiler(missing, signature.sizes.named(entrySizes))
           : failure;

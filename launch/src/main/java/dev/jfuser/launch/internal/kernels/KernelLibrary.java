@@ -205,9 +205,15 @@ public final class KernelLibrary {
         .cache()
         .acquire(
             List.of(key, fingerprint),
-            source.lane,
+            isPackaged(request) ? Runnable::run : source.lane,
             () -> !source.life.isRetired(),
             () -> load(key, request, device));
+  }
+
+  /** Such a kernel needs no compiler and no read, so it loads sooner than a worker would start. */
+  private boolean isPackaged(KernelRequest request) {
+    LaunchSpec.KernelCode code = request.spec.code(request.wide);
+    return code != null && source.store.binary(code.binary()) != null;
   }
 
   private LoadedKernel load(String key, KernelRequest request, @Nullable Device device) {

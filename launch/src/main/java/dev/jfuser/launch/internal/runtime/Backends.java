@@ -3,6 +3,7 @@ package dev.jfuser.launch.internal.runtime;
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.BackendOptions;
 import dev.jfuser.compile.internal.backend.BackendProvider;
+import dev.jfuser.cpu.internal.CpuProvider;
 import dev.jfuser.ir.internal.text.Suggestions;
 import dev.jfuser.launch.Settings;
 import dev.jfuser.launch.internal.settings.Setting;
@@ -19,6 +20,9 @@ final class Backends {
 
   static Backend open(Settings settings) {
     String device = Setting.DEVICE.in(settings);
+    if (device.equals("cpu")) {
+      return new CpuProvider().open(options(settings)); // A search would slow every start.
+    }
     Set<String> known = new TreeSet<>(Set.of("cpu", "cuda"));
     for (BackendProvider provider :
         ServiceLoader.load(BackendProvider.class, Backends.class.getClassLoader())) {

@@ -38,7 +38,12 @@ record CompileTarget(
 
   /** Opens the back end that the settings name, which the caller must close. */
   static CompileTarget open(Settings settings, Hooks hooks) {
-    Backend real = Failures.onDevice(() -> Backends.open(settings));
+    Backend real;
+    try {
+      real = Backends.open(settings);
+    } catch (DeviceException e) {
+      throw Failures.of(e);
+    }
     Backend backend = hooks.backend().apply(real);
     try {
       SegmentOptions options =

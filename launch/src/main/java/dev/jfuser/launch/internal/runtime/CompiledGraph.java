@@ -15,16 +15,10 @@ import dev.jfuser.launch.internal.kernels.ExecutableStore;
 import dev.jfuser.launch.internal.store.DiskExecutable;
 import java.util.List;
 import java.util.Map;
-import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * One graph with its compiler and its program.
- *
- * @param release frees the graph and whatever else the program came from
- */
-record CompiledGraph(Explainer explainer, Supplier<Graph> source, Runnable release)
-    implements Programs {
+/** One graph with its compiler and its program. */
+record CompiledGraph(Explainer explainer, GraphSource source) implements Programs {
   /** A program, and inputs that suit it. */
   record Binding(CompiledGraph graph, Signature.Bound bound) {
     void warmUp(Deadline deadline) {
@@ -43,22 +37,21 @@ record CompiledGraph(Explainer explainer, Supplier<Graph> source, Runnable relea
     ExecutableStore store =
         disk == null || !target.isStorable()
             ? ExecutableStore.NONE
-            : new DiskExecutable(disk, graph, target::identity);
+            : new DiskExecutable(disk, () -> DiskExecutable.Key.of(target.identity(), graph));
     Executable empty = new Executable(Signatures.of(graph));
-    return of(empty, () -> graph, store, target, parts, graph::close);
+    return of(empty, new GraphSource.Given(graph), store, target, parts);
   }
 
   static CompiledGraph of(
       Executable executable,
-      Supplier<Graph> graph,
+      GraphSource graph,
       ExecutableStore store,
       CompileTarget target,
-      FusionParts parts,
-      Runnable release) {
+      FusionParts parts) {
     CompileDriver driver = new CompileDriver(graph, target.backend(), target.options());
     Program program = parts.program(parts.library(executable, driver, store, target.backend()));
     return new CompiledGraph(
-        new Explainer(program, driver, target.backend(), target.device()), graph, release);
+        new Explainer(program, driver, target.backend(), target.device()), graph);
   }
 
   Program program() {
@@ -99,6 +92,6 @@ record CompiledGraph(Explainer explainer, Supplier<Graph> source, Runnable relea
   public void close() {
     program().close();
     explainer.driver().close();
-    release.run();
+    source.close();
   }
 }

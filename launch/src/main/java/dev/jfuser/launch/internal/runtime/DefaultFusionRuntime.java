@@ -38,7 +38,9 @@ import dev.jfuser.memory.internal.Cleanup;
 import dev.jfuser.memory.internal.Hazards;
 import dev.jfuser.memory.internal.Housekeeper;
 import dev.jfuser.memory.internal.MemoryPool;
+import dev.jfuser.memory.internal.Preloading;
 import dev.jfuser.memory.internal.Reclaimable;
+import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Collections;
@@ -48,6 +50,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Function;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -105,9 +108,10 @@ public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
     this.binaries = new BinaryStore(disk);
     this.target = CompileTarget.open(settings, hooks);
     this.backend = target.backend();
+    Path file = Setting.TRACE.in(settings).orElse(null);
     TraceWriter trace;
     try {
-      trace = Setting.TRACE.in(settings).map(TraceWriter::create).orElse(null);
+      trace = file == null ? null : TraceWriter.create(file);
     } catch (RuntimeException e) {
       backend.close();
       throw e;
@@ -144,20 +148,29 @@ public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
     requireOpen();
     Graph graph = Internals.graph(fusion.copy());
     try {
-      return register(new DefaultCompiledFusion(this, parts -> Programs.of(graph, parts)));
+      return register(parts -> Programs.of(graph, parts));
     } catch (RuntimeException | Error failure) {
       graph.close();
       throw failure;
     }
   }
 
+  @Override
+  public CompiledFusion compile(Path model) throws IOException {
+    requireOpen();
+    return disk == null || !target.isStorable()
+        ? FusionRuntime.super.compile(model)
+        : new ModelCache(this, disk, model).compile();
+  }
+
   /** Returns a package's fusion, which holds the file until it is closed. */
   public CompiledFusion loadPackage(PackageFile file) {
     requireOpen();
-    return register(new DefaultCompiledFusion(this, parts -> PackagedFusion.load(file, parts)));
+    return register(parts -> PackagedFusion.load(file, parts));
   }
 
-  private CompiledFusion register(DefaultCompiledFusion compiled) {
+  CompiledFusion register(Function<FusionParts, Programs> programs) {
+    DefaultCompiledFusion compiled = new DefaultCompiledFusion(this, programs);
     fusions.add(compiled);
     return compiled;
   }
@@ -328,7 +341,7 @@ public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
     runner.close();
     binaries.close();
     backend.close();
-    Preloader.await();
+    Preloading.await();
     housekeeping.close();
   }
 

@@ -1,12 +1,10 @@
 package dev.jfuser.launch.internal.runtime;
 
-import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.DeviceException;
 import dev.jfuser.compile.internal.driver.Signatures;
 import dev.jfuser.compile.internal.executable.Executable;
-import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.size.Interval;
 import dev.jfuser.launch.FusionException;
 import dev.jfuser.launch.Settings;
@@ -19,50 +17,31 @@ import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.locks.ReentrantLock;
-import java.util.function.Supplier;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A package as the source of one compiled fusion: the section that suits the runtime, if any does,
- * and the graph, which is read only if something must be compiled or explained. Thread-safe.
+ * A package as the store of one compiled fusion.
+ *
+ * @param section the one that suits the runtime, or null if none does
  */
-final class PackagedFusion implements ExecutableStore, Supplier<Graph>, Runnable {
-  private final PackageFile file;
-  private final CompileTarget target;
-  private final boolean ownsTarget;
-  private final PackageDirectory.@Nullable Section section;
-  private final ReentrantLock lock = new ReentrantLock();
-
-  @GuardedBy("lock")
-  private @Nullable Graph graph;
-
-  @GuardedBy("lock")
-  private boolean released;
-
-  private PackagedFusion(
-      PackageFile file,
-      CompileTarget target,
-      boolean ownsTarget,
-      PackageDirectory.@Nullable Section section) {
-    this.file = file;
-    this.target = target;
-    this.ownsTarget = ownsTarget;
-    this.section = section;
-    file.hold();
-  }
-
+record PackagedFusion(
+    PackageFile file, CompileTarget target, PackageDirectory.@Nullable Section section)
+    implements ExecutableStore {
+  @SuppressWarnings("ReferenceEquality")
   static CompiledGraph load(PackageFile file, FusionParts parts) {
-    PackagedFusion source = choose(file, parts.engine().target);
+    PackagedFusion store = choose(file, parts.engine().target);
+    CompileTarget target = store.target;
+    GraphSource graph =
+        new PackagedGraph(file, target == parts.engine().target ? null : target.backend());
     try {
       Executable executable =
-          source.section != null
-              ? file.executable(source.section)
-              : new Executable(Signatures.of(source.get()));
-      return CompiledGraph.of(executable, source, source, source.target, parts, source);
+          store.section != null
+              ? file.executable(store.section)
+              : new Executable(Signatures.of(graph.get()));
+      return CompiledGraph.of(executable, graph, store, target, parts);
     } catch (RuntimeException | Error failure) {
-      source.run();
+      graph.close();
       throw failure;
     }
   }
@@ -73,7 +52,7 @@ final class PackagedFusion implements ExecutableStore, Supplier<Graph>, Runnable
     byte[] identity = own.identity();
     for (PackageDirectory.Section section : file.directory().targets()) {
       if (Arrays.equals(section.identity(), identity)) {
-        return new PackagedFusion(file, own, false, section);
+        return new PackagedFusion(file, own, section);
       }
       if (section.device().equals(own.device()) && Setting.ARCH.isDefault(own.settings())) {
         others.add(section);
@@ -83,10 +62,10 @@ final class PackagedFusion implements ExecutableStore, Supplier<Graph>, Runnable
     for (PackageDirectory.Section section : others) {
       Settings settings = own.settings().toBuilder().arch(section.arch()).build();
       if (runsHere(settings, section)) {
-        return new PackagedFusion(file, CompileTarget.open(settings, Hooks.NONE), true, section);
+        return new PackagedFusion(file, CompileTarget.open(settings, Hooks.NONE), section);
       }
     }
-    return new PackagedFusion(file, own, false, null);
+    return new PackagedFusion(file, own, null);
   }
 
   /** Returns text that sorts later for a later level: sm_100 after sm_90, and v4 after v3. */
@@ -136,40 +115,5 @@ final class PackagedFusion implements ExecutableStore, Supplier<Graph>, Runnable
       }
     }
     return "%s lacks a kernel for this call".formatted(file.path());
-  }
-
-  /** Returns the graph. */
-  @Override
-  public Graph get() {
-    lock.lock();
-    try {
-      if (released) {
-        throw new IllegalStateException("the compiled fusion is closed");
-      }
-      if (graph == null) {
-        graph = file.graph();
-      }
-      return graph;
-    } finally {
-      lock.unlock();
-    }
-  }
-
-  /** Lets go of the package. */
-  @Override
-  public void run() {
-    lock.lock();
-    try {
-      released = true;
-      if (graph != null) {
-        graph.close();
-      }
-    } finally {
-      lock.unlock();
-    }
-    file.letGo();
-    if (ownsTarget) {
-      target.backend().close();
-    }
   }
 }

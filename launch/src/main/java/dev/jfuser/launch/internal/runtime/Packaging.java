@@ -41,7 +41,7 @@ public final class Packaging {
     this.progress = progress;
   }
 
-  /** Writes a package with a section for each of the settings. */
+  /** Writes a package with a section for each of the settings, of which there may be none. */
   public static void write(
       Graph source,
       Map<String, Interval> ranges,
@@ -77,21 +77,17 @@ public final class Packaging {
     byte[] portable = GraphWriter.write(source, weights);
     PackageDirectory.Extent graphExtent = writer.add(portable);
     List<PackageDirectory.Section> sections = new ArrayList<>();
-    // The code is compiled from the very graph that a later call outside the ranges will read.
-    try (Graph graph = GraphReader.read(portable, weights.tensors())) {
-      for (Settings settings : targets) {
-        sections.add(compile(graph, settings));
-      }
-      List<PackageDirectory.Weight> stored = new ArrayList<>();
-      for (Tensor constant : weights.tensors()) {
-        stored.add(writer.add(constant));
-      }
-      writer.finish(
-          new PackageDirectory(signature.inputs(), ranges, stored, graphExtent, sections));
+    for (Settings settings : targets) {
+      sections.add(compile(portable, settings));
     }
+    List<PackageDirectory.Weight> stored = new ArrayList<>();
+    for (Tensor constant : weights.tensors()) {
+      stored.add(writer.add(constant));
+    }
+    writer.finish(new PackageDirectory(signature.inputs(), ranges, stored, graphExtent, sections));
   }
 
-  private PackageDirectory.Section compile(Graph graph, Settings settings) throws IOException {
+  private PackageDirectory.Section compile(byte[] portable, Settings settings) throws IOException {
     try (DefaultFusionRuntime runtime = new DefaultFusionRuntime(settings, Hooks.NONE)) {
       CompileTarget target = runtime.target;
       byte[] identity = target.identity();
@@ -100,15 +96,16 @@ public final class Packaging {
             "jfuser cannot list its own classes here, so a package could not say what built it",
             null);
       }
+      // The code is compiled from the very graph that a later call outside the ranges will read.
+      Graph graph = GraphReader.read(portable, weights.tensors());
       Executable executable = new Executable(Signatures.of(graph));
       CompiledGraph compiled =
           CompiledGraph.of(
               executable,
-              () -> graph,
+              new GraphSource.Given(graph),
               ExecutableStore.NONE,
               target,
-              new FusionParts(runtime),
-              () -> {});
+              new FusionParts(runtime));
       try {
         Map<String, Binary> binaries =
             compiled.program().cover(ranges, () -> progress.accept(runtime.statistics()));

@@ -26,6 +26,9 @@ final class WithFallback implements Programs {
   @GuardedBy("lock")
   private boolean settled;
 
+  /** Why the fallback could not be built. */
+  private volatile @Nullable RuntimeException failure;
+
   WithFallback(Programs usual, Supplier<Programs> builder) {
     this.usual = usual;
     this.builder = builder;
@@ -76,6 +79,10 @@ final class WithFallback implements Programs {
   private CompiledGraph.Binding bindPlain(Tensor[] inputs, IllegalArgumentException refusal) {
     Programs other = plain();
     if (other == null) {
+      RuntimeException cause = failure;
+      if (cause != null) {
+        refusal.addSuppressed(cause);
+      }
       throw refusal;
     }
     try {
@@ -104,8 +111,8 @@ final class WithFallback implements Programs {
           built.close();
         }
       }
-    } catch (RuntimeException _) {
-      // The caller gets the refusal of the graph that it knows.
+    } catch (RuntimeException e) {
+      failure = e;
     } finally {
       lock.unlock();
     }

@@ -8,15 +8,13 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.function.Function;
 
 /**
  * One row of the table of settings.
  *
- * @param fallback the text of the default
- * @param parser throws {@link IllegalArgumentException} with what it expected
+ * @param <T> what its {@link ValueType} gives, in an {@link Optional} if it may be {@code none}
  */
-public record Setting<T>(String name, String fallback, Function<String, T> parser) {
+public final class Setting<T> {
   /** The value that turns an optional setting off. */
   public static final String NONE = "none";
 
@@ -24,52 +22,64 @@ public record Setting<T>(String name, String fallback, Function<String, T> parse
   private static final String PROCESSORS =
       Integer.toString(Math.min(Runtime.getRuntime().availableProcessors(), 1024));
 
-  public static final Setting<String> DEVICE = add("device", "cpu", ValueParsers::word);
-  public static final Setting<String> ARCH = add("arch", "auto", ValueParsers::text);
-  public static final Setting<Integer> THREADS =
-      add("threads", PROCESSORS, ValueParsers.from(1, 1024));
+  public static final Setting<String> DEVICE = add("device", "cpu", ValueType.LOWER_CASE);
+  public static final Setting<String> ARCH = add("arch", "auto", ValueType.TEXT);
+  public static final Setting<Integer> THREADS = add("threads", PROCESSORS, ValueType.THREADS);
   public static final Setting<Integer> COMPILE_THREADS =
-      add("compileThreads", PROCESSORS, ValueParsers.from(1, 1024));
+      add("compileThreads", PROCESSORS, ValueType.THREADS);
   public static final Setting<Optional<Duration>> COMPILE_TIMEOUT =
-      add("compileTimeout", NONE, ValueParsers.optional(ValueParsers::duration));
+      optional("compileTimeout", NONE, ValueType.DURATION);
   public static final Setting<Optional<Long>> MAXIMUM_KERNELS =
-      add("maximumKernels", "4096", ValueParsers.optional(ValueParsers::count));
+      optional("maximumKernels", "4096", ValueType.COUNT);
   public static final Setting<Optional<Long>> MAXIMUM_BYTES =
-      add("maximumBytes", NONE, ValueParsers.optional(ValueParsers::bytes));
+      optional("maximumBytes", NONE, ValueType.BYTES);
   public static final Setting<Optional<Duration>> EXPIRE_AFTER_ACCESS =
-      add("expireAfterAccess", NONE, ValueParsers.optional(ValueParsers::duration));
+      optional("expireAfterAccess", NONE, ValueType.DURATION);
   public static final Setting<Integer> MAXIMUM_PLANS =
-      add("maximumPlans", "1024", ValueParsers.from(1, 1 << 20));
+      add("maximumPlans", "1024", ValueType.CAPACITY);
   public static final Setting<Optional<Long>> CALL_MEMORY =
-      add("callMemory", NONE, ValueParsers.optional(ValueParsers::bytes));
+      optional("callMemory", NONE, ValueType.BYTES);
   public static final Setting<Optional<Duration>> CALL_MEMORY_WAIT =
-      add("callMemoryWait", NONE, ValueParsers.optional(ValueParsers::durationOrZero));
+      optional("callMemoryWait", NONE, ValueType.DURATION_OR_ZERO);
   public static final Setting<Optional<Path>> CACHE_DIR =
-      add("cacheDir", userCacheFolder(), ValueParsers.optional(ValueParsers::path));
-  public static final Setting<Long> DISK_BYTES = add("diskBytes", "1GiB", ValueParsers::bytes);
-  public static final Setting<Long> DISK_FILES = add("diskFiles", "16384", ValueParsers::count);
-  public static final Setting<Optional<Path>> TRACE =
-      add("trace", NONE, ValueParsers.optional(ValueParsers::path));
-  public static final Setting<Path> NATIVE_DIR = add("nativeDir", "auto", ValueParsers::path);
-  public static final Setting<Long> SEED = add("seed", "0", ValueParsers::integer);
-  public static final Setting<Boolean> FUSE = add("fuse", "true", ValueParsers::bool);
+      optional("cacheDir", userCacheFolder(), ValueType.PATH);
+  public static final Setting<Long> DISK_BYTES = add("diskBytes", "1GiB", ValueType.BYTES);
+  public static final Setting<Long> DISK_FILES = add("diskFiles", "16384", ValueType.COUNT);
+  public static final Setting<Optional<Path>> TRACE = optional("trace", NONE, ValueType.PATH);
+  public static final Setting<Path> NATIVE_DIR = add("nativeDir", "auto", ValueType.PATH);
+  public static final Setting<Long> SEED = add("seed", "0", ValueType.INTEGER);
+  public static final Setting<Boolean> FUSE = add("fuse", "true", ValueType.BOOLEAN);
   public static final Setting<Integer> STREAM_CAPACITY =
-      add("streamCapacity", "1024", ValueParsers.from(1, 1 << 20));
+      add("streamCapacity", "1024", ValueType.CAPACITY);
   public static final Setting<Settings.WaitStrategy> WAIT_STRATEGY =
-      add("waitStrategy", "adaptive", ValueParsers.oneOf(Settings.WaitStrategy.class));
+      add("waitStrategy", "adaptive", ValueType.WAIT_STRATEGY);
   public static final Setting<Integer> DEVICE_INDEX =
-      add("deviceIndex", "0", ValueParsers.from(0, 1023));
-  public static final Setting<Boolean> PTX = add("ptx", "false", ValueParsers::bool);
-  public static final Setting<Boolean> TMA = add("tma", "false", ValueParsers::bool);
-  public static final Setting<Boolean> TENSOR_CORES =
-      add("tensorCores", "true", ValueParsers::bool);
-  public static final Setting<Boolean> TF32 = add("tf32", "false", ValueParsers::bool);
-  public static final Setting<Boolean> CUDA_GRAPHS = add("cudaGraphs", "true", ValueParsers::bool);
+      add("deviceIndex", "0", ValueType.DEVICE_INDEX);
+  public static final Setting<Boolean> PTX = add("ptx", "false", ValueType.BOOLEAN);
+  public static final Setting<Boolean> TMA = add("tma", "false", ValueType.BOOLEAN);
+  public static final Setting<Boolean> TENSOR_CORES = add("tensorCores", "true", ValueType.BOOLEAN);
+  public static final Setting<Boolean> TF32 = add("tf32", "false", ValueType.BOOLEAN);
+  public static final Setting<Boolean> CUDA_GRAPHS = add("cudaGraphs", "true", ValueType.BOOLEAN);
 
-  private static <T> Setting<T> add(String name, String fallback, Function<String, T> parser) {
-    Setting<T> setting = new Setting<>(name, fallback, parser);
-    ALL.put(name, setting);
-    return setting;
+  private final String name;
+  private final String fallback;
+  private final ValueType type;
+  private final boolean optional;
+
+  private Setting(String name, String fallback, ValueType type, boolean optional) {
+    this.name = name;
+    this.fallback = fallback;
+    this.type = type;
+    this.optional = optional;
+    ALL.put(name, this);
+  }
+
+  private static <T> Setting<T> add(String name, String fallback, ValueType type) {
+    return new Setting<>(name, fallback, type, false);
+  }
+
+  private static <T> Setting<Optional<T>> optional(String name, String fallback, ValueType type) {
+    return new Setting<>(name, fallback, type, true);
   }
 
   private static String userCacheFolder() {
@@ -98,13 +108,28 @@ public record Setting<T>(String name, String fallback, Function<String, T> parse
     return setting;
   }
 
+  /** Returns its name. */
+  public String name() {
+    return name;
+  }
+
+  /** Returns the text of its default. */
+  public String fallback() {
+    return fallback;
+  }
+
   /** Returns the value of a text, or throws with this setting's name. */
+  @SuppressWarnings("unchecked")
   public T parse(String text) {
     try {
-      return parser.apply(text);
+      if (!optional) {
+        return (T) type.parse(text);
+      }
+      return (T) (NONE.equalsIgnoreCase(text) ? Optional.empty() : Optional.of(type.parse(text)));
     } catch (IllegalArgumentException e) {
+      String expected = e.getMessage() + (optional ? ", or " + NONE : "");
       throw new IllegalArgumentException(
-          "setting '%s': expected %s, got '%s'".formatted(name, e.getMessage(), text), e);
+          "setting '%s': expected %s, got '%s'".formatted(name, expected, text), e);
     }
   }
 

@@ -12,14 +12,17 @@ import java.net.URL;
 import java.nio.file.DirectoryStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.security.CodeSource;
+import java.util.ArrayList;
 import java.util.Enumeration;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalLong;
 import java.util.concurrent.ConcurrentHashMap;
-import java.util.jar.JarEntry;
-import java.util.jar.JarFile;
 import java.util.zip.CRC32;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipFile;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Tells one build of jfuser from another by the contents of its compiler and runtime, since a
@@ -39,19 +42,12 @@ public final class BuildId {
 
   private BuildId() {}
 
-  /** Returns the id with the module of a back end's class, or nothing if one cannot be listed. */
-  public static OptionalLong of(Class<?> backend) {
-    OptionalLong core = core();
-    OptionalLong own = listed(backend);
-    return core.isPresent() && own.isPresent()
-        ? OptionalLong.of(core.getAsLong() + own.getAsLong())
-        : OptionalLong.empty();
-  }
-
-  /** Returns the part of the id that all back ends share. */
-  public static OptionalLong core() {
+  /** Returns the id with the module of one more class, or nothing if a module cannot be listed. */
+  public static OptionalLong of(Class<?> plugIn) {
+    List<Class<?>> members = new ArrayList<>(MODULES);
+    members.add(plugIn);
     long sum = 0;
-    for (Class<?> member : MODULES) {
+    for (Class<?> member : members) {
       OptionalLong part = listed(member);
       if (part.isEmpty()) {
         return part;
@@ -78,12 +74,25 @@ public final class BuildId {
   private static long module(Class<?> member) throws IOException, URISyntaxException {
     String name = member.getName().replace('.', '/');
     String prefix = name.substring(0, name.indexOf('/', ROOT.length()) + 1);
+    Path jar = plainJar(member);
+    if (jar != null) {
+      try (ZipFile file = new ZipFile(jar.toFile())) {
+        if (file.getEntry(name.concat(".class")) != null) {
+          return inJar(file, "", prefix);
+        }
+      }
+    }
     URL url = member.getResource("/".concat(name).concat(".class"));
     if (url == null || !name.startsWith(ROOT)) {
       throw new IOException("cannot find " + name);
     }
     if (url.getProtocol().equals("jar")) {
-      return inJar((JarURLConnection) url.openConnection(), name, prefix);
+      JarURLConnection connection = (JarURLConnection) url.openConnection();
+      String entry = requireNonNull(connection.getEntryName());
+      connection.setUseCaches(false);
+      try (ZipFile file = connection.getJarFile()) {
+        return inJar(file, entry.substring(0, entry.lastIndexOf(name)), prefix);
+      }
     }
     Path folder = Path.of(url.toURI());
     for (int at = name.length(); at >= prefix.length(); at = name.lastIndexOf('/', at - 1)) {
@@ -92,23 +101,29 @@ public final class BuildId {
     return inFolder(folder, prefix);
   }
 
+  /** Returns the class's jar if that is a file of its own, which is quicker to open than a URL. */
+  private static @Nullable Path plainJar(Class<?> member) {
+    CodeSource source = member.getProtectionDomain().getCodeSource();
+    URL url = source == null ? null : source.getLocation();
+    try {
+      Path path = url != null && url.getProtocol().equals("file") ? Path.of(url.toURI()) : null;
+      return path != null && Files.isRegularFile(path) ? path : null;
+    } catch (URISyntaxException | IllegalArgumentException _) {
+      return null;
+    }
+  }
+
   /** A jar's directory has each file's checksum, so nothing is read or inflated. */
-  private static long inJar(JarURLConnection connection, String member, String prefix)
-      throws IOException {
-    String entryName = requireNonNull(connection.getEntryName());
-    int skipped = entryName.lastIndexOf(member);
-    String wanted = entryName.substring(0, skipped).concat(prefix);
-    connection.setUseCaches(false);
+  private static long inJar(ZipFile jar, String root, String prefix) throws IOException {
+    String wanted = root.concat(prefix);
     long sum = 0;
-    try (JarFile jar = connection.getJarFile()) {
-      for (Enumeration<JarEntry> entries = jar.entries(); entries.hasMoreElements(); ) {
-        JarEntry entry = entries.nextElement();
-        if (entry.getName().startsWith(wanted) && !entry.isDirectory()) {
-          if (entry.getCrc() < 0) {
-            throw new IOException("no checksum for " + entry.getName());
-          }
-          sum += mix(entry.getName().substring(skipped), entry.getCrc());
+    for (Enumeration<? extends ZipEntry> entries = jar.entries(); entries.hasMoreElements(); ) {
+      ZipEntry entry = entries.nextElement();
+      if (entry.getName().startsWith(wanted) && !entry.isDirectory()) {
+        if (entry.getCrc() < 0) {
+          throw new IOException("no checksum for " + entry.getName());
         }
+        sum += mix(entry.getName().substring(root.length()), entry.getCrc());
       }
     }
     return sum;

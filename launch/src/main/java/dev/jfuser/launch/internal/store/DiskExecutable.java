@@ -20,7 +20,6 @@ import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.HexFormat;
 import java.util.List;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Supplier;
@@ -40,40 +39,82 @@ public final class DiskExecutable implements ExecutableStore {
   /** An entry is written whole each time that it grows. */
   private static final long MOST_MADE_BYTES = 32 << 20;
 
-  private final DiskCache disk;
-  private final Graph graph;
-  private final Supplier<byte @Nullable []> target;
-  private final ReentrantLock lock = new ReentrantLock();
+  /**
+   * What an entry is filed under.
+   *
+   * @param weights the graph's constants, which the entry refers to by their positions
+   */
+  public record Key(byte[] bytes, List<Tensor> weights) {
+    /** Returns a graph's key, or null if nothing identifies the target. */
+    public static @Nullable Key of(byte @Nullable [] target, Graph graph) {
+      if (target == null) {
+        return null;
+      }
+      WeightTable weights = new WeightTable();
+      Encoder out = new Encoder();
+      out.bytes(target);
+      out.bytes(GraphWriter.write(graph, weights));
+      for (Tensor constant : weights.tensors()) {
+        WeightTable.writeLayout(out, Tensors.view(constant).layout());
+        out.bytes(WeightTable.withBytes(constant, DiskExecutable::summary));
+      }
+      return new Key(out.toBytes(), weights.tensors());
+    }
 
-  @GuardedBy("lock")
-  private final WeightTable weights = new WeightTable();
+    /** Returns the key of a package's graph, or null if nothing identifies the target. */
+    public static @Nullable Key of(byte @Nullable [] target, PackageFile file) {
+      if (target == null) {
+        return null;
+      }
+      Encoder out = new Encoder();
+      out.bytes(target);
+      out.number(file.checksum());
+      return new Key(out.toBytes(), file.weights());
+    }
+  }
+
+  private final DiskCache disk;
+  private final Supplier<@Nullable Key> keyMaker;
+  private final ReentrantLock lock = new ReentrantLock();
 
   @GuardedBy("lock")
   private boolean restored;
 
   @GuardedBy("lock")
-  private byte @Nullable [] key;
+  private @Nullable Key key;
 
-  /** Makes the store, given what identifies the target, or gives null if nothing does. */
-  public DiskExecutable(DiskCache disk, Graph graph, Supplier<byte @Nullable []> target) {
+  /** Makes the store. The key is made on first need, since that reads all the weights. */
+  public DiskExecutable(DiskCache disk, Supplier<@Nullable Key> keyMaker) {
     this.disk = disk;
-    this.graph = graph;
-    this.target = target;
+    this.keyMaker = keyMaker;
+  }
+
+  /** Returns the stored executable to the first caller, and null to others or if there is none. */
+  public @Nullable Executable take() {
+    lock.lock();
+    try {
+      if (restored) {
+        return null;
+      }
+      restored = true;
+      key = keyMaker.get();
+      if (key == null) {
+        return null;
+      }
+      byte[] entry = disk.readExecutable(name(key.bytes));
+      Decoder in = entry == null ? null : new Decoder(entry);
+      return in != null && Arrays.equals(in.bytes(), key.bytes) ? read(in, key.weights) : null;
+    } finally {
+      lock.unlock();
+    }
   }
 
   @Override
   public void restore(Executable empty) {
-    lock.lock();
+    lock.lock(); // Other callers must find the executable filled.
     try {
-      if (restored) {
-        return;
-      }
-      restored = true;
-      key = key();
-      byte[] entry = key == null ? null : disk.readExecutable(name(key)).orElse(null);
-      Decoder in = entry == null ? null : new Decoder(entry);
-      if (in != null && Arrays.equals(in.bytes(), key)) {
-        Executable stored = read(in, weights.tensors());
+      Executable stored = take();
+      if (stored != null) {
         empty.families().putAll(stored.families());
         empty.main().cases().putAll(stored.main().cases());
       }
@@ -82,26 +123,9 @@ public final class DiskExecutable implements ExecutableStore {
     }
   }
 
-  @GuardedBy("lock")
-  private byte @Nullable [] key() {
-    byte[] identity = target.get();
-    if (identity == null) {
-      return null;
-    }
-    Encoder out = new Encoder();
-    out.bytes(identity);
-    out.bytes(GraphWriter.write(graph, weights));
-    for (Tensor constant : weights.tensors()) {
-      WeightTable.writeLayout(out, Tensors.view(constant).layout());
-      out.bytes(WeightTable.withBytes(constant, DiskExecutable::summary));
-    }
-    return out.toBytes();
-  }
-
   /** The entry holds the whole key, so a weak name is enough, and spares a start SHA-256's cost. */
   private static String name(byte[] key) {
-    String checksum = HexFormat.of().toHexDigits(Digests.checksum(MemorySegment.ofArray(key)));
-    return "0".repeat(DiskCache.NAME_DIGITS - checksum.length()).concat(checksum);
+    return DiskCache.name(Digests.checksum(MemorySegment.ofArray(key)));
   }
 
   private static byte[] summary(MemorySegment bytes) {
@@ -125,9 +149,9 @@ public final class DiskExecutable implements ExecutableStore {
   public void save(Executable executable) {
     lock.lock();
     try {
-      byte[] entry = key == null ? null : write(key, executable, weights.tensors());
+      byte[] entry = key == null ? null : write(key.bytes, executable, key.weights);
       if (key != null && entry != null) {
-        disk.writeExecutable(name(key), entry);
+        disk.writeExecutable(name(key.bytes), entry);
       }
     } finally {
       lock.unlock();

@@ -42,6 +42,7 @@ public final class PackageFile {
 
   private final Path path;
   private final Storage storage;
+  private final long checksum;
   private final PackageDirectory directory;
   private final List<Tensor> weights = new ArrayList<>();
 
@@ -52,7 +53,8 @@ public final class PackageFile {
     ByteBuffer trailer =
         ByteBuffer.wrap(bytes(new PackageDirectory.Extent(end, TRAILER_BYTES))).order(ORDER);
     long start = trailer.getLong();
-    if (trailer.getLong() != Digests.checksum(storage.segment().asSlice(0, end + Long.BYTES))) {
+    this.checksum = trailer.getLong();
+    if (checksum != Digests.checksum(storage.segment().asSlice(0, end + Long.BYTES))) {
       throw refusal(path, "the package is damaged: its checksum does not match");
     }
     try {
@@ -124,6 +126,16 @@ public final class PackageFile {
   /** Returns what it holds. */
   public PackageDirectory directory() {
     return directory;
+  }
+
+  /** Returns the checksum of all that it holds. */
+  long checksum() {
+    return checksum;
+  }
+
+  /** Returns its constants, by their numbers. */
+  List<Tensor> weights() {
+    return weights;
   }
 
   /** Returns a new graph, which the caller owns. */

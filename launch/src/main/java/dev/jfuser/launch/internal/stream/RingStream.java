@@ -18,6 +18,7 @@ import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionStream;
 import dev.jfuser.launch.Settings;
 import dev.jfuser.launch.internal.settings.Setting;
+import dev.jfuser.memory.internal.Daemons;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CancellationException;
@@ -52,7 +53,7 @@ public final class RingStream implements FusionStream {
   private final AtomicInteger depth = new AtomicInteger();
   private final RingBuffer<Cell> ring;
   private final SequenceBarrier barrier;
-  private final CompletableFuture<@Nullable Void> ended = new CompletableFuture<>();
+  private final Thread consumer;
   private final Sequence consumed = new Sequence();
   private final boolean mayYield;
 
@@ -89,11 +90,8 @@ public final class RingStream implements FusionStream {
             waitStrategy(Setting.WAIT_STRATEGY.in(settings)));
     ring.addGatingSequences(consumed);
     this.barrier = ring.newBarrier();
-    Thread.ofPlatform()
-        .name("jfuser-stream")
-        .daemon()
-        .inheritInheritableThreadLocals(false)
-        .start(this::serve);
+    this.consumer = Daemons.unstarted("jfuser-stream", this::serve);
+    consumer.start();
   }
 
   private static WaitStrategy waitStrategy(Settings.WaitStrategy choice) {
@@ -172,7 +170,6 @@ public final class RingStream implements FusionStream {
       }
       waiting.clear();
     }
-    ended.complete(null);
   }
 
   private void answer() {
@@ -258,7 +255,7 @@ public final class RingStream implements FusionStream {
     permits.acquireUninterruptibly(capacity);
     permits.release(capacity); // Producers that still wait must wake to see the close.
     barrier.alert();
-    ended.join();
+    Daemons.join(consumer);
     onClose.accept(this);
   }
 }

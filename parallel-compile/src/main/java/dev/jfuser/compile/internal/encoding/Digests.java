@@ -1,7 +1,10 @@
 package dev.jfuser.compile.internal.encoding;
 
+import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
+import java.nio.channels.FileChannel;
+import java.nio.file.Path;
 import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
 import java.util.HexFormat;
@@ -10,6 +13,9 @@ import java.util.zip.CRC32C;
 
 /** Names bytes by their contents. */
 public final class Digests {
+  /** Small enough that a checksum's second pass finds it in cache. */
+  private static final int CHUNK_BYTES = 256 << 10;
+
   private Digests() {}
 
   /** Returns the SHA-256 digest in lower-case hexadecimal. */
@@ -26,15 +32,36 @@ public final class Digests {
    * accidental change but one in 2^64, and is no defence against a deliberate one.
    */
   public static long checksum(MemorySegment bytes) {
-    // Small enough that the second pass finds it in cache.
-    int chunk = 256 << 10;
-    CRC32 first = new CRC32();
-    CRC32C second = new CRC32C();
-    for (long at = 0; at < bytes.byteSize(); at += chunk) {
-      ByteBuffer part = bytes.asSlice(at, Math.min(chunk, bytes.byteSize() - at)).asByteBuffer();
-      first.update(part);
-      second.update(part.rewind());
+    Checksum sum = new Checksum();
+    for (long at = 0; at < bytes.byteSize(); at += CHUNK_BYTES) {
+      sum.add(bytes.asSlice(at, Math.min(CHUNK_BYTES, bytes.byteSize() - at)).asByteBuffer());
     }
-    return first.getValue() << Integer.SIZE | second.getValue();
+    return sum.value();
+  }
+
+  /** Returns the same checksum of a file. It is not mapped, so it may change at any time. */
+  public static long checksum(Path file) throws IOException {
+    Checksum sum = new Checksum();
+    ByteBuffer chunk = ByteBuffer.allocateDirect(CHUNK_BYTES);
+    try (FileChannel channel = FileChannel.open(file)) {
+      while (channel.read(chunk.clear()) >= 0) {
+        sum.add(chunk.flip());
+      }
+    }
+    return sum.value();
+  }
+
+  private static final class Checksum {
+    private final CRC32 first = new CRC32();
+    private final CRC32C second = new CRC32C();
+
+    void add(ByteBuffer chunk) {
+      first.update(chunk);
+      second.update(chunk.rewind());
+    }
+
+    long value() {
+      return first.getValue() << Integer.SIZE | second.getValue();
+    }
   }
 }

@@ -163,21 +163,16 @@ public final class SizeProgram {
 
     @SuppressWarnings("EnumOrdinal")
     private int atom(Atom atom) {
-      return switch (atom) {
-        case Atom.Symbol symbol -> {
-          Integer register = expressions.get(Poly.of(symbol));
-          if (register == null) {
-            throw new IllegalArgumentException(
-                "size '" + symbol + "' is not decided by the shape of any input");
-          }
-          yield register;
-        }
-        case Atom.Call call ->
-            apply(
-                FIRST_FUNCTION + call.kind().ordinal(),
-                register(call.left()),
-                register(call.right()));
-      };
+      if (atom instanceof Atom.Call call) {
+        return apply(
+            FIRST_FUNCTION + call.kind().ordinal(), register(call.left()), register(call.right()));
+      }
+      Integer register = expressions.get(Poly.of(atom));
+      if (register == null) {
+        throw new IllegalArgumentException(
+            "size '" + atom + "' is not decided by the shape of any input");
+      }
+      return register;
     }
 
     private int apply(int operation, int left, int right) {

@@ -1,5 +1,6 @@
 package dev.jfuser.cpu.internal.link;
 
+import dev.jfuser.memory.internal.Handles;
 import java.lang.foreign.FunctionDescriptor;
 import java.lang.foreign.Linker;
 import java.lang.foreign.MemorySegment;
@@ -32,7 +33,7 @@ public final class Downcall {
     try {
       return (long) SIX.invokeExact(function, a, b, c, d, e, f);
     } catch (Throwable thrown) {
-      throw unchecked(thrown);
+      throw Handles.rethrow(thrown);
     }
   }
 
@@ -43,17 +44,10 @@ public final class Downcall {
 
   /** Returns a function of the C library or of its mathematics library. */
   static MemorySegment libc(String name) {
-    return Linker.nativeLinker()
-        .defaultLookup()
-        .find(name)
-        .orElseThrow(
-            () -> new IllegalStateException("the C library has no function '" + name + "'"));
-  }
-
-  static RuntimeException unchecked(Throwable thrown) {
-    if (thrown instanceof Error error) {
-      throw error;
+    MemorySegment function = Linker.nativeLinker().defaultLookup().find(name).orElse(null);
+    if (function == null) {
+      throw new IllegalStateException("the C library has no function '" + name + "'");
     }
-    return thrown instanceof RuntimeException e ? e : new IllegalStateException(thrown);
+    return function;
   }
 }

@@ -6,7 +6,6 @@ import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
-import java.util.function.ObjIntConsumer;
 
 /** The sections, symbols and relocations of a 64-bit little-endian relocatable ELF file. */
 final class ElfObject {
@@ -60,15 +59,15 @@ final class ElfObject {
               file.getInt(at + 44),
               Math.max(1, size(at + 48))));
     }
-    entries(SYMBOL_TABLE, this::readSymbol);
-    entries(RELOCATIONS, this::readRelocation);
-  }
-
-  private void entries(int kind, ObjIntConsumer<Section> read) {
     for (Section section : sections) {
       Objects.checkFromIndexSize(section.offset, section.size, file.capacity());
-      for (int at = 0; section.kind == kind && at < section.size; at += ENTRY_BYTES) {
-        read.accept(section, section.offset + at);
+      for (int at = 0; section.kind == SYMBOL_TABLE && at < section.size; at += ENTRY_BYTES) {
+        readSymbol(section, section.offset + at);
+      }
+    }
+    for (Section section : sections) {
+      for (int at = 0; section.kind == RELOCATIONS && at < section.size; at += ENTRY_BYTES) {
+        readRelocation(section, section.offset + at);
       }
     }
   }

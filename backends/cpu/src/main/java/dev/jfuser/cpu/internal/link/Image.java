@@ -64,11 +64,10 @@ final class Image {
       }
     }
     boolean x86 = object.machine() == ElfObject.X86_64;
-    stubs.forEach(
-        (name, at) ->
-            bytes
-                .putLong(at, x86 ? X86_STUB : AARCH64_STUB)
-                .putLong(at + Long.BYTES, outside.applyAsLong(name)));
+    for (Map.Entry<String, Integer> stub : stubs.entrySet()) {
+      bytes.putLong(stub.getValue(), x86 ? X86_STUB : AARCH64_STUB);
+      bytes.putLong(stub.getValue() + Long.BYTES, outside.applyAsLong(stub.getKey()));
+    }
     for (Relocation relocation : object.relocations()) {
       int place = starts[relocation.section()] + relocation.offset();
       int target = Math.toIntExact(offset(relocation.symbol()) + relocation.addend());

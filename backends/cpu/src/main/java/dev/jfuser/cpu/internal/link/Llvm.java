@@ -2,6 +2,7 @@ package dev.jfuser.cpu.internal.link;
 
 import dev.jfuser.compile.internal.backend.NativeLibraries;
 import dev.jfuser.cpu.internal.machine.Isa;
+import dev.jfuser.memory.internal.Handles;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.lang.foreign.SymbolLookup;
@@ -97,7 +98,7 @@ public final class Llvm {
               (long) POSITION_INDEPENDENT,
               (long) SMALL_CODE_MODEL);
     } catch (Throwable thrown) {
-      throw Downcall.unchecked(thrown);
+      throw Handles.rethrow(thrown);
     }
   }
 

@@ -14,9 +14,10 @@ import org.jspecify.annotations.Nullable;
  * One runtime's compute threads, which concurrent callers share.
  *
  * <p>Each caller posts its job on a {@link JobBoard} of its own and works on it, so callers never
- * wait for each other. The callers count against the budget of threads: with {@code c} of them,
- * only the first {@code threads - c} workers help. A worker checks that after each chunk, and a
- * caller that sees the number fall wakes workers again.
+ * wait for each other. A caller counts against the budget of threads from {@link #enter} to {@link
+ * #leave}, which span a whole run of kernels. With {@code c} callers, only the first {@code threads
+ * - c} workers help. A worker checks that after each chunk, and a caller that sees the number fall
+ * wakes workers again.
  *
  * <p>An owner whose stack overflows can neither count its chunks nor leave while workers use its
  * memory. It sets the board's {@code abandoned} and then reads each {@code serving}; a worker sets
@@ -30,9 +31,8 @@ public final class ComputePool implements AutoCloseable {
   private static final int SCRATCH_ALIGNMENT = 64;
 
   private static final long POLITE_AFTER_NANOS = 10_000;
-  private static final long IDLE_SPIN_NANOS = 100_000;
+
   private static final long BUSY_SPIN_NANOS = 1_000_000;
-  private static final int SPINS_PER_CLOCK_READING = 32;
 
   private final AtomicLongArray padded = new AtomicLongArray(2 * JobBoard.APART);
   private final int threads;
@@ -48,29 +48,36 @@ public final class ComputePool implements AutoCloseable {
   public ComputePool(int threads) {
     this.threads = threads;
     this.workers = new Worker[threads - 1];
-    Arrays.setAll(workers, Worker::new);
+    for (int i = 0; i < workers.length; i++) {
+      workers[i] = new Worker(i);
+    }
+  }
+
+  /** Counts the calling thread as one that computes, until it leaves. */
+  public void enter() {
+    padded.incrementAndGet(CALLERS);
+  }
+
+  /** Ends what {@link #enter} began. It needs no more stack than that did. */
+  public void leave() {
+    padded.decrementAndGet(CALLERS);
   }
 
   /** Runs a job, and returns when all of it is done. An interrupt is kept for the caller. */
   public void run(Job job, long arguments, long scratch) {
-    padded.incrementAndGet(CALLERS);
-    try {
-      int chunks = job.chunks();
-      for (int next = 0; next < chunks; next++) {
-        Owner owner = claimBoard();
-        if (owner != null) {
-          try {
-            share(owner, job, arguments, scratch, next);
-          } finally {
-            owner.board.release();
-          }
-          return;
+    int chunks = job.chunks();
+    for (int next = 0; next < chunks; next++) {
+      Owner owner = helpers() > 0 ? claimBoard() : null;
+      if (owner != null) {
+        try {
+          share(owner, job, arguments, scratch, next);
+        } finally {
+          owner.board.release();
         }
-        // Every board has a caller, so no worker is free. One may be after this chunk.
-        job.run(arguments, scratch, next, next + 1, next > 0);
+        return;
       }
-    } finally {
-      padded.decrementAndGet(CALLERS);
+      // No worker is free. One may be after this chunk.
+      job.run(arguments, scratch, next, next + 1, next > 0);
     }
   }
 
@@ -122,7 +129,8 @@ public final class ComputePool implements AutoCloseable {
     }
     Throwable thrown;
     try {
-      board.post(job, arguments, scratch, first, seats);
+      owner.begin(scratch);
+      board.post(job, arguments, first, seats);
       board.work(0, owner);
       thrown = board.finish();
     } catch (Throwable overflow) {
@@ -170,20 +178,29 @@ public final class ComputePool implements AutoCloseable {
   /** The part of whichever caller has claimed a board. */
   private final class Owner implements JobBoard.Member {
     final JobBoard board;
+    private long scratch;
     private int helpersSeen;
 
     Owner(JobBoard board) {
       this.board = board;
     }
 
+    /** Writes only what has changed, since spinning workers read this cache line. */
+    void begin(long ownScratch) {
+      int now = helpers();
+      if (scratch != ownScratch || helpersSeen != now) {
+        scratch = ownScratch;
+        helpersSeen = now;
+      }
+    }
+
     @Override
     public long scratch(long bytes) {
-      throw new IllegalStateException("a caller brings its own scratch");
+      return scratch;
     }
 
     @Override
     public void joined(JobBoard board, int seat) {
-      helpersSeen = helpers();
       wakeBelow(board, 0);
     }
 
@@ -262,9 +279,9 @@ public final class ComputePool implements AutoCloseable {
     }
 
     /**
-     * Spins for longer while a job is still running, since another tends to follow it. Between jobs
-     * it soon offers its core to the threads that the last job's result has woken, and it gives the
-     * core up as soon as callers need it.
+     * Spins for longer while a caller is computing, since its next job is near. Between calls it
+     * soon offers its core to the threads that the last result has woken, and it gives the core up
+     * as soon as callers need it.
      */
     @SuppressWarnings("ThreadPriorityCheck")
     private @Nullable JobBoard spinForWork() {
@@ -276,7 +293,7 @@ public final class ComputePool implements AutoCloseable {
           return board;
         }
         Thread.onSpinWait();
-        if (spins % SPINS_PER_CLOCK_READING != 0) {
+        if (spins % JobBoard.SPINS_PER_CLOCK_READING != 0) {
           continue;
         }
         long now = System.nanoTime();
@@ -285,9 +302,9 @@ public final class ComputePool implements AutoCloseable {
         }
         if (!mayHelp() || closed) {
           return null;
-        } else if (anyBusy() && now - start < BUSY_SPIN_NANOS) {
+        } else if (isJobNear() && now - start < BUSY_SPIN_NANOS) {
           lastBusy = now;
-        } else if (now - lastBusy > IDLE_SPIN_NANOS) {
+        } else if (now - lastBusy > JobBoard.SPIN_NANOS) {
           return null;
         } else {
           Thread.yield();
@@ -295,13 +312,16 @@ public final class ComputePool implements AutoCloseable {
       }
     }
 
-    private boolean anyBusy() {
+    /**
+     * An owner that has parked waits for a worker that has lost its core, and may need this one.
+     */
+    private boolean isJobNear() {
       for (Owner owner : owners) {
-        if (owner.board.isBusy()) {
-          return true;
+        if (owner.board.isOwnerParked()) {
+          return false;
         }
       }
-      return false;
+      return helpers() < threads;
     }
 
     @Override

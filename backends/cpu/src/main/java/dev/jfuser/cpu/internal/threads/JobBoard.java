@@ -2,6 +2,7 @@ package dev.jfuser.cpu.internal.threads;
 
 import static java.util.Objects.requireNonNull;
 
+import java.lang.invoke.VarHandle;
 import java.util.concurrent.atomic.AtomicLongArray;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
@@ -28,8 +29,10 @@ final class JobBoard {
   /** In a range's word, beside its first chunk (high half) and its end (low half). */
   private static final long BEGUN = Long.MIN_VALUE;
 
-  private static final long SPIN_NANOS = 100_000;
-  private static final int SPINS_PER_CLOCK_READING = 32;
+  /** How long a thread spins before it parks. */
+  static final long SPIN_NANOS = 100_000;
+
+  static final int SPINS_PER_CLOCK_READING = 32;
 
   /** A thread's part in one job. */
   interface Member {
@@ -56,7 +59,7 @@ final class JobBoard {
 
   private @Nullable Job job;
   private long arguments;
-  private long ownersScratch;
+
   private int seats;
 
   JobBoard(int allSeats, int firstWorker) {
@@ -74,27 +77,28 @@ final class JobBoard {
     words.compareAndSet(OWNED, 1, 0);
   }
 
-  /** Returns whether an owner is computing, so that another job is likely to follow soon. */
-  boolean isBusy() {
-    return words.get(OWNED) != 0 && waiting == null;
+  boolean isOwnerParked() {
+    return waiting != null;
   }
 
   /** Offers the chunks from {@code first} on to so many seats. For the owner. */
-  void post(Job job, long arguments, long scratch, int first, int seats) {
+  void post(Job job, long arguments, int first, int seats) {
     if (abandoned) {
       forgetAbandonedJob();
     }
     this.job = job;
     this.arguments = arguments;
-    this.ownersScratch = scratch;
+
     this.seats = seats;
     long chunks = (long) job.chunks() - first;
     words.setPlain(UNFINISHED, chunks);
     // Downwards, so that a seat that sees its range also sees those of the seats that it wakes.
     for (int seat = seats - 1; seat >= 0; seat--) {
       long start = first + chunks * seat / seats;
-      words.set(range(seat), start << 32 | (first + chunks * (seat + 1) / seats));
+      words.setRelease(range(seat), start << 32 | (first + chunks * (seat + 1) / seats));
     }
+    // A worker sets `parked` and then reads the ranges; the owner reads `parked` after this fence.
+    VarHandle.fullFence();
   }
 
   private void forgetAbandonedJob() {
@@ -159,7 +163,7 @@ final class JobBoard {
           member.joined(this, seat);
         }
         Job posted = requireNonNull(job);
-        long scratch = seat == 0 ? ownersScratch : member.scratch(posted.scratchBytes());
+        long scratch = member.scratch(posted.scratchBytes());
         posted.run(arguments, scratch, chunk, chunk + 1, chunk == previous + 1);
         previous = chunk;
       } catch (Throwable thrown) {

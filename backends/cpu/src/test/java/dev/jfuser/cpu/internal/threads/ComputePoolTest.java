@@ -35,6 +35,15 @@ class ComputePoolTest {
     }
   }
 
+  private static void call(ComputePool pool, Job job) {
+    pool.enter();
+    try {
+      pool.run(job, 0, 0);
+    } finally {
+      pool.leave();
+    }
+  }
+
   /** Returns a job that only ends if each of its chunks gets a thread of its own. */
   private static Job meeting(int threads, IntConsumer then) {
     Phaser phaser = new Phaser(threads);
@@ -76,7 +85,7 @@ class ComputePoolTest {
           }
           runs[chunk]++;
         };
-    pool.run(new Chunks(runs.length, random.nextInt(2, 5), count), 0, 0);
+    call(pool, new Chunks(runs.length, random.nextInt(2, 5), count));
     assertThat(runs).containsOnly(1);
   }
 
@@ -85,7 +94,7 @@ class ComputePoolTest {
     Set<Thread> workers = ConcurrentHashMap.newKeySet();
     try (ComputePool pool = new ComputePool(5)) {
       for (int round = 0; round < 3; round++) {
-        pool.run(meeting(5, _ -> workers.add(Thread.currentThread())), 0, 0);
+        call(pool, meeting(5, _ -> workers.add(Thread.currentThread())));
         workers.remove(Thread.currentThread());
         while (!workers.stream()
             .allMatch(worker -> LockSupport.getBlocker(worker) instanceof ComputePool)) {
@@ -105,13 +114,29 @@ class ComputePoolTest {
             gate.arriveAndAwaitAdvance();
             gate.arriveAndAwaitAdvance();
           };
-      Thread first = Thread.ofPlatform().start(() -> pool.run(new Chunks(2, 2, hold), 0, 0));
+      Thread first = Thread.ofPlatform().start(() -> call(pool, new Chunks(2, 2, hold)));
       gate.arriveAndAwaitAdvance();
       List<Thread> used = new ArrayList<>();
-      pool.run(new Chunks(8, 2, _ -> used.add(Thread.currentThread())), 0, 0);
+      call(pool, new Chunks(8, 2, _ -> used.add(Thread.currentThread())));
       gate.arrive();
       first.join();
       assertThat(used).hasSize(8).containsOnly(Thread.currentThread());
+    }
+  }
+
+  @Test
+  void aCallerBetweenTwoJobsStillCounts() {
+    try (ComputePool pool = new ComputePool(2)) {
+      call(pool, meeting(2, _ -> {}));
+      pool.enter();
+      Set<Thread> used = ConcurrentHashMap.newKeySet();
+      IntConsumer slow =
+          _ -> {
+            used.add(Thread.currentThread());
+            LockSupport.parkNanos(1_000_000);
+          };
+      call(pool, new Chunks(8, 2, slow));
+      assertThat(used).containsOnly(Thread.currentThread());
     }
   }
 
@@ -120,8 +145,8 @@ class ComputePoolTest {
     Phaser all = new Phaser(4);
     Job job = new Chunks(2, 2, _ -> all.arriveAndAwaitAdvance());
     try (ComputePool pool = new ComputePool(4)) {
-      Thread first = Thread.ofPlatform().start(() -> pool.run(job, 0, 0));
-      pool.run(job, 0, 0);
+      Thread first = Thread.ofPlatform().start(() -> call(pool, job));
+      call(pool, job);
       first.join();
     }
     assertThat(all.getPhase()).isEqualTo(1);
@@ -137,7 +162,7 @@ class ComputePoolTest {
             gate.arriveAndAwaitAdvance();
             gate.arriveAndAwaitAdvance();
           };
-      Thread first = Thread.ofPlatform().start(() -> pool.run(new Chunks(2, 2, hold), 0, 0));
+      Thread first = Thread.ofPlatform().start(() -> call(pool, new Chunks(2, 2, hold)));
       gate.arriveAndAwaitAdvance();
       IntConsumer outlastThenMeet =
           chunk -> {
@@ -148,7 +173,7 @@ class ComputePoolTest {
               pair.arriveAndAwaitAdvance();
             }
           };
-      pool.run(new Chunks(3, 2, outlastThenMeet), 0, 0);
+      call(pool, new Chunks(3, 2, outlastThenMeet));
     }
     assertThat(pair.getPhase()).isEqualTo(1);
   }
@@ -167,7 +192,7 @@ class ComputePoolTest {
         };
     try (ComputePool pool = new ComputePool(2)) {
       caller.interrupt();
-      pool.run(meeting(2, outlastTheSpin), 0, 0);
+      call(pool, meeting(2, outlastTheSpin));
       assertThat(Thread.interrupted()).isTrue();
       assertThat(done).containsOnly(true);
     }
@@ -183,9 +208,9 @@ class ComputePoolTest {
           }
         };
     try (ComputePool pool = new ComputePool(2)) {
-      assertThatThrownBy(() -> pool.run(meeting(2, fail), 0, 0)).hasCause(broken);
+      assertThatThrownBy(() -> call(pool, meeting(2, fail))).hasCause(broken);
       Set<Thread> used = ConcurrentHashMap.newKeySet();
-      pool.run(meeting(2, _ -> used.add(Thread.currentThread())), 0, 0);
+      call(pool, meeting(2, _ -> used.add(Thread.currentThread())));
       assertThat(used).hasSize(2);
     }
   }
@@ -196,7 +221,7 @@ class ComputePoolTest {
     pool.close();
     pool.close();
     List<Thread> used = new ArrayList<>();
-    pool.run(new Chunks(4, 2, _ -> used.add(Thread.currentThread())), 0, 0);
+    call(pool, new Chunks(4, 2, _ -> used.add(Thread.currentThread())));
     assertThat(used).hasSize(4).containsOnly(Thread.currentThread());
   }
 }

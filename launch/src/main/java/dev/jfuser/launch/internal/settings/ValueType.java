@@ -1,25 +1,40 @@
 package dev.jfuser.launch.internal.settings;
 
+import dev.jfuser.launch.Settings;
 import java.math.BigDecimal;
 import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.format.DateTimeParseException;
-import java.util.EnumSet;
+import java.util.ArrayList;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Locale;
 import java.util.Map;
-import java.util.Optional;
 import java.util.concurrent.TimeUnit;
-import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** Parsers of settings' values. Each throws an exception whose message is what it expected. */
-final class ValueParsers {
-  private static final Pattern QUANTITY =
-      Pattern.compile("([0-9]{1,19}(?:\\.[0-9]{1,9})?) ?([a-z]*)");
+/**
+ * The kinds of value that settings have. One switch reads them all: a lambda for each would slow
+ * every start.
+ */
+enum ValueType {
+  TEXT,
+  LOWER_CASE,
+  BOOLEAN,
+  INTEGER,
+  COUNT,
+  THREADS,
+  CAPACITY,
+  DEVICE_INDEX,
+  BYTES,
+  DURATION,
+  DURATION_OR_ZERO,
+  PATH,
+  WAIT_STRATEGY;
+
+  private static final String QUANTITY = "([0-9]{1,19}(?:\\.[0-9]{1,9})?) ?([a-z]*)";
   private static final Map<String, Long> BYTE_UNITS = byteUnits();
   private static final Map<String, Long> NANO_UNITS =
       Map.of(
@@ -31,7 +46,24 @@ final class ValueParsers {
           "h", TimeUnit.HOURS.toNanos(1),
           "d", TimeUnit.DAYS.toNanos(1));
 
-  private ValueParsers() {}
+  /** Returns a text's value, or throws {@link IllegalArgumentException} with what it expected. */
+  Object parse(String text) {
+    return switch (this) {
+      case TEXT -> name(text);
+      case LOWER_CASE -> lower(name(text));
+      case BOOLEAN -> bool(text);
+      case INTEGER -> between(text, Long.MIN_VALUE, Long.MAX_VALUE, "a 64-bit integer");
+      case COUNT -> between(text, 0, Long.MAX_VALUE, "an integer that is not negative");
+      case THREADS -> between(text, 1, 1024);
+      case CAPACITY -> between(text, 1, 1 << 20);
+      case DEVICE_INDEX -> between(text, 0, 1023);
+      case BYTES -> quantity(text, BYTE_UNITS, "a size such as 1048576 or 64MiB");
+      case DURATION -> duration(text, false, "a positive duration such as 500ms, 30s or 10m");
+      case DURATION_OR_ZERO -> duration(text, true, "a duration such as 0s, 500ms or 30s");
+      case PATH -> path(text);
+      case WAIT_STRATEGY -> oneOf(text, Settings.WaitStrategy.values());
+    };
+  }
 
   private static Map<String, Long> byteUnits() {
     Map<String, Long> units = new HashMap<>(Map.of("", 1L, "b", 1L));
@@ -49,18 +81,14 @@ final class ValueParsers {
     return text.toLowerCase(Locale.ROOT);
   }
 
-  static String text(String text) {
+  private static String name(String text) {
     if (text.isBlank()) {
       throw new IllegalArgumentException("a name");
     }
     return text;
   }
 
-  static String word(String text) {
-    return lower(text(text));
-  }
-
-  static boolean bool(String text) {
+  private static boolean bool(String text) {
     return switch (lower(text)) {
       case "true" -> true;
       case "false" -> false;
@@ -68,16 +96,8 @@ final class ValueParsers {
     };
   }
 
-  static long integer(String text) {
-    return between(text, Long.MIN_VALUE, Long.MAX_VALUE, "a 64-bit integer");
-  }
-
-  static long count(String text) {
-    return between(text, 0, Long.MAX_VALUE, "an integer that is not negative");
-  }
-
-  static Function<String, Integer> from(int least, int most) {
-    return text -> (int) between(text, least, most, "an integer from " + least + " to " + most);
+  private static int between(String text, int least, int most) {
+    return (int) between(text, least, most, "an integer from " + least + " to " + most);
   }
 
   private static long between(String text, long least, long most, String expected) {
@@ -91,18 +111,6 @@ final class ValueParsers {
       throw new IllegalArgumentException(expected);
     }
     return value;
-  }
-
-  static long bytes(String text) {
-    return quantity(text, BYTE_UNITS, "a size such as 1048576 or 64MiB");
-  }
-
-  static Duration duration(String text) {
-    return duration(text, false, "a positive duration such as 500ms, 30s or 10m");
-  }
-
-  static Duration durationOrZero(String text) {
-    return duration(text, true, "a duration such as 0s, 500ms or 30s");
   }
 
   private static Duration duration(String text, boolean mayBeZero, String expected) {
@@ -122,7 +130,7 @@ final class ValueParsers {
   }
 
   private static long quantity(String text, Map<String, Long> units, String expected) {
-    Matcher matcher = QUANTITY.matcher(lower(text));
+    Matcher matcher = Pattern.compile(QUANTITY).matcher(lower(text));
     Long unit = matcher.matches() ? units.get(matcher.group(2)) : null;
     // With no unit, 1.000 may be one or a thousand.
     if (unit == null || (unit == 1 && matcher.group(1).contains("."))) {
@@ -140,8 +148,12 @@ final class ValueParsers {
     }
   }
 
-  static Path path(String text) {
-    if (text.isBlank() || text.chars().anyMatch(Character::isISOControl)) {
+  private static Path path(String text) {
+    boolean fit = !text.isBlank();
+    for (int i = 0; i < text.length(); i++) {
+      fit &= !Character.isISOControl(text.charAt(i));
+    }
+    if (!fit) {
       throw new IllegalArgumentException("a path with no control characters");
     }
     try {
@@ -153,27 +165,14 @@ final class ValueParsers {
     }
   }
 
-  static <E extends Enum<E>> Function<String, E> oneOf(Class<E> type) {
-    Map<String, E> constants = new LinkedHashMap<>();
-    EnumSet.allOf(type).forEach(constant -> constants.put(lower(constant.name()), constant));
-    return text -> {
-      E constant = constants.get(lower(text));
-      if (constant == null) {
-        throw new IllegalArgumentException("one of " + String.join(", ", constants.keySet()));
-      }
-      return constant;
-    };
-  }
-
-  static <T> Function<String, Optional<T>> optional(Function<String, T> parser) {
-    return text -> {
-      try {
-        return lower(text).equals(Setting.NONE)
-            ? Optional.empty()
-            : Optional.of(parser.apply(text));
-      } catch (IllegalArgumentException e) {
-        throw new IllegalArgumentException(e.getMessage() + ", or " + Setting.NONE, e);
-      }
-    };
+  private static Enum<?> oneOf(String text, Enum<?>[] constants) {
+    List<String> names = new ArrayList<>();
+    for (Enum<?> constant : constants) {
+      names.add(lower(constant.name()));
+    }
+    if (!names.contains(lower(text))) {
+      throw new IllegalArgumentException("one of " + String.join(", ", names));
+    }
+    return constants[names.indexOf(lower(text))];
   }
 }
