@@ -55,7 +55,8 @@ record StageDispatch(
     StringBuilder line = new StringBuilder(once ? "once: " : "");
     line.append(tasks).append(tasks == 1 ? " task" : " tasks");
     if (blocking != null) {
-      line.append(" of up to %d x %d products".formatted(blocking.rows(), blocking.columns()));
+      line.append(
+          " in blocks of up to %d x %d products".formatted(blocking.rows(), blocking.columns()));
     }
     line.append(threads == 1 ? " on the caller" : " on up to " + threads + " threads");
     return line.append((mode & Abi.STREAM) != 0 ? ", with streaming stores" : "").toString();

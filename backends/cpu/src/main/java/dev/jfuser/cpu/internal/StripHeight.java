@@ -26,14 +26,23 @@ final class StripHeight {
   /** Below this share of the threads' time in use, stages that run whole are quicker. */
   private static final double LEAST_EFFICIENCY = 0.74;
 
+  /**
+   * With no more strips than this for each thread, one that falls behind can get no help, and every
+   * thread reads all the weights for the sake of few rows.
+   */
+  private static final int FEW_STRIPS_EACH = 2;
+
   private StripHeight() {}
 
   /**
    * Returns the height, a multiple of the unit, or {@link #WHOLE}.
    *
    * @param threads how many the work is worth
+   * @param heavy whether the stages multiply by packed weights, for so long that handing each to
+   *     the threads costs little
    */
-  static int choose(StripsDescriptor strips, long[] parameters, int unit, int threads) {
+  static int choose(
+      StripsDescriptor strips, long[] parameters, int unit, int threads, boolean heavy) {
     long batches = strips.batches().value(parameters);
     long rows = strips.rows().value(parameters);
     long rowBytes = Math.max(1, strips.rowBytes(parameters));
@@ -57,7 +66,11 @@ final class StripHeight {
     long most = Math.max(fewest, Math.min(rows / SHORTEST, fewest + threads));
     int best = WHOLE;
     boolean fitsWhole = (double) batches * rows * rowBytes <= MOST_WHOLE_BYTES;
-    double toBeat = fitsWhole && threads > 1 ? LEAST_EFFICIENCY : 0;
+    boolean mayRunWhole = fitsWhole && threads > 1;
+    if (mayRunWhole && heavy && batches * fewest <= (long) FEW_STRIPS_EACH * threads) {
+      return WHOLE;
+    }
+    double toBeat = mayRunWhole ? LEAST_EFFICIENCY : 0;
     for (long count = fewest; count <= most; count++) {
       int height = roundUp(Math.ceilDiv(rows, count), unit);
       long rounds = Math.ceilDiv(batches * Math.ceilDiv(rows, height), threads);

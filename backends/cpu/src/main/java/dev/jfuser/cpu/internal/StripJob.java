@@ -84,17 +84,14 @@ final class StripJob implements Job {
     long[] tasks = new long[stages.size()];
     long[] modes = new long[stages.size()];
     for (int i = 0; i < tasks.length; i++) {
-      switch (stages.get(i)) {
-        case LoopsDescriptor loops -> {
-          tasks[i] = BY_ROWS;
-          scratch[i] = loops.scratchBytes();
-        }
-        case ProductDescriptor product -> {
-          StageDispatch dispatch = product.strip(parameters, height);
-          tasks[i] = dispatch.tasks() / strips;
-          modes[i] = dispatch.mode();
-          scratch[i] = Math.max(scratch[i], dispatch.scratchBytes());
-        }
+      if (stages.get(i) instanceof ProductDescriptor product) {
+        StageDispatch dispatch = product.strip(parameters, height);
+        tasks[i] = dispatch.tasks() / strips;
+        modes[i] = dispatch.mode();
+        scratch[i] = Math.max(scratch[i], dispatch.scratchBytes());
+      } else {
+        tasks[i] = BY_ROWS;
+        scratch[i] = ((LoopsDescriptor) stages.get(i)).scratchBytes();
       }
     }
     return new Pace(columns, tasks, modes);

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.cpu.internal.threads.ComputePool;
 import dev.jfuser.cpu.internal.threads.Job;
+import dev.jfuser.cpu.internal.tiling.ProductFormat;
 import java.lang.foreign.MemorySegment;
 import java.util.ArrayList;
 import java.util.List;
@@ -18,6 +19,8 @@ import org.jspecify.annotations.Nullable;
  * share each stage.
  */
 final class StripLaunch implements Launch {
+  private static final double HEAVY_NANOS = 400_000;
+
   private final ComputePool pool;
   private final Launch before;
 
@@ -64,10 +67,11 @@ final class StripLaunch implements Launch {
     nanos = time;
     long rows = strips.batches().value(parameters) * strips.rows().value(parameters);
     int threads = StageDispatch.threads(work, budget);
+    boolean heavy = time > HEAVY_NANOS * threads && hasWeights(stages);
     int height =
         rows == 0
             ? StripHeight.WHOLE
-            : StripHeight.choose(strips, parameters, unit(stages), threads);
+            : StripHeight.choose(strips, parameters, unit(stages), threads, heavy);
 
     List<Job> bound = new ArrayList<>();
     if (height == StripHeight.WHOLE) {
@@ -104,6 +108,16 @@ final class StripLaunch implements Launch {
       }
     }
     return unit;
+  }
+
+  private static boolean hasWeights(List<StageDescriptor> stages) {
+    for (StageDescriptor stage : stages) {
+      if (stage instanceof ProductDescriptor product
+          && product.format().right() == ProductFormat.Right.PACKED) {
+        return true;
+      }
+    }
+    return false;
   }
 
   /** Returns how the stages run, for people. */

@@ -75,7 +75,7 @@ public final class DenseCopies {
 
   /**
    * Padding between the taps of a window cuts its rows into runs of one pixel. With the padding in
-   * memory, a whole row of taps is one run.
+   * memory, and the channels last, a whole row of taps is one run.
    */
   private static boolean cutsShortRuns(Node window) {
     Node below = window.operand(0);
@@ -85,7 +85,6 @@ public final class DenseCopies {
       padded |= pad.axis() == below.rank() - 2;
     }
     return padded
-        && !LayoutPlan.transposes(below)
         && channels.isConstant()
         && channels.constant() > 1
         && channels.constant() < SHORTEST_RUN;

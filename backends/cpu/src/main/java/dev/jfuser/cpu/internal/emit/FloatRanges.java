@@ -9,69 +9,114 @@ import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.function.DoubleUnaryOperator;
+import org.jspecify.annotations.Nullable;
 
-/** The bounds that clamps put on floats, apart from NaN, so that a cast need not saturate again. */
+/**
+ * What rounding and clamping by numbers make of a float, so that its cast to an integer need not
+ * saturate again. Quantising then takes a maximum, a minimum and one conversion that rounds.
+ */
 final class FloatRanges {
-  private record Range(double lowest, double highest) {}
+  /** An f32 holds the sum of any two integers up to this. */
+  private static final double SMALL = 0x1p22;
 
-  private static final Range ANY = new Range(Double.NEGATIVE_INFINITY, Double.POSITIVE_INFINITY);
+  /**
+   * A value that is NaN if its source is, and otherwise the source, rounded or not, plus an offset,
+   * within two bounds. If it is rounded, the offset and the bounds are integers; if not, the offset
+   * is 0.
+   */
+  private record Clamp(Reg source, boolean rounded, double offset, double lowest, double highest) {
+    static Clamp of(Reg source, boolean rounded) {
+      return new Clamp(source, rounded, 0, Double.NEGATIVE_INFINITY, Double.POSITIVE_INFINITY);
+    }
 
-  /** Rounding moves no value past this, which every integer type that floats are cast to holds. */
-  private static final double SMALL = 0x1p30;
+    Clamp withBounds(DoubleUnaryOperator change) {
+      return new Clamp(
+          source, rounded, offset, change.applyAsDouble(lowest), change.applyAsDouble(highest));
+    }
 
-  private final Map<Reg, Range> ranges = new HashMap<>();
-
-  /** For each result of a maximum with 0 and then a minimum with a number, what they clamp. */
-  private final Map<Reg, Reg> clampedFromZero = new HashMap<>();
-
-  /** Takes note of an assignment. */
-  void note(Reg reg, Expr value, Frame frame) {
-    if (value instanceof Expr.Binary(BinaryOp op, Reg left, Reg right) && reg.type().isFloat()) {
-      Range a = of(left, frame);
-      Range b = of(right, frame);
-      double bound = frame.value(right).knownFloat();
-      if (op == BinaryOp.MAX && bound == 0) {
-        clampedFromZero.put(reg, left);
-      } else if (op == BinaryOp.MIN && bound >= 0 && clampedFromZero.containsKey(left)) {
-        clampedFromZero.put(reg, clampedFromZero.get(left));
-      }
-      if (op == BinaryOp.MIN) {
-        ranges.put(reg, new Range(Math.min(a.lowest, b.lowest), Math.min(a.highest, b.highest)));
-      } else if (op == BinaryOp.MAX) {
-        ranges.put(reg, new Range(Math.max(a.lowest, b.lowest), Math.max(a.highest, b.highest)));
-      }
-    } else if (value instanceof Expr.Unary(UnaryOp op, Reg operand) && op == UnaryOp.ROUND) {
-      Range range = of(operand, frame);
-      ranges.put(reg, new Range(Math.rint(range.lowest), Math.rint(range.highest)));
+    boolean within(double low, double high) {
+      return lowest >= low && highest <= high;
     }
   }
 
-  /** Returns whether a float is NaN or well within an i32. */
+  /** Also for each integer that was cast from a clamp, and lost no bits by it. */
+  private final Map<Reg, Clamp> clamps = new HashMap<>();
+
+  /** Takes note of an assignment. */
+  void note(Reg reg, Expr value, Frame frame) {
+    Clamp clamp = null;
+    if (value instanceof Expr.Cast(Reg operand)) {
+      clamp = fits(operand, reg.type()) ? of(operand) : null;
+    } else if (reg.type().isFloat() && value instanceof Expr.Unary(UnaryOp op, Reg operand)) {
+      clamp = op == UnaryOp.ROUND ? rounded(operand) : null;
+    } else if (reg.type().isFloat() && value instanceof Expr.Binary(BinaryOp op, Reg a, Reg b)) {
+      double number = frame.value(b).knownFloat();
+      clamp = Double.isNaN(number) ? null : after(op, a, number);
+    }
+    if (clamp != null) {
+      clamps.put(reg, clamp);
+    }
+  }
+
+  private Clamp of(Reg reg) {
+    return clamps.getOrDefault(reg, Clamp.of(reg, false));
+  }
+
+  private boolean fits(Reg reg, DataType type) {
+    return switch (type) {
+      case U8 -> of(reg).within(0, 255);
+      case I8 -> of(reg).within(Byte.MIN_VALUE, Byte.MAX_VALUE);
+      case BOOL, I32, I64, F16, BF16, F32, F64 -> false;
+    };
+  }
+
+  private Clamp rounded(Reg operand) {
+    Clamp clamp = of(operand).withBounds(Math::rint);
+    return new Clamp(clamp.source, true, clamp.offset, clamp.lowest, clamp.highest);
+  }
+
+  private @Nullable Clamp after(BinaryOp op, Reg operand, double number) {
+    boolean whole = Math.rint(number) == number && Math.abs(number) <= SMALL;
+    Clamp clamp = of(operand).rounded && !whole ? Clamp.of(operand, false) : of(operand);
+    if (op == BinaryOp.MAX) {
+      return clamp.withBounds(bound -> Math.max(bound, number));
+    } else if (op == BinaryOp.MIN) {
+      return clamp.withBounds(bound -> Math.min(bound, number));
+    } else if (op == BinaryOp.ADD && clamp.rounded && clamp.offset == 0) {
+      return new Clamp(clamp.source, true, number, clamp.lowest + number, clamp.highest + number);
+    }
+    return null;
+  }
+
+  /** Returns whether a value is NaN or well within an i32. */
   boolean isSmall(Reg reg) {
-    Range range = ranges.getOrDefault(reg, ANY);
-    return range.lowest >= -SMALL && range.highest <= SMALL;
+    return of(reg).within(-SMALL, SMALL);
   }
 
   /**
-   * Casts a float that {@link #isSmall} to an integer. NaN gives 0, and so does a vector maximum of
-   * NaN and 0, so a clamp from 0 by numbers needs no test for it.
+   * Casts a value that {@link #isSmall} to an integer. NaN must give 0. The vector maximum turns it
+   * into the lower bound, so a clamp from 0 needs no test for it.
    */
   LlvmValue truncate(Reg reg, DataType to, Frame frame) {
-    Scalar wide = to == DataType.I64 ? Scalar.I64 : Scalar.I32;
-    LlvmValue value = frame.value(reg);
-    Reg source = clampedFromZero.get(reg);
-    LlvmValue whole;
-    if (source == null) {
-      whole = value.isNan().select(value.code().constant(wide, 0), value.to(wide));
-    } else {
-      LlvmValue highest = value.constant(of(reg, frame).highest);
-      whole = frame.value(source).max(value.constant(0.0)).min(highest).to(wide);
+    Clamp clamp = of(reg);
+    LlvmValue source = frame.value(clamp.source);
+    LlvmValue bounded =
+        source
+            .max(source.constant(clamp.lowest - clamp.offset))
+            .min(source.constant(clamp.highest - clamp.offset));
+    LlvmValue whole = clamp.rounded ? nearest(bounded, frame) : bounded.to(Scalar.I32);
+    whole = whole.add((long) clamp.offset);
+    if (clamp.lowest != 0) {
+      whole = source.isNan().select(whole.constant(0), whole);
     }
     return whole.to(Representations.stored(to));
   }
 
-  private Range of(Reg reg, Frame frame) {
-    double constant = frame.value(reg).knownFloat();
-    return Double.isNaN(constant) ? ranges.getOrDefault(reg, ANY) : new Range(constant, constant);
+  /** On x86 one instruction rounds and converts, but LLVM finds it only from {@code lrint}. */
+  private static LlvmValue nearest(LlvmValue value, Frame frame) {
+    return frame.isa().isX86() && value.element() == Scalar.F32
+        ? value.convertedBy("lrint", Scalar.I32)
+        : value.intrinsic("roundeven").to(Scalar.I32);
   }
 }

@@ -15,6 +15,7 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Objects;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.UnaryOperator;
@@ -149,6 +150,9 @@ final class LoadProgram {
       return;
     }
     LlvmValue length = frame.value(program.runLength()).mul(interleaved).max(code.constant(1));
+    Long last = end.known();
+    boolean wholeRuns =
+        Objects.equals(first.known(), 0L) && last != null && span() > 0 && last % span() == 0;
     code.loop(
         first.div(length),
         end.ceilDiv(length),
@@ -156,7 +160,11 @@ final class LoadProgram {
         run -> {
           frame.bind(program.run(), run.mul(interleaved));
           LlvmValue origin = run.mul(length);
-          body.emit(origin, first.sub(origin).max(code.constant(0)), end.sub(origin).min(length));
+          if (wholeRuns) {
+            body.emit(origin, code.constant(0), code.constant(span()));
+          } else {
+            body.emit(origin, first.sub(origin).max(code.constant(0)), end.sub(origin).min(length));
+          }
         });
   }
 

@@ -12,6 +12,7 @@ import dev.jfuser.cpu.internal.tiling.Blocking;
 import dev.jfuser.cpu.internal.tiling.ProductFormat;
 import dev.jfuser.cpu.internal.tiling.ScratchAreas;
 import java.util.List;
+import java.util.function.BiConsumer;
 import java.util.function.IntConsumer;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -58,7 +59,7 @@ final class MatmulEmitter {
     blockRows = field(1);
     blockColumns = field(2);
     blockDepth = field(3);
-    wholeDepth = frame.value(stage.k()).le(blockDepth);
+    wholeDepth = isOneStep() ? code.constant(Scalar.I1, 1) : frame.value(stage.k()).le(blockDepth);
     LlvmValue sumRows =
         wholeDepth
             .select(code.constant(0), blockRows)
@@ -69,6 +70,10 @@ final class MatmulEmitter {
     left = new LeftRows(frame, statements, stage, plan, areas);
     right = new RightPanels(frame, statements, stage, plan, areas);
     epilogue = new Epilogue(frame, stage, statements);
+  }
+
+  private boolean isOneStep() {
+    return stage.k() instanceof Quantity.Fixed(long k) && Blocking.takesWhole(format, k);
   }
 
   private LlvmValue field(int position) {
@@ -106,11 +111,16 @@ final class MatmulEmitter {
     LlvmValue rowMajor = frame.flag(Blocking.ROW_MAJOR);
     LlvmValue inner = rowMajor.select(across, down);
     LlvmValue outer = rowMajor.select(down, across);
+    LlvmValue slices = field(0).lshr(Blocking.SLICES_SHIFT);
+    LlvmValue sliceRows =
+        blockRows.min(m).ceilDiv(slices.mul(format.tileRows())).mul(format.tileRows());
     frame.eachTask(
         task -> {
-          LlvmValue line = task.div(inner);
+          LlvmValue index = task.div(slices);
+          LlvmValue slice = task.sub(index.mul(slices));
+          LlvmValue line = index.div(inner);
           LlvmValue batch = line.div(outer);
-          LlvmValue fast = task.sub(line.mul(inner));
+          LlvmValue fast = index.sub(line.mul(inner));
           LlvmValue slow = line.sub(batch.mul(outer));
           frame.bind(stage.batch(), batch);
           statements.emit(stage.prologue(), LaneGroup.outside(code));
@@ -118,27 +128,40 @@ final class MatmulEmitter {
           LlvmValue column =
               onePanel ? code.constant(0) : rowMajor.select(fast, slow).mul(blockColumns);
           LlvmValue follows = task.gt(frame.firstTask()).or(frame.flag(Abi.RESUME)).and(wholeDepth);
-          LlvmValue sameRows = follows.and(rowMajor).and(column.ne(0));
+          LlvmValue sameRows = follows.and(slice.ne(0).or(rowMajor.and(column.ne(0))));
           LlvmValue sameColumns = follows.and(rowMajor.not().or(across.eq(1))).and(row.ne(0));
           LlvmValue rowEnd = row.add(blockRows).min(m);
           LlvmValue width = onePanel ? n : n.sub(column).min(blockColumns);
-          LlvmValue k = frame.value(stage.k());
-          Variable done = code.variable(code.constant(0));
-          code.repeat(
-              () -> {
-                LlvmValue depth = k.sub(done.get()).min(blockDepth);
-                ProductBlock block =
-                    new ProductBlock(row, rowEnd, column, width, done.get(), depth);
-
+          LlvmValue from = row.add(slice.mul(sliceRows));
+          LlvmValue to = from.add(sliceRows).min(rowEnd);
+          eachDepth(
+              (first, depth) -> {
+                ProductBlock block = new ProductBlock(row, rowEnd, column, width, first, depth);
                 code.when(sameRows.not().and(depth.ne(0)), () -> left.prepare(block));
-                multiply(block, sameColumns);
-                done.set(block.depthEnd());
-                return done.get().lt(k);
+                multiply(block, from, to, sameColumns);
               });
         });
   }
 
-  private void multiply(ProductBlock block, LlvmValue copied) {
+  /** Runs the body for the start and the length of each step through the inner size. */
+  private void eachDepth(BiConsumer<LlvmValue, LlvmValue> body) {
+    LlvmValue k = frame.value(stage.k());
+    if (isOneStep()) {
+      body.accept(code.constant(0), k);
+      return;
+    }
+    Variable done = code.variable(code.constant(0));
+    code.repeat(
+        () -> {
+          LlvmValue depth = k.sub(done.get()).min(blockDepth);
+          body.accept(done.get(), depth);
+          done.update(first -> first.add(depth));
+          return done.get().lt(k);
+        });
+  }
+
+  /** Computes some of a block's rows. */
+  private void multiply(ProductBlock block, LlvmValue from, LlvmValue to, LlvmValue copied) {
 
     LlvmValue last = block.depthEnd().eq(frame.value(stage.k()));
     DotProducts dots = dotProducts();
@@ -153,8 +176,8 @@ final class MatmulEmitter {
     LlvmValue stripRows =
         byDots.select(code.constant(Blocking.DOT_ROWS), code.constant(format.tileRows()));
     code.loop(
-        block.row(),
-        block.rowEnd(),
+        from,
+        to,
         stripRows,
         row -> {
           LlvmValue rows = block.rowEnd().sub(row).min(stripRows);

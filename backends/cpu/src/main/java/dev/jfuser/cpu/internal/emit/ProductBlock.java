@@ -2,6 +2,7 @@ package dev.jfuser.cpu.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
+import java.util.Objects;
 
 /** The part of one product that a task computes, and the part of the depth that it is at. */
 record ProductBlock(
@@ -17,7 +18,7 @@ record ProductBlock(
   }
 
   LlvmValue depthEnd() {
-    return k.add(depth);
+    return Objects.equals(k.known(), 0L) ? depth : k.add(depth);
   }
 
   /** Returns the address of an element of a matrix. */

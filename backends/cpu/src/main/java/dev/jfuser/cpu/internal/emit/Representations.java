@@ -81,7 +81,7 @@ final class Representations {
     if (!value.element().isFloat()) {
       return value.to(type);
     } else if (!isa.isX86()) {
-      return value.saturated(type);
+      return value.convertedBy("fptosi.sat", type);
     }
     LlvmBuilder code = value.code();
     long lowest = -1L << (type.bits() - 1);

@@ -375,10 +375,10 @@ public final class LlvmValue {
     return cast(target.isFloat() ? "sitofp" : (widens ? "sext" : "trunc"), target);
   }
 
-  /** Truncates floats to integers, saturating, with NaN as 0. */
-  public LlvmValue saturated(Scalar target) {
+  /** Converts by an intrinsic, such as {@code fptosi.sat}. */
+  public LlvmValue convertedBy(String name, Scalar target) {
     LlvmType result = target.times(lanes());
-    return code.call(result, "llvm.fptosi.sat." + result.suffix() + "." + type.suffix(), this);
+    return code.call(result, "llvm." + name + "." + result.suffix() + "." + type.suffix(), this);
   }
 
   /** Widens an unsigned integer. */

@@ -13,15 +13,20 @@ import dev.jfuser.cpu.internal.tiling.ProductFormat.Right;
  * <p>The depth and the way of reading depend on the sizes alone. So neither the thread count nor
  * the cache's size changes a result.
  *
+ * @param slices how many tasks share a block, each taking some of its rows
  * @param rightInPlace whether the right operand is read where it lies
  * @param rowMajor whether neighbouring tasks share their rows, and not their columns
  */
-public record Blocking(int rows, int columns, int depth, boolean rightInPlace, boolean rowMajor) {
+public record Blocking(
+    int rows, int columns, int depth, int slices, boolean rightInPlace, boolean rowMajor) {
   /** The bit of a stage's mode for {@link #rightInPlace}. */
   public static final long RIGHT_IN_PLACE = 1 << 8;
 
   /** The bit of a stage's mode for {@link #rowMajor}. */
   public static final long ROW_MAJOR = 1 << 9;
+
+  /** Where the mode's flags end in the number of {@link #slices}. */
+  public static final int SLICES_SHIFT = 10;
 
   /** The width of each of the mode's fields: flags, rows, columns and depth. */
   public static final int FIELD_BITS = 16;
@@ -49,6 +54,15 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
 
   private static final double EVEN_ENOUGH = 0.94;
 
+  private static final int SLICES_PER_THREAD = 24;
+
+  /** A thread that takes a shorter slice would spend longer fetching the panel than using it. */
+  private static final int LEAST_SLICE_TILES = 3;
+
+  private Blocking(int rows, int columns, int depth, boolean rightInPlace, boolean rowMajor) {
+    this(rows, columns, depth, 1, rightInPlace, rowMajor);
+  }
+
   /** Chooses blocks that fit the second-level cache, and that so many threads can share evenly. */
   public static Blocking choose(
       ProductFormat format, ProductSizes actual, long cache, int threads) {
@@ -60,7 +74,9 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
         format.right() == Right.PACKED
             ? packed(format, sizes, cache, shares)
             : unpacked(format, sizes, cache, shares);
-    return blocking.finer(format, sizes, Math.ceilDiv(shares, batches));
+    return blocking
+        .finer(format, sizes, Math.ceilDiv(shares, batches))
+        .sliced(format, sizes, threads);
   }
 
   /** Returns blocks of exactly so many rows for one thread, in the order of their rows. */
@@ -71,6 +87,11 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
             ? whole.columns
             : even(actual.positive().n(), LARGEST_FIELD, format.panel(), 1);
     return new Blocking(rows, columns, whole.depth, whole.rightInPlace, true);
+  }
+
+  /** Returns whether every blocking takes so deep a product in one step. */
+  public static boolean takesWhole(ProductFormat format, long k) {
+    return k <= (format.right() == Right.ROW_MAJOR ? SHALLOW : deepest(format));
   }
 
   private static int depth(ProductFormat format, long k, long deepest) {
@@ -172,6 +193,20 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
     return finer.balance(sizes, threads) > balance(sizes, threads) ? finer : this;
   }
 
+  /**
+   * Cores seldom run at one speed, so even equal shares end apart, by up to a task. Slices make
+   * that short, and a thread that takes a block's slices in order still works through the block.
+   */
+  private Blocking sliced(ProductFormat format, ProductSizes sizes, int threads) {
+    if (threads == 1 || format.right() != Right.PACKED || copies(format) || depth < sizes.k()) {
+      return this;
+    }
+    long wanted = Math.ceilDiv((long) SLICES_PER_THREAD * threads, tasks(sizes));
+    long tiles = Math.ceilDiv(Math.min(rows, sizes.m()), format.tileRows());
+    long each = Math.max(LEAST_SLICE_TILES, Math.ceilDiv(tiles, wanted));
+    return new Blocking(rows, columns, depth, (int) Math.ceilDiv(tiles, each), false, rowMajor);
+  }
+
   /** Returns the mean of the threads' shares of one product over the greatest that one can get. */
   private double balance(ProductSizes sizes, long threads) {
     long tasks = Math.ceilDiv(sizes.m(), rows) * Math.ceilDiv(sizes.n(), columns);
@@ -192,7 +227,10 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
 
   /** Returns how many tasks there are. */
   public long tasks(ProductSizes sizes) {
-    return sizes.batches() * Math.ceilDiv(sizes.m(), rows) * Math.ceilDiv(sizes.n(), columns);
+    return sizes.batches()
+        * Math.ceilDiv(sizes.m(), rows)
+        * Math.ceilDiv(sizes.n(), columns)
+        * slices;
   }
 
   /** Returns how much scratch a task needs. It is enough for any smaller inner size too. */
@@ -207,6 +245,7 @@ public record Blocking(int rows, int columns, int depth, boolean rightInPlace, b
   public long mode() {
     return (rightInPlace ? RIGHT_IN_PLACE : 0)
         | (rowMajor ? ROW_MAJOR : 0)
+        | (long) slices << SLICES_SHIFT
         | (long) rows << FIELD_BITS
         | (long) columns << (2 * FIELD_BITS)
         | (long) depth << (3 * FIELD_BITS);

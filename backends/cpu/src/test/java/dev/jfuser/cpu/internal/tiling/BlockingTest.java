@@ -42,8 +42,8 @@ class BlockingTest {
     for (Right right : List.of(Right.PACKED, Right.COLUMN_MAJOR)) {
       Blocking blocking = Blocking.choose(format(Left.MATRIX, right, 4), sizes, CACHE, 64);
       long rounds = Math.ceilDiv(blocking.tasks(sizes), 64);
-      long longest =
-          rounds * Math.min(sizes.m(), blocking.rows()) * Math.min(sizes.n(), blocking.columns());
+      long rows = Math.ceilDiv(Math.min(sizes.m(), blocking.rows()), 6 * blocking.slices()) * 6;
+      long longest = rounds * Math.min(sizes.m(), rows) * Math.min(sizes.n(), blocking.columns());
       double share = (double) sizes.batches() * sizes.m() * sizes.n() / 64;
       assertThat(share / longest).as("%s as %s", right, blocking).isGreaterThan(0.5);
     }
@@ -63,6 +63,7 @@ class BlockingTest {
 
       assertThat(shared.depth()).as("%s", sizes).isEqualTo(alone.depth());
       assertThat(shared.rightInPlace()).isEqualTo(alone.rightInPlace());
+      assertThat(shared.slices()).isBetween(1, 63);
       assertThat(shared.columns() % format.panel()).isZero();
       assertThat(List.of(shared.rows(), shared.columns(), shared.depth()))
           .allMatch(field -> field > 0 && field < 1 << Blocking.FIELD_BITS);
