@@ -83,12 +83,23 @@ public final class Onnx {
   }
 
   /**
-   * A model in which some weights are inputs.
+   * A model in which some weights are inputs. Closing it closes the fusion and the weights.
    *
    * @param fusion takes the model's own inputs, and then the weights, under their names in the file
-   * @param weights their values in the file, in that order. The caller owns them and the fusion.
+   * @param weights their values in the file, in that order.
    */
-  public record Trainable(Fusion fusion, Map<String, Tensor> weights) {}
+  public record Trainable(Fusion fusion, Map<String, Tensor> weights) implements AutoCloseable {
+    /** Keeps a copy of the map, in its order. */
+    public Trainable {
+      weights = Collections.unmodifiableMap(new LinkedHashMap<>(weights));
+    }
+
+    @Override
+    public void close() {
+      fusion.close();
+      weights.values().forEach(Tensor::close);
+    }
+  }
 
   /**
    * As {@link #load(Path)}, but makes inputs of the chosen float weights, so that they have
@@ -101,11 +112,13 @@ public final class Onnx {
   public static Trainable loadTrainable(Path file, Predicate<String> chosen) throws IOException {
     Map<String, Tensor> weights = new LinkedHashMap<>();
     try (Source source = Source.of(file)) {
-      Fusion fusion = Internals.fusion(Importer.load(source, file, chosen, weights));
-      return new Trainable(fusion, Collections.unmodifiableMap(weights));
+      return new Trainable(Internals.fusion(Importer.load(source, file, chosen, weights)), weights);
     } catch (IllegalArgumentException e) {
       weights.values().forEach(Tensor::close);
       throw refusal(file.toString(), e);
+    } catch (IOException | RuntimeException e) {
+      weights.values().forEach(Tensor::close);
+      throw e;
     }
   }
 

@@ -2,6 +2,7 @@ package dev.jfuser.onnx;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
+import static org.junit.jupiter.api.parallel.ExecutionMode.CONCURRENT;
 
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
@@ -12,6 +13,7 @@ import dev.jfuser.onnx.internal.format.ModelReader;
 import dev.jfuser.onnx.internal.format.Source;
 import dev.jfuser.onnx.internal.format.Weights;
 import dev.jfuser.testkit.OnRequest;
+import dev.jfuser.testkit.onnx.Proto;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -19,10 +21,10 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
-import org.junit.jupiter.api.AfterAll;
-import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.TestFactory;
+import org.junit.jupiter.api.parallel.Execution;
 
 /**
  * Runs folders of a model, its inputs and its right outputs, through compiled kernels: ONNX's own
@@ -31,7 +33,7 @@ import org.junit.jupiter.api.TestFactory;
  * <p>{@code jfuser.onnx.cases} names the folder of current node cases, and {@code
  * jfuser.onnx.exported} one that export_models.py has filled. {@code jfuser.onnx.filter} keeps the
  * cases in whose names it finds a match, and {@code jfuser.onnx.interpret} runs them on the
- * interpreter.
+ * interpreter. Most cases are one kernel, so they run side by side to fill the compile workers.
  */
 class ConformanceTest {
   private static final Path DATA =
@@ -43,39 +45,34 @@ class ConformanceTest {
   /** For whole models, whose results near 0 are differences of much larger terms. */
   private static final Closeness MODELS = new Closeness(1e-4, 1e-5);
 
-  private static FusionRuntime runtime;
-
-  @BeforeAll
-  static void start() {
-    runtime = FusionRuntime.from("cacheDir=none");
-  }
-
-  @AfterAll
-  static void stop() {
-    runtime.close();
-  }
+  @AutoClose private static final FusionRuntime RUNTIME = FusionRuntime.from("cacheDir=none");
 
   @TestFactory
+  @Execution(CONCURRENT)
   Stream<DynamicTest> node() throws IOException {
     return suite("node", 830);
   }
 
   @TestFactory
+  @Execution(CONCURRENT)
   Stream<DynamicTest> simple() throws IOException {
     return suite("simple", 15);
   }
 
   @TestFactory
+  @Execution(CONCURRENT)
   Stream<DynamicTest> pytorchConverted() throws IOException {
     return suite("pytorch-converted", 59);
   }
 
   @TestFactory
+  @Execution(CONCURRENT)
   Stream<DynamicTest> pytorchOperator() throws IOException {
     return suite("pytorch-operator", 24);
   }
 
   @TestFactory
+  @Execution(CONCURRENT)
   @OnRequest("jfuser.onnx.cases")
   Stream<DynamicTest> current() throws IOException {
     String folder = System.getProperty("jfuser.onnx.cases");
@@ -83,6 +80,7 @@ class ConformanceTest {
   }
 
   @TestFactory
+  @Execution(CONCURRENT)
   @OnRequest("jfuser.onnx.exported")
   Stream<DynamicTest> exported() throws IOException {
     String folder = System.getProperty("jfuser.onnx.exported");
@@ -93,6 +91,7 @@ class ConformanceTest {
 
   /** Small models that rebuild faults of other runtimes, and exports from PyTorch. */
   @TestFactory
+  @Execution(CONCURRENT)
   Stream<DynamicTest> faults() throws IOException {
     return suite("faults", RESOURCES.resolve("cases"), 31, MODELS);
   }
@@ -160,7 +159,7 @@ class ConformanceTest {
     if (Boolean.getBoolean("jfuser.onnx.interpret")) {
       return Interpreter.run(fusion, inputs);
     }
-    try (CompiledFusion compiled = runtime.compile(fusion)) {
+    try (CompiledFusion compiled = RUNTIME.compile(fusion)) {
       return compiled.call(inputs);
     }
   }
@@ -168,9 +167,12 @@ class ConformanceTest {
   private static List<Tensor> tensors(Path dataSet, String prefix) throws IOException {
     List<Tensor> tensors = new ArrayList<>();
     for (int i = 0; i < children(dataSet, prefix).size(); i++) {
-      try (Source source = Source.of(Files.readAllBytes(dataSet.resolve(prefix + i + ".pb")));
+      // A model whose graph has the file's message as its one initializer.
+      byte[] tensor = Files.readAllBytes(dataSet.resolve(prefix + i + ".pb"));
+      try (Source source =
+              Source.of(new Proto().message(7, new Proto().bytes(5, tensor)).toBytes());
           Weights weights = new Weights(source, null)) {
-        tensors.add(weights.read(ModelReader.tensor(source)));
+        tensors.add(weights.read(ModelReader.model(source).graph().initializers().getFirst()));
       }
     }
     return tensors;

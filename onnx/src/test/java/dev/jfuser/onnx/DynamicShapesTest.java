@@ -26,27 +26,16 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Function;
-import org.junit.jupiter.api.AfterAll;
-import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.Test;
 
 /** The arithmetic on shapes that exporters write, each imported once and run at many sizes. */
 class DynamicShapesTest {
   private static final long[][] SIZES = {{1, 1}, {2, 5}, {3, 8}, {1, 13}, {4, 2}};
 
-  private static FusionRuntime runtime;
+  @AutoClose private static final FusionRuntime RUNTIME = FusionRuntime.from("cacheDir=none");
 
   private final Sketch sketch = new Sketch(18);
-
-  @BeforeAll
-  static void start() {
-    runtime = FusionRuntime.from("cacheDir=none");
-  }
-
-  @AfterAll
-  static void stop() {
-    runtime.close();
-  }
 
   private String tokens() {
     return sketch.input("x", F32, "batch", "length", 6);
@@ -74,7 +63,7 @@ class DynamicShapesTest {
     Fusion fusion = Onnx.load(model);
     assertThat(Internals.graph(fusion).specializer()).isNull();
     try (Peer peer = new Peer(model);
-        CompiledFusion compiled = runtime.compile(fusion)) {
+        CompiledFusion compiled = RUNTIME.compile(fusion)) {
       for (long[] sizes : SIZES) {
         Tensor x = floats(sizes[0], sizes[1], 6);
         new Closeness(1e-5, 1e-6).check(compiled.call(x), peer.run(List.of(x)));
@@ -196,7 +185,7 @@ class DynamicShapesTest {
     assertThat(graph.outputs())
         .map(output -> output.node().describe())
         .containsOnly("f32[batch, length, 6]");
-    assertThatThrownBy(() -> runtime.compile(Internals.fusion(graph)).call(floats(1, 17, 6)))
+    assertThatThrownBy(() -> RUNTIME.compile(Internals.fusion(graph)).call(floats(1, 17, 6)))
         .hasMessageContaining("length must be at most 16");
   }
 
@@ -220,7 +209,7 @@ class DynamicShapesTest {
     String a = sketch.input("a", F32, "m", "k");
     String b = sketch.input("b", F32, "j", 2);
     String sum = sketch.node("Add", sketch.node("MatMul", a, b), sketch.input("c", F32, "rows", 1));
-    CompiledFusion compiled = runtime.compile(Onnx.load(sketch.model(sum)));
+    CompiledFusion compiled = RUNTIME.compile(Onnx.load(sketch.model(sum)));
     Tensor left = Tensor.of(new float[] {1, 2, 3, 4}, 2, 2);
     assertThat(
             compiled.call(left, left, Tensor.of(new float[] {100}, 1, 1)).getFirst().toFloatArray())
@@ -250,7 +239,7 @@ class DynamicShapesTest {
     Fusion fusion = Onnx.load(sketch.model(sketch.node("Exp", sketch.node("Squeeze", x))));
     Specializer specializer = Internals.graph(fusion).specializer();
     assertThat(specializer.key(_ -> floats(3, 1))).isEqualTo(specializer.key(_ -> floats(9, 1)));
-    CompiledFusion compiled = runtime.compile(fusion);
+    CompiledFusion compiled = RUNTIME.compile(fusion);
     compiled.warmUp(Map.of("n", 1L));
     assertThat(compiled.explain(Map.of("n", 3L)).kernels()).hasSize(1);
     assertThat(compiled.call(floats(3, 1)).getFirst().shape()).containsExactly(3);
@@ -265,7 +254,7 @@ class DynamicShapesTest {
         sketch.model(
             sketch.node("Transpose", sketch.node("Add", "x", sketch.input("y", F32, "n"))));
     try (Peer peer = new Peer(model);
-        CompiledFusion compiled = runtime.compile(Onnx.load(model))) {
+        CompiledFusion compiled = RUNTIME.compile(Onnx.load(model))) {
       for (Tensor x : List.of(floats(), floats(3), floats(2, 1, 3), floats(0, 3))) {
         Closeness.ONNX.check(compiled.call(x, floats(3)), peer.run(List.of(x, floats(3))));
       }
@@ -282,7 +271,7 @@ class DynamicShapesTest {
     Fusion fusion = Onnx.load(sketch.model(sum));
     assertThat(fusion.inputNames()).containsExactly("x", "axis");
     assertThat(fusion.outputNames()).containsExactly(sum);
-    CompiledFusion compiled = runtime.compile(fusion);
+    CompiledFusion compiled = RUNTIME.compile(fusion);
     Tensor square = Tensor.of(new float[] {1, 2, 3, 4}, 2, 2);
     Function<long[], float[]> sums =
         axes -> compiled.call(square, Tensor.of(axes)).getFirst().toFloatArray();
@@ -301,7 +290,7 @@ class DynamicShapesTest {
     String x = sketch.input("x", F32, "n");
     String end = sketch.node("ReduceSum", sketch.input("mask", I64, "n"));
     CompiledFusion compiled =
-        runtime.compile(Onnx.load(sketch.model(sketch.node("Slice", x, sketch.ints(0), end))));
+        RUNTIME.compile(Onnx.load(sketch.model(sketch.node("Slice", x, sketch.ints(0), end))));
     Tensor values = Tensor.of(new float[] {5, 6, 7});
     assertThat(compiled.call(values, Tensor.of(new long[] {1, 1, 0})).getFirst().toFloatArray())
         .containsExactly(5, 6);

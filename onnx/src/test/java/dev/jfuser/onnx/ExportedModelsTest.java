@@ -16,8 +16,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
-import org.junit.jupiter.api.AfterAll;
-import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.TestFactory;
 
@@ -30,17 +29,7 @@ class ExportedModelsTest {
   private static final Closeness CLOSE = new Closeness(1e-4, 2e-5);
   private static final Closeness HALF = new Closeness(1e-2, 1e-2);
 
-  private static FusionRuntime runtime;
-
-  @BeforeAll
-  static void start() {
-    runtime = FusionRuntime.from("cacheDir=none");
-  }
-
-  @AfterAll
-  static void stop() {
-    runtime.close();
-  }
+  @AutoClose private static final FusionRuntime RUNTIME = FusionRuntime.from("cacheDir=none");
 
   @TestFactory
   List<DynamicTest> exportedBlocks() throws IOException {
@@ -84,7 +73,7 @@ class ExportedModelsTest {
       Script script, List<String> cases, Closeness closeness, boolean compile) throws OrtException {
     try (Peer peer = new Peer(script.model());
         Fusion model = Onnx.load(script.model());
-        CompiledFusion compiled = compile ? runtime.compile(model) : null) {
+        CompiledFusion compiled = compile ? RUNTIME.compile(model) : null) {
       for (String sizes : cases.isEmpty() ? List.of("") : cases) {
         List<Tensor> inputs = script.inputs(sizes(sizes));
         List<Tensor> expected = peer.run(inputs);

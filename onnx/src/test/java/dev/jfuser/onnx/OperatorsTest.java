@@ -22,8 +22,7 @@ import dev.jfuser.testkit.onnx.Sketch;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import org.junit.jupiter.api.AfterAll;
-import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestFactory;
@@ -39,7 +38,7 @@ class OperatorsTest {
   private static final Tensor SPECIAL =
       Tensor.of(new float[] {-INFINITY, -100, -1, -0f, 0.5f, 2.5f, 100, INFINITY});
 
-  private static FusionRuntime runtime;
+  @AutoClose private static final FusionRuntime RUNTIME = FusionRuntime.from("cacheDir=none");
 
   private final List<DynamicTest> cases = new ArrayList<>();
 
@@ -48,16 +47,6 @@ class OperatorsTest {
 
   /** How many outputs the node has, where that is not one. */
   private record Outputs(int count) {}
-
-  @BeforeAll
-  static void start() {
-    runtime = FusionRuntime.from("cacheDir=none");
-  }
-
-  @AfterAll
-  static void stop() {
-    runtime.close();
-  }
 
   private static Fixed ints(long... values) {
     return new Fixed(Tensor.of(values));
@@ -300,7 +289,7 @@ class OperatorsTest {
             sketch.scalar(BOOL, 1));
     Tensor x = floats(4000);
     List<Tensor> results =
-        runtime.compile(Onnx.load(sketch.model(outputs.get(0), outputs.get(1)))).call(x);
+        RUNTIME.compile(Onnx.load(sketch.model(outputs.get(0), outputs.get(1)))).call(x);
     for (int i = 0; i < 4000; i++) {
       assertThat((double) results.get(0).getFloat(i))
           .isEqualTo(results.get(1).getBoolean(i) ? 4 * x.getDouble(i) : 0 * x.getDouble(i));
@@ -321,7 +310,7 @@ class OperatorsTest {
     try (Peer peer = new Peer(fixed);
         Fusion fixedFusion = Onnx.load(fixed);
         Fusion dynamic = Onnx.load(model(opset, operator, arguments, true));
-        CompiledFusion compiled = runtime.compile(dynamic)) {
+        CompiledFusion compiled = RUNTIME.compile(dynamic)) {
       List<Tensor> expected = peer.run(List.of(inputs));
       closeness.check(Interpreter.run(fixedFusion, inputs), expected);
       closeness.check(compiled.call(inputs), expected);

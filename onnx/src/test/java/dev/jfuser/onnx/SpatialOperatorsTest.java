@@ -13,8 +13,7 @@ import dev.jfuser.launch.FusionRuntime;
 import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.util.List;
-import org.junit.jupiter.api.AfterAll;
-import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -29,17 +28,7 @@ class SpatialOperatorsTest {
   /** The other models are only interpreted, which is far quicker. */
   private static final int COMPILED_ONE_IN = 8;
 
-  private static FusionRuntime runtime;
-
-  @BeforeAll
-  static void start() {
-    runtime = FusionRuntime.from("cacheDir=none");
-  }
-
-  @AfterAll
-  static void stop() {
-    runtime.close();
-  }
+  @AutoClose private static final FusionRuntime RUNTIME = FusionRuntime.from("cacheDir=none");
 
   @ParameterizedTest
   @ValueSource(
@@ -137,7 +126,7 @@ class SpatialOperatorsTest {
   }
 
   private static List<Tensor> compiled(Fusion fusion, List<Tensor> inputs) {
-    try (CompiledFusion compiled = runtime.compile(fusion)) {
+    try (CompiledFusion compiled = RUNTIME.compile(fusion)) {
       return compiled.call(inputs.toArray(Tensor[]::new));
     }
   }

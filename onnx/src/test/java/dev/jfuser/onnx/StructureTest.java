@@ -228,6 +228,8 @@ class StructureTest {
     Tensor x = Tensor.of(new float[] {1, 2});
     assertThat(Interpreter.run(model.fusion(), x, x).getFirst().toFloatArray())
         .containsExactly(11, 24);
+    model.close();
+    assertThat(model.weights().get(first).isClosed()).isTrue();
     assertThatThrownBy(() -> Onnx.loadTrainable(file, "other"::equals))
         .hasMessageContainingAll("no weight was chosen", second);
   }

@@ -16,6 +16,14 @@ public final class ModelReader {
   private static final int VARINT = WireFormat.WIRETYPE_VARINT;
   private static final int EXTERNAL_LOCATION = 1;
 
+  // Values of AttributeProto's field `type`.
+  private static final int FLOAT = 1;
+  private static final int INT = 2;
+  private static final int STRING = 3;
+  private static final int FLOATS = 6;
+  private static final int INTS = 7;
+  private static final int STRINGS = 8;
+
   /** How files that are often mistaken for a model begin. */
   private static final Map<String, String> IMPOSTORS =
       Map.of(
@@ -29,8 +37,8 @@ public final class ModelReader {
 
   private ModelReader(Source source) throws IOException {
     if (source.size() > Source.MAXIMUM_BYTES) {
-      throw new IllegalArgumentException(
-          "too large: an ONNX file is under 2 GiB, and keeps larger weights as external data");
+      throw new TooLargeException(
+          "an ONNX file is under 2 GiB, and keeps larger weights as external data");
     }
     wire = new Wire(source, new Wire.Span(0, source.size()));
   }
@@ -46,11 +54,6 @@ public final class ModelReader {
     } catch (InvalidProtocolBufferException e) {
       throw reader.wire.damaged("a field is cut short or badly encoded");
     }
-  }
-
-  /** Parses a {@code TensorProto} that is a file of its own, as in ONNX's test data. */
-  public static StoredTensor tensor(Source source) throws IOException {
-    return new ModelReader(source).tensor(new Wire.Span(0, source.size()));
   }
 
   static void checkStart(byte[] start) {
@@ -151,7 +154,7 @@ public final class ModelReader {
     while (wire.next()) {
       switch (wire.field()) {
         case 1 -> graph.nodes().add(node());
-        case 5 -> graph.initializers().add(tensor(wire.enter()));
+        case 5 -> graph.initializers().add(tensor());
         case 11 -> graph.inputs().add(port());
         case 12 -> graph.outputs().add(port());
         case 15 -> graph.initializers().add(sparseTensor());
@@ -201,7 +204,7 @@ public final class ModelReader {
         case 2 -> value = new ModelFile.Real(wire.real());
         case 3 -> value = new ModelFile.Int(wire.integer());
         case 4 -> value = new ModelFile.Text(wire.string());
-        case 5 -> value = new ModelFile.Data(tensor(wire.enter()));
+        case 5 -> value = new ModelFile.Data(tensor());
         case 6 -> value = graph();
         case 7 -> wire.collect(WireFormat.WIRETYPE_FIXED32, floatBits);
         case 8 -> wire.collect(VARINT, integers);
@@ -214,13 +217,13 @@ public final class ModelReader {
     }
     if (!reference.isEmpty()) {
       value = new ModelFile.Reference(reference);
-    } else if (kind == 7 || !integers.isEmpty()) {
+    } else if (kind == INTS || !integers.isEmpty()) {
       value = new ModelFile.Ints(integers);
-    } else if (kind == 6 || !floatBits.isEmpty()) {
+    } else if (kind == FLOATS || !floatBits.isEmpty()) {
       value =
           new ModelFile.Reals(
               floatBits.stream().map(b -> Float.intBitsToFloat(b.intValue())).toList());
-    } else if (kind == 8 || !texts.isEmpty()) {
+    } else if (kind == STRINGS || !texts.isEmpty()) {
       value = new ModelFile.Texts(texts);
 
     } else if (value == null) {
@@ -233,19 +236,19 @@ public final class ModelReader {
 
   /** Writers that use the proto3 schema leave out a value that is zero or empty. */
   private static ModelFile.Attribute omittedValue(long kind) {
-    if (kind == 1) {
+    if (kind == FLOAT) {
       return new ModelFile.Real(0);
     }
-    return kind == 2
+    return kind == INT
         ? new ModelFile.Int(0)
-        : kind == 3 ? new ModelFile.Text("") : new ModelFile.Other();
+        : kind == STRING ? new ModelFile.Text("") : new ModelFile.Other();
   }
 
-  private StoredTensor tensor(Wire.Span message) throws IOException {
+  private StoredTensor tensor() throws IOException {
     String name = "";
     long type = 0;
     List<Long> shape = new ArrayList<>();
-    StoredTensor.Storage storage = new StoredTensor.Fields(message);
+    StoredTensor.Contents contents = new StoredTensor.Fields(wire.enter());
     Map<String, String> entries = new HashMap<>();
     boolean external = false;
     while (wire.next()) {
@@ -256,7 +259,7 @@ public final class ModelReader {
         case 8 -> name = wire.string();
         case 9 -> {
           Wire.Span bytes = wire.span();
-          storage = bytes.length() > 0 ? new StoredTensor.Raw(bytes) : storage;
+          contents = bytes.length() > 0 ? new StoredTensor.Raw(bytes) : contents;
         }
         case 13 -> entry(entries);
         case 14 -> external = wire.integer() == EXTERNAL_LOCATION;
@@ -267,7 +270,7 @@ public final class ModelReader {
         name,
         new ElementType(type),
         shape,
-        external ? new StoredTensor.External(entries) : storage);
+        external ? new StoredTensor.External(entries) : contents);
   }
 
   private void entry(Map<String, String> entries) throws IOException {
@@ -291,8 +294,8 @@ public final class ModelReader {
     wire.enter();
     while (wire.next()) {
       switch (wire.field()) {
-        case 1 -> values = tensor(wire.enter());
-        case 2 -> indices = tensor(wire.enter());
+        case 1 -> values = tensor();
+        case 2 -> indices = tensor();
         case 3 -> wire.collect(VARINT, shape);
         default -> wire.skip();
       }
@@ -315,7 +318,7 @@ public final class ModelReader {
         default -> wire.skip();
       }
     }
-    return new ModelFile.Port(name, typed.kind(), typed.type(), typed.shape());
+    return typed.named(name);
   }
 
   private static ModelFile.Port untyped(String kind) {

@@ -52,11 +52,11 @@ public final class Weights implements Closeable {
   }
 
   private static StoredTensor packed(StoredTensor stored) {
-    if (stored.storage() instanceof StoredTensor.Sparse) {
+    if (stored.contents() instanceof StoredTensor.Sparse) {
       throw new IllegalArgumentException("a sparse tensor cannot be " + stored.type());
     }
     long bytes = Math.ceilDiv(byteCount(stored.shape(), DataType.U8), 2);
-    return new StoredTensor(stored.name(), ElementType.UINT8, List.of(bytes), stored.storage());
+    return new StoredTensor(stored.name(), ElementType.UINT8, List.of(bytes), stored.contents());
   }
 
   private Tensor readUnnamed(StoredTensor stored) throws IOException {
@@ -64,7 +64,7 @@ public final class Weights implements Closeable {
     long bytes = byteCount(stored.shape(), type);
     long[] shape = new long[stored.shape().size()];
     Arrays.setAll(shape, stored.shape()::get);
-    return switch (stored.storage()) {
+    return switch (stored.contents()) {
       case StoredTensor.Raw(Wire.Span span) -> {
         if (span.length() != bytes) {
           throw new IllegalArgumentException(

@@ -141,7 +141,8 @@ final class Wire {
   }
 
   private int length() throws IOException {
-    long length = element(expectLength());
+    expect(WireFormat.WIRETYPE_LENGTH_DELIMITED);
+    long length = in.readRawVarint64();
     if (length < 0 || length > in.getBytesUntilLimit()) {
       throw damaged(
           "a field claims "
@@ -151,11 +152,6 @@ final class Wire {
               + " remain");
     }
     return (int) length;
-  }
-
-  private int expectLength() {
-    expect(WireFormat.WIRETYPE_LENGTH_DELIMITED);
-    return WireFormat.WIRETYPE_VARINT;
   }
 
   private int expect(int wireType) {
@@ -181,10 +177,8 @@ final class Wire {
   private void charge(long bytes) {
     heapBytes += bytes;
     if (heapBytes > MAXIMUM_HEAP_BYTES) {
-      throw new IllegalArgumentException(
-          "too large: the graph, without its weights, needs more than "
-              + (MAXIMUM_HEAP_BYTES >> 20)
-              + " MiB");
+      throw new TooLargeException(
+          "the graph, without its weights, needs more than " + (MAXIMUM_HEAP_BYTES >> 20) + " MiB");
     }
   }
 

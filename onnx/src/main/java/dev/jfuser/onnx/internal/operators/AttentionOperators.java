@@ -5,7 +5,6 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
-import dev.jfuser.ir.internal.graph.Requirement;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -83,7 +82,7 @@ final class AttentionOperators {
     if (call.mayAssume(keys.minus(own))
         && keys.minus(own).fixed().isEmpty()
         && call.optional(6) == null) {
-      call.require(own, Requirement.Kind.EQUAL, keys, "the mask must cover the keys");
+      call.requireEqual(own, keys, "the mask must cover the keys");
       return typed;
     }
     return typed.pad(

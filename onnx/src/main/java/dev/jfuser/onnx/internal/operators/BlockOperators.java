@@ -4,7 +4,6 @@ import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Node;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.ir.internal.spatial.WindowAxis;
 import dev.jfuser.ir.internal.spatial.Windows;
@@ -27,7 +26,7 @@ final class BlockOperators {
     Size channels = share(call, x, 1, Math.multiplyExact(block, block));
     Size batch = x.size(0);
     Value blocks =
-        switch (call.since(11) ? Choices.of(call, "mode", Depth.DCR) : Depth.DCR) {
+        switch (call.since(11) ? call.choice("mode", Depth.DCR) : Depth.DCR) {
           case DCR ->
               x.reshape(batch, block, block, channels, x.size(2), x.size(3))
                   .permute(0, 3, 4, 1, 5, 2);
@@ -66,9 +65,8 @@ final class BlockOperators {
 
   private static Size share(NodeCall call, Value x, int axis, Object parts) {
     Size share = x.size(axis).div(parts);
-    call.require(
+    call.requireEqual(
         share.times(parts),
-        Requirement.Kind.EQUAL,
         x.size(axis),
         "%s does not divide axis %s of %s".formatted(parts, axis, x));
     return share;
@@ -97,7 +95,7 @@ final class BlockOperators {
     Value taps =
         Values.widen(columns).reshape(columns.size(0), channels, block, positions).permute(order);
     Node image =
-        new Windows(Internals.graph(call.fusion()), call.describe())
+        new Windows(call.scope().graph(), call.describe())
             .fold(Internals.node(taps), 2, windows, lengths);
     return Internals.value(call.fusion(), image).cast(columns.type());
   }

@@ -4,7 +4,6 @@ import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
-import dev.jfuser.ir.internal.graph.Requirement;
 import java.util.function.UnaryOperator;
 
 /** ONNX Runtime's operators on weights that have a scale for each block, and stay packed. */
@@ -48,8 +47,7 @@ final class BlockQuantizedOperators {
                   .narrow(1, 0, blocks);
       centred = integers.cast(a.type()).sub(spread.apply(zeros).cast(a.type()));
     }
-    call.require(
-        a.size(-1), Requirement.Kind.EQUAL, Size.of(depth), "K is not the last size of " + a);
+    call.requireEqual(a.size(-1), Size.of(depth), "K is not the last size of " + a);
     boolean narrow = call.integer("accuracy_level", 0) == INT8_ACCURACY && groups == null;
     Value left = narrow ? roundedToInt8(a, blocks, block) : a;
     Value product = left.matmul(centred.mul(scales).transpose(0, 1));

@@ -20,7 +20,7 @@ public final class Constants {
   private final Map<String, StoredTensor> initializers = new HashMap<>();
 
   /** Keyed by where the elements are, since each call of a function repeats its tensors. */
-  private final IdentityHashMap<StoredTensor.Storage, Tensor> tensors = new IdentityHashMap<>();
+  private final IdentityHashMap<StoredTensor.Contents, Tensor> tensors = new IdentityHashMap<>();
 
   /** Reads the initializers and the attributes of the blocks. */
   public Constants(List<ModelFile.Block> blocks, Weights weights) throws IOException {
@@ -40,8 +40,8 @@ public final class Constants {
   }
 
   private void read(StoredTensor stored, Weights weights) throws IOException {
-    if (!tensors.containsKey(stored.storage())) {
-      tensors.put(stored.storage(), weights.read(stored));
+    if (!tensors.containsKey(stored.contents())) {
+      tensors.put(stored.contents(), weights.read(stored));
     }
   }
 
@@ -50,6 +50,6 @@ public final class Constants {
   }
 
   Tensor tensor(StoredTensor stored) {
-    return requireNonNull(tensors.get(stored.storage()));
+    return requireNonNull(tensors.get(stored.contents()));
   }
 }

@@ -51,7 +51,7 @@ final class ElementwiseOperators {
               9, c -> c.input(0, OperandTypes.BOOL).where(c.input(1), c.inputLike(2, c.input(1))));
       case "Clip" -> Operator.of(6, ElementwiseOperators::clip);
       case "IsInf" -> Operator.of(10, ElementwiseOperators::isInf);
-      case "Cast" -> Operator.of(6, c -> cast(c, new ElementType(c.integer("to")).dataType()));
+      case "Cast" -> Operator.of(6, c -> cast(c, target(c)));
       case "CastLike" -> Operator.of(15, c -> cast(c, c.input(1).type()));
       default -> function(name);
     };
@@ -155,14 +155,14 @@ final class ElementwiseOperators {
           case F32 -> Float.MAX_VALUE;
           case F64, BOOL, I8, U8, I32, I64 -> Double.MAX_VALUE;
         };
-    boolean finite = !x.type().isFloat();
+    boolean hasInfinities = x.type().isFloat();
     Value raised =
         call.optional(1) != null
             ? x.maximum(call.inputLike(1, x).reshape())
-            : finite ? x : x.maximum(-largest);
+            : hasInfinities ? x.maximum(-largest) : x;
     return call.optional(2) != null
         ? raised.minimum(call.inputLike(2, x).reshape())
-        : finite ? raised : raised.minimum(largest);
+        : hasInfinities ? raised.minimum(largest) : raised;
   }
 
   private static Value isInf(NodeCall call) {
@@ -178,11 +178,15 @@ final class ElementwiseOperators {
   /** A bool is a byte of 0 or 1, and any byte but 0 is true. */
   private static Value bitCast(NodeCall call) {
     Value x = call.input(0);
-    DataType type = new ElementType(call.integer("to")).dataType();
+    DataType type = target(call);
     if (type.bytes() != x.type().bytes()) {
       throw new IllegalArgumentException(x.type() + " and " + type + " differ in width");
     }
     return type.bytes() == 1 ? x.cast(type) : x.bitCast(type);
+  }
+
+  private static DataType target(NodeCall call) {
+    return new ElementType(call.integer("to")).dataType();
   }
 
   private static Value cast(NodeCall call, DataType type) {

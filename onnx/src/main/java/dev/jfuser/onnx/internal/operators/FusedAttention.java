@@ -4,7 +4,6 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
-import dev.jfuser.ir.internal.graph.Requirement;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -132,9 +131,8 @@ final class FusedAttention {
       return before;
     }
     Size extra = mask.size(0).minus(batch);
-    call.require(
+    call.requireEqual(
         extra.times(extra.minus(batch)),
-        Requirement.Kind.EQUAL,
         Size.of(0),
         "a mask of rank 1 has one or two elements for each row");
     Value starts = mask.narrow(0, batch, extra).pad(0, 0, batch.minus(extra), 0);

@@ -1,6 +1,5 @@
 package dev.jfuser.onnx.internal.operators;
 
-import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.NeuralOps;
 import dev.jfuser.ir.Value;
@@ -76,7 +75,8 @@ final class FusedLayers {
   private static List<Value> skipSimplified(NodeCall call) {
     Value sum = residual(call, 3);
     DataType type = call.input(0).type();
-    Value inverse = sum.square().mean(Axes.keep(-1)).add(call.real("epsilon", EPSILON)).rsqrt();
+    Value inverse =
+        Normalizations.inverseRootMeanSquare(sum, sum.rank() - 1, call.real("epsilon", EPSILON));
     Value output = sum.mul(inverse).mul(call.input(2).expand(sum.shape()));
     return List.of(
         output.cast(type),

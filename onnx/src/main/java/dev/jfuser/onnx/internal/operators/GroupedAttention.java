@@ -6,7 +6,6 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.ScatterMode;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
-import dev.jfuser.ir.internal.graph.Requirement;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -47,17 +46,14 @@ final class GroupedAttention {
     Size spare = past.plus(fresh).minus(total);
     appends = call.servesUsualCalls() && spare.fixed().orElse(0) == 0;
     if (appends) {
-      call.require(
-          spare,
-          Requirement.Kind.EQUAL,
-          Size.of(0),
-          "the cache and the new positions must make up the total length");
+      call.requireEqual(
+          spare, Size.of(0), "the cache and the new positions must make up the total length");
       Size others =
           call.scope()
               .once(
                   List.of(call.input(5), past, total),
                   () -> call.scope().size(own.ne(fusion.valueOf(past)).sum(), "padded"));
-      call.require(others, Requirement.Kind.EQUAL, Size.of(0), "every row must fill the cache");
+      call.requireEqual(others, Size.of(0), "every row must fill the cache");
     }
     starts = appends ? fusion.valueOf(past).reshape(1, 1) : own;
   }

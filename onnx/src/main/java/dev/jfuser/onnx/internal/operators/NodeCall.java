@@ -16,8 +16,10 @@ import dev.jfuser.onnx.internal.format.ElementType;
 import dev.jfuser.onnx.internal.format.ModelFile;
 import dev.jfuser.onnx.internal.format.StoredTensor;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Locale;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -135,9 +137,13 @@ final class NodeCall {
             && isNeverOne(call.right()));
   }
 
-  /** Has dispatch check a condition on sizes, unless algebra settles it now. */
-  void require(Size left, Requirement.Kind kind, Size right, String reason) {
-    scope.require(left, kind, right, reason);
+  /** Has each call check that two sizes are equal, unless algebra settles it now. */
+  void requireEqual(Size left, Size right, String reason) {
+    scope.require(left, Requirement.Kind.EQUAL, right, reason);
+  }
+
+  void requireAtMost(Size size, Size limit, String reason) {
+    scope.require(size, Requirement.Kind.AT_MOST, limit, reason);
   }
 
   private boolean has(int index) {
@@ -147,6 +153,12 @@ final class NodeCall {
 
   @Nullable Value optional(int index) {
     return has(index) ? scope.tensor(step.inputs().get(index)) : null;
+  }
+
+  /** As {@link #optional}, where exporters write an empty tensor for an input left out. */
+  @Nullable Value unlessEmpty(int index) {
+    Value value = optional(index);
+    return value == null || value.shape().contains(Size.of(0)) ? null : value;
   }
 
   /** Returns an input that may be a tensor or a sequence. */
@@ -345,6 +357,20 @@ final class NodeCall {
     return attribute(name, ModelFile.Text.class) instanceof ModelFile.Text(String value)
         ? value
         : needed(absent, name);
+  }
+
+  /** Returns the constant that an attribute names, in either case. */
+  <E extends Enum<E>> E choice(String attribute, E absent) {
+    String name = text(attribute, absent.name());
+    E[] choices = absent.getDeclaringClass().getEnumConstants();
+    for (E choice : choices) {
+      if (choice.name().equalsIgnoreCase(name)) {
+        return choice;
+      }
+    }
+    throw new IllegalArgumentException(
+        "%s '%s' is none of %s"
+            .formatted(attribute, name, Arrays.toString(choices).toLowerCase(Locale.ROOT)));
   }
 
   @Nullable List<Long> integers(String name) {

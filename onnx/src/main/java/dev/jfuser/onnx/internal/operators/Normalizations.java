@@ -4,7 +4,6 @@ import dev.jfuser.ir.Axes;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.NeuralOps;
 import dev.jfuser.ir.Value;
-import dev.jfuser.onnx.internal.format.ElementType;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -54,7 +53,7 @@ final class Normalizations {
   private static List<Value> layer(NodeCall call) {
     Value x = call.input(0, OperandTypes.FLOAT);
     int lastAxes = x.rank() - Values.axis(call.integer("axis", -1), x.rank());
-    DataType stash = new ElementType(call.integer("stash_type", 1)).dataType();
+    DataType stash = call.type("stash_type", DataType.F32);
     NeuralOps.Normalized result =
         x.layerNormWithStats(
             lastAxes,
@@ -69,9 +68,14 @@ final class Normalizations {
     Value x = Values.widen(call.input(0, OperandTypes.FLOAT));
     Value scale = call.input(1, OperandTypes.FLOAT);
     call.ignore("stash_type");
-    int[] axes = Values.range(Values.axis(call.integer("axis", -1), x.rank()), x.rank());
-    Value inverse = Reducers.mean(x.square(), axes).add(call.real("epsilon", EPSILON)).rsqrt();
+    int axis = Values.axis(call.integer("axis", -1), x.rank());
+    Value inverse = inverseRootMeanSquare(x, axis, call.real("epsilon", EPSILON));
     return List.of(x.mul(inverse).mul(scale.expand(x.shape())).cast(scale.type()), inverse);
+  }
+
+  /** The mean spans an axis and all those after it. */
+  static Value inverseRootMeanSquare(Value x, int axis, double epsilon) {
+    return Reducers.mean(x.square(), Values.range(axis, x.rank())).add(epsilon).rsqrt();
   }
 
   /** Before opset 21 the scale and the bias have an element for each group, not each channel. */

@@ -23,7 +23,8 @@ final class ProductOperators {
     Value a = call.input(0, OperandTypes.NUMBER);
     Value b = call.inputLike(1, a);
     Value product =
-        operand(a, call.flag("transA", false)).matmul(operand(b, call.flag("transB", false)));
+        Values.widen(matrix(a, call.flag("transA", false)))
+            .matmul(Values.widen(matrix(b, call.flag("transB", false))));
     Value result = scaled(product, call.real("alpha", 1));
     double beta = call.real("beta", 1);
     if (call.optional(2) != null && beta != 0) {
@@ -32,11 +33,11 @@ final class ProductOperators {
     return result.cast(a.type());
   }
 
-  private static Value operand(Value matrix, boolean transposed) {
+  static Value matrix(Value matrix, boolean transposed) {
     if (matrix.rank() != 2) {
       throw new IllegalArgumentException("it takes matrices, not " + matrix);
     }
-    return Values.widen(transposed ? matrix.transpose(0, 1) : matrix);
+    return transposed ? matrix.transpose(0, 1) : matrix;
   }
 
   static Value scaled(Value x, double factor) {

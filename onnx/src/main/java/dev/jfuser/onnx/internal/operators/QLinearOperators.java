@@ -72,8 +72,10 @@ final class QLinearOperators {
 
   /** The result stays f32 if it has no scale. */
   private static Value gemm(NodeCall call) {
-    Value a = matrix(QuantizedOperators.bytes(call, 0, 2), call.flag("transA", false));
-    Value b = matrix(QuantizedOperators.bytes(call, 3, 5), call.flag("transB", false));
+    Value a =
+        ProductOperators.matrix(QuantizedOperators.bytes(call, 0, 2), call.flag("transA", false));
+    Value b =
+        ProductOperators.matrix(QuantizedOperators.bytes(call, 3, 5), call.flag("transB", false));
     Quantization left = Quantization.perTensor(call, 1);
     Quantization right = Quantization.read(call, 4, 5, Quantization.along(call, b, 1));
     Value sums = left.centred(a).matmul(right.centred(b));
@@ -83,13 +85,6 @@ final class QLinearOperators {
     Value scale = left.scale().mul(right.scale()).mul(call.real("alpha", 1));
     Value product = sums.cast(scale.type()).mul(scale);
     return call.optional(7) == null ? product : quantized(call, product, 7, 0);
-  }
-
-  private static Value matrix(Value x, boolean transposed) {
-    if (x.rank() != 2) {
-      throw new IllegalArgumentException("it takes matrices, not " + x);
-    }
-    return transposed ? x.transpose(0, 1) : x;
   }
 
   /** Dequantises an input by the two after it. */

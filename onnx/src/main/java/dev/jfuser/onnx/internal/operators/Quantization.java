@@ -8,7 +8,6 @@ import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.ReduceOp;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.spatial.Resampling;
 import java.util.Arrays;
 import java.util.function.UnaryOperator;
@@ -67,9 +66,8 @@ record Quantization(Value scale, @Nullable Value zero) {
   static UnaryOperator<Value> along(NodeCall call, Value x, long axis) {
     return vector -> {
       int at = Values.axis(axis, x.rank());
-      call.require(
+      call.requireEqual(
           Values.product(vector.shape()),
-          Requirement.Kind.EQUAL,
           x.size(at),
           "%s needs an element for each along axis %s of %s".formatted(vector, at, x));
       return Resampling.along(vector.reshape(x.size(at)), at, x);
@@ -90,7 +88,7 @@ record Quantization(Value scale, @Nullable Value zero) {
       }
       for (int i = 0; i < x.rank(); i++) {
         Size wanted = i == axis ? x.size(i).plus(block - 1).div(block) : x.size(i);
-        call.require(parameter.size(i), Requirement.Kind.EQUAL, wanted, problem);
+        call.requireEqual(parameter.size(i), wanted, problem);
       }
       return Resampling.repeat(parameter, axis, Size.of(block)).narrow(axis, 0, x.size(axis));
     };

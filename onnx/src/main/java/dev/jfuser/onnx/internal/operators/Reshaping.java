@@ -4,7 +4,6 @@ import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Limits;
-import dev.jfuser.ir.internal.graph.Requirement;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -103,7 +102,7 @@ final class Reshaping {
     for (int axis = 0; axis < x.rank(); axis++) {
       Size count = repeats.get(axis);
       if (!count.equals(Size.of(1))) {
-        call.require(Size.of(0), Requirement.Kind.AT_MOST, count, "a count is negative");
+        call.requireAtMost(Size.of(0), count, "a count is negative");
         List<Size> repeated = new ArrayList<>(x.shape());
         repeated.add(axis, count);
         x = x.unsqueeze(axis).expand(repeated).flatten(axis, axis + 1);

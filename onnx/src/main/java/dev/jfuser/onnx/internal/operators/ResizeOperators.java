@@ -59,15 +59,14 @@ final class ResizeOperators {
     transformation =
         modeAlone
             ? Transformation.ASYMMETRIC
-            : Choices.of(call, "coordinate_transformation_mode", Transformation.HALF_PIXEL);
-    statedRounding =
-        modeAlone ? null : Choices.of(call, "nearest_mode", Rounding.ROUND_PREFER_FLOOR);
+            : call.choice("coordinate_transformation_mode", Transformation.HALF_PIXEL);
+    statedRounding = modeAlone ? null : call.choice("nearest_mode", Rounding.ROUND_PREFER_FLOOR);
     extrapolation = modeAlone ? 0 : call.real("extrapolation_value", 0);
     double slope = modeAlone ? 0 : call.real("cubic_coeff_a", (float) Filter.USUAL_SLOPE);
     boolean exclude = !modeAlone && call.flag("exclude_outside", false);
     boolean antialias = !modeAlone && call.since(18) && call.flag("antialias", false);
     resampling =
-        switch (Choices.of(call, "mode", Mode.NEAREST)) {
+        switch (call.choice("mode", Mode.NEAREST)) {
           case NEAREST -> null;
           case LINEAR, BILINEAR -> new Resampling(new Filter.Tent(), exclude, antialias);
           case CUBIC -> new Resampling(new Filter.Cubic(slope), exclude, antialias);
@@ -94,22 +93,15 @@ final class ResizeOperators {
     int[] axes = named == null ? Values.range(0, x.rank()) : Values.axes(named, x.rank());
     AspectRatio policy =
         call.since(18)
-            ? Choices.of(call, "keep_aspect_ratio_policy", AspectRatio.STRETCH)
+            ? call.choice("keep_aspect_ratio_policy", AspectRatio.STRETCH)
             : AspectRatio.STRETCH;
-    if (isGiven(call, 2) == isGiven(call, 3)) {
+    boolean hasScales = call.unlessEmpty(2) != null;
+    if (hasScales == (call.unlessEmpty(3) != null)) {
       throw new IllegalArgumentException("it takes either scales or sizes");
     }
     List<ResizedAxis> resized =
-        isGiven(call, 2)
-            ? byScales(x, axes, call.doubles(2))
-            : bySizes(x, axes, call.sizes(3), policy);
+        hasScales ? byScales(x, axes, call.doubles(2)) : bySizes(x, axes, call.sizes(3), policy);
     return new ResizeOperators(call, false).apply(x, resized);
-  }
-
-  /** Exporters write an empty tensor for an input that they leave out. */
-  private static boolean isGiven(NodeCall call, int index) {
-    Value input = call.optional(index);
-    return input != null && !input.shape().contains(Size.of(0));
   }
 
   private static List<ResizedAxis> byScales(Value x, int[] axes, List<Double> scales) {

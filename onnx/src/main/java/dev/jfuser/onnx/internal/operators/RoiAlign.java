@@ -56,7 +56,7 @@ final class RoiAlign {
     x = Values.widen(BlockOperators.image(call));
     halfPixel =
         call.since(16)
-            && Choices.of(call, "coordinate_transformation_mode", Transformation.HALF_PIXEL)
+            && call.choice("coordinate_transformation_mode", Transformation.HALF_PIXEL)
                 == Transformation.HALF_PIXEL;
     Value given = call.inputLike(1, call.input(0, OperandTypes.FLOAT));
     regions =
@@ -87,7 +87,7 @@ final class RoiAlign {
     Value inside = rows.inside.and(columns.inside);
     Value taken = rows.taken.and(columns.taken);
     Value count = rows.count.mul(columns.count).squeeze(2, 4);
-    return switch (Choices.of(call, "mode", Mode.AVG)) {
+    return switch (call.choice("mode", Mode.AVG)) {
       case AVG -> {
         Value sample = corners.stream().reduce(Value::add).orElseThrow();
         yield inside.and(taken).where(sample, 0).sum(2, 4).div(count.maximum(1));
@@ -131,7 +131,7 @@ final class RoiAlign {
   /** Reads back how many samples the largest region needs. With no regions that is 0. */
   private Size greatest(Value counts) {
     Node most = Internals.node(counts.max().relu().cast(DataType.I64));
-    return Internals.size(ControlFlow.readSize(Internals.graph(call.fusion()), most, "samples"));
+    return Internals.size(ControlFlow.readSize(call.scope().graph(), most, "samples"));
   }
 
   private Value perRegion(Value vector) {

@@ -4,7 +4,6 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.spatial.Filter;
 import dev.jfuser.ir.internal.spatial.Resampling;
 import dev.jfuser.ir.internal.spatial.ResizedAxis;
@@ -48,12 +47,12 @@ final class SamplingOperators {
 
   private SamplingOperators(NodeCall call) {
     filter =
-        switch (Choices.of(call, "mode", Mode.LINEAR)) {
+        switch (call.choice("mode", Mode.LINEAR)) {
           case NEAREST -> null;
           case LINEAR, BILINEAR -> new Filter.Tent();
           case CUBIC, BICUBIC -> new Filter.Cubic(Filter.USUAL_SLOPE);
         };
-    padding = Choices.of(call, "padding_mode", Padding.ZEROS);
+    padding = call.choice("padding_mode", Padding.ZEROS);
     alignCorners = call.flag("align_corners", false);
   }
 
@@ -63,12 +62,11 @@ final class SamplingOperators {
     if (x.rank() < 3 || grid.rank() != x.rank()) {
       throw new IllegalArgumentException("the grid %s does not suit %s".formatted(grid, x));
     }
-    call.require(
+    call.requireEqual(
         grid.size(-1),
-        Requirement.Kind.EQUAL,
         Size.of(x.rank() - 2),
         "the grid needs a coordinate for each spatial axis of " + x);
-    call.require(grid.size(0), Requirement.Kind.EQUAL, x.size(0), "the batch sizes differ");
+    call.requireEqual(grid.size(0), x.size(0), "the batch sizes differ");
     Value samples =
         new SamplingOperators(call).sample(x, grid.flatten(1, -2).unsqueeze(1)).cast(x.type());
     return samples.reshape(x.size(0), x.size(1), grid.shape().subList(1, grid.rank() - 1));

@@ -12,11 +12,17 @@ import dev.jfuser.onnx.internal.format.ModelFile;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
-import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** Operators that pick out parts of a tensor, or add to its edges. */
 final class Selection {
+  private enum PadMode {
+    CONSTANT,
+    EDGE,
+    REFLECT,
+    WRAP
+  }
+
   private Selection() {}
 
   static @Nullable Operator find(String name) {
@@ -126,7 +132,7 @@ final class Selection {
       parts.add(x.narrow(axis, start, length));
       start = start.plus(length);
     }
-    call.require(start, Requirement.Kind.EQUAL, x.size(axis), "the parts must fill the axis");
+    call.requireEqual(start, x.size(axis), "the parts must fill the axis");
     return parts;
   }
 
@@ -143,8 +149,7 @@ final class Selection {
     Size reach =
         Size.of(
             index.bits() < 0 ? Math.negateExact(index.bits()) : Math.incrementExact(index.bits()));
-    call.require(
-        reach, Requirement.Kind.AT_MOST, size, "index " + index.bits() + " is out of range");
+    call.requireAtMost(reach, size, "index " + index.bits() + " is out of range");
     return x.narrow(axis, index.bits(), 1)
         .reshape(
             x.shape().subList(0, axis), indices.shape(), x.shape().subList(axis + 1, x.rank()));
@@ -174,10 +179,9 @@ final class Selection {
     if (pads.size() != 2 * axes.length) {
       throw new IllegalArgumentException("pads " + pads + " must be two for each axis");
     }
-    String mode = call.text("mode", "constant");
-    if (!Set.of("constant", "edge", "reflect").contains(mode)
-        && !(mode.equals("wrap") && call.since(19))) {
-      throw call.notInThisVersion("mode '" + mode + "'");
+    PadMode mode = call.choice("mode", PadMode.CONSTANT);
+    if (mode == PadMode.WRAP && !call.since(19)) {
+      throw call.notInThisVersion("mode 'wrap'");
     }
     Value fill =
         call.since(11) && call.optional(2) != null
@@ -189,7 +193,7 @@ final class Selection {
       Size after = pads.get(axes.length + i).max(0);
       Size cut = before.minus(pads.get(i));
       Size removed = cut.plus(after.minus(pads.get(axes.length + i)));
-      if (mode.equals("constant")) {
+      if (mode == PadMode.CONSTANT) {
         // A cut may reach past the data, into what the other end adds.
         x = before.plus(after).equals(Size.of(0)) ? x : padWith(call, x, axis, before, after, fill);
         x = x.narrow(axis, cut, x.size(axis).minus(removed));
@@ -233,12 +237,12 @@ final class Selection {
 
   /** Joins views of the edges, which is faster than a gather, if the axis is long enough. */
   private static Value padWithOwn(
-      NodeCall call, String mode, Value x, int axis, Size before, Size after) {
+      NodeCall call, PadMode mode, Value x, int axis, Size before, Size after) {
     Size size = x.size(axis);
     Size needed =
         switch (mode) {
-          case "edge" -> Size.of(1);
-          case "wrap" -> before.max(after);
+          case EDGE -> Size.of(1);
+          case WRAP -> before.max(after);
           default -> before.max(after).plus(1);
         };
     Requirement fits =
@@ -254,12 +258,12 @@ final class Selection {
     call.scope().graph().require(fits);
     List<Value> parts =
         switch (mode) {
-          case "edge" ->
+          case EDGE ->
               List.of(
                   repeat(x.narrow(axis, 0, 1), axis, before),
                   x,
                   repeat(x.narrow(axis, size.minus(1), 1), axis, after));
-          case "wrap" ->
+          case WRAP ->
               List.of(x.narrow(axis, size.minus(before), before), x, x.narrow(axis, 0, after));
           default ->
               List.of(
@@ -281,14 +285,14 @@ final class Selection {
   }
 
   /** Returns, for each position of the padded axis, the position that it repeats. */
-  private static Value source(String mode, Value x, int axis, Size before, Size after) {
+  private static Value source(PadMode mode, Value x, int axis, Size before, Size after) {
     Fusion fusion = x.fusion();
     Size size = x.size(axis);
     Value position = fusion.iota(size.plus(before).plus(after)).sub(fusion.valueOf(before));
-    if (mode.equals("edge")) {
+    if (mode == PadMode.EDGE) {
       return position.maximum(0).minimum(fusion.valueOf(size.minus(1)));
     }
-    if (mode.equals("wrap")) {
+    if (mode == PadMode.WRAP) {
       return position.mod(fusion.valueOf(size));
     }
     Value period = fusion.valueOf(size.minus(1).times(2));

@@ -7,7 +7,6 @@ import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
 import java.util.List;
@@ -67,9 +66,8 @@ final class SequenceOperators {
       Value length = call.fusion().valueOf(call.sequence(0).length());
       position = call.scope().size(given.lt(0).where(given.add(length), given), "position");
     }
-    call.require(
-        Size.of(0), Requirement.Kind.AT_MOST, position, "the position is outside the sequence");
-    call.require(position, Requirement.Kind.AT_MOST, last, "the position is outside the sequence");
+    call.requireAtMost(Size.of(0), position, "the position is outside the sequence");
+    call.requireAtMost(position, last, "the position is outside the sequence");
     return position;
   }
 
@@ -123,9 +121,8 @@ final class SequenceOperators {
       if (added || other != axis) {
         Value padded =
             stacked.shapes().select(1, other).ne(call.fusion().valueOf(stack.size(other + 1)));
-        call.require(
+        call.requireEqual(
             call.scope().size(padded.sum(), "unequal"),
-            Requirement.Kind.EQUAL,
             Size.of(0),
             "the elements differ on axis " + other);
       }
@@ -160,7 +157,7 @@ final class SequenceOperators {
     Value lengths = call.input(1, OperandTypes.INTEGER).cast(DataType.I64);
     if (lengths.rank() == 0) {
       Size each = call.scope().size(lengths, "split");
-      call.require(Size.of(1), Requirement.Kind.AT_MOST, each, "the parts must not be empty");
+      call.requireAtMost(Size.of(1), each, "the parts must not be empty");
       Value starts = call.fusion().iota(total.plus(each).minus(1).div(each)).mul(lengths);
       boolean even = total.div(each).times(each).equals(total);
       lengths =
@@ -184,11 +181,8 @@ final class SequenceOperators {
               shape.subList(0, axis), lengths.size(0), each, shape.subList(axis + 1, x.rank()));
       return Sequence.Stacked.uniform(Values.moveAxis(parts, axis, 0));
     }
-    call.require(
-        call.scope().size(lengths.sum(), "total"),
-        Requirement.Kind.EQUAL,
-        x.size(axis),
-        "the parts must fill the axis");
+    call.requireEqual(
+        call.scope().size(lengths.sum(), "total"), x.size(axis), "the parts must fill the axis");
     Size longest = call.scope().size(lengths.max().maximum(0), "longest");
     Value starts = lengths.cumsum(0).sub(lengths).unsqueeze(1);
     Value positions =

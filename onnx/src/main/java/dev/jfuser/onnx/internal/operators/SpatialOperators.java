@@ -162,7 +162,7 @@ final class SpatialOperators {
         WindowAxis.of(Poly.of(size), 1, 1).padded(Poly.of((size - 1) / 2), Poly.of(size / 2));
     Value x = Values.widen(input);
     Node squares =
-        new Windows(Internals.graph(call.fusion()), call.describe())
+        new Windows(call.scope().graph(), call.describe())
             .slide(Internals.node(x.square()), 1, List.of(window), Literal.of(x.type(), 0L));
     Value energy = value(call, squares).sum(2).mul(call.real("alpha", 1e-4f) / size);
     Value divisor = energy.add(call.real("bias", 1)).pow(call.real("beta", 0.75f));
@@ -179,11 +179,11 @@ final class SpatialOperators {
     List<WindowAxis> windows =
         new WindowAttributes(call, taps.stream().map(Poly::of).toList(), call.since(dilationsSince))
             .over(spatial(x), ceiling);
-    return new Pools(Internals.graph(call.fusion()), call.describe(), windows);
+    return new Pools(call.scope().graph(), call.describe(), windows);
   }
 
   private static Convolutions convolutions(NodeCall call) {
-    return new Convolutions(Internals.graph(call.fusion()), call.describe());
+    return new Convolutions(call.scope().graph(), call.describe());
   }
 
   private static List<Poly> spatial(Node x) {

@@ -62,10 +62,9 @@ final class Suppression {
     return selected.narrow(1, 0, 2).concat(1, box.unsqueeze(1));
   }
 
-  /** Exporters write an empty tensor for an input that they mean to leave out. */
   private static @Nullable Value scalar(NodeCall call, int index) {
-    Value value = call.optional(index);
-    return value == null || value.shape().contains(Size.of(0)) ? null : value.reshape();
+    Value value = call.unlessEmpty(index);
+    return value == null ? null : value.reshape();
   }
 
   /** Returns each box as its two low coordinates and then its two high ones. */

@@ -9,7 +9,6 @@ import dev.jfuser.ir.internal.compose.Promotion;
 import dev.jfuser.ir.internal.compose.Reshaper;
 import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Literal;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.size.Atom;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
@@ -84,8 +83,7 @@ final class Values {
             && call.mayAssume(length)
             && rows.constant() > 1
             && value.size(axis).equals(length.min(rows.constant()))) {
-          call.require(
-              length, Requirement.Kind.AT_MOST, Internals.size(rows), "a table is too short");
+          call.requireAtMost(length, Internals.size(rows), "a table is too short");
           result = result.narrow(axis, 0, length);
         }
       }

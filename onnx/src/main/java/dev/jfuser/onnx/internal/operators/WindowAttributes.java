@@ -3,7 +3,6 @@ package dev.jfuser.onnx.internal.operators;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Node;
-import dev.jfuser.ir.internal.graph.Requirement;
 import dev.jfuser.ir.internal.size.Poly;
 import dev.jfuser.ir.internal.spatial.Convolutions;
 import dev.jfuser.ir.internal.spatial.WindowAxis;
@@ -28,7 +27,7 @@ final class WindowAttributes {
   /** Reads the strides and the padding, and the dilations if the operator has them. */
   WindowAttributes(NodeCall call, List<Poly> taps, boolean dilated) {
     this.call = call;
-    this.autoPad = Choices.of(call, "auto_pad", AutoPad.NOTSET);
+    this.autoPad = call.choice("auto_pad", AutoPad.NOTSET);
     int count = taps.size();
     List<Long> strides = perAxis(call, "strides", count, 1);
     List<Long> dilations =
@@ -49,9 +48,8 @@ final class WindowAttributes {
     if (call.integers("kernel_shape") != null) {
       List<Long> stated = perAxis(call, "kernel_shape", taps.size(), 1);
       for (int i = 0; i < taps.size(); i++) {
-        call.require(
+        call.requireEqual(
             Internals.size(taps.get(i)),
-            Requirement.Kind.EQUAL,
             Size.of(stated.get(i)),
             "kernel_shape %s is not that of the weight %s".formatted(stated, weight.describe()));
       }
