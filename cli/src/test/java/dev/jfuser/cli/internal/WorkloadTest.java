@@ -1,5 +1,7 @@
 package dev.jfuser.cli.internal;
 
+import java.util.function.Supplier;
+import dev.jfuser.launch.Settings;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.cli.internal.model.LoadedFusion;
@@ -23,6 +25,25 @@ class WorkloadTest {
           f.input("rows", DataType.I64, 2);
           f.input("indices", DataType.I64, 500);
         });
+  }
+
+  @Test
+  void randomNumbersAndHalvesInsideABodyCount() {
+    Fusion fusion =
+        Fusion.define(
+            f -> {
+              Value x = f.input("x", DataType.F32, 4);
+              Supplier<List<Value>> arm =
+                  () -> List.of(x.dropout(0.5).cast(DataType.F16).cast(DataType.F32));
+              f.output("y", f.branch(x.sum().gt(0), arm, () -> List.of(x)).getFirst());
+            });
+    var model = new LoadedFusion(Path.of("m.fusion"), fusion);
+    var plain = new LoadedFusion(Path.of("m.fusion"), inputsOnly());
+
+    assertThat(model.isRandom()).isTrue();
+    assertThat(model.tolerance(Settings.parse(""))).isEqualTo(3e-2);
+    assertThat(plain.isRandom()).isFalse();
+    assertThat(plain.tolerance(Settings.parse(""))).isEqualTo(1e-3);
   }
 
   @Test

@@ -36,10 +36,6 @@ import picocli.CommandLine.Command;
     name = "check",
     description = "Compares the device with the interpreter, on a model or on a built-in set.")
 public final class CheckCommand extends ReportingCommand {
-  /** Sums in another order, and halves rounded after them, differ this little. */
-  private static final double TOLERANCE = 1e-3;
-
-  private static final double HALF_TOLERANCE = 3e-2;
   private static final int TIMED_CALLS = 3;
 
   @ArgGroup(exclusive = false)
@@ -102,7 +98,7 @@ public final class CheckCommand extends ReportingCommand {
 
   @Override
   protected Report run(Settings settings) throws IOException {
-    long seed = Long.parseLong(settings.get("seed"));
+    long seed = seed(settings);
     List<Workload> workloads = model != null ? List.of(model.load()) : BuiltInChecks.all();
     try (var runtime = FusionRuntime.from(settings)) {
       runtime.synchronize(); // With no device there is nothing to compare.
@@ -119,10 +115,7 @@ public final class CheckCommand extends ReportingCommand {
   private Row check(
       FusionRuntime runtime, LoadedFusion loaded, Tensor[] inputs, RandomState random) {
     String name = String.valueOf(loaded.file().getFileName());
-    boolean rounds =
-        loaded.hasHalves()
-            || Boolean.parseBoolean(runtime.settings().get("tf32").toLowerCase(Locale.ROOT));
-    double tolerance = rounds ? HALF_TOLERANCE : TOLERANCE;
+    double tolerance = loaded.tolerance(runtime.settings());
     List<Tensor> expected =
         Interpreter.run(loaded.fusion(), List.of(inputs), random.seed(), random.offset());
     try (CompiledFusion compiled = loaded.compile(runtime)) {

@@ -43,6 +43,7 @@ public final class ExplainCommand extends ReportingCommand {
   record KernelRow(
       String name,
       String schedule,
+      List<String> labels,
       List<String> primitives,
       List<String> inputs,
       List<String> outputs,
@@ -51,6 +52,7 @@ public final class ExplainCommand extends ReportingCommand {
       String indexReason,
       List<String> launch,
       long bytesMoved,
+      long flops,
       double compileMillis,
       boolean fromDisk,
       @Nullable Double millis,
@@ -59,6 +61,7 @@ public final class ExplainCommand extends ReportingCommand {
       return new KernelRow(
           kernel.name(),
           kernel.schedule(),
+          kernel.labels(),
           kernel.primitives(),
           kernel.inputs().stream().map(Object::toString).toList(),
           kernel.outputs().stream().map(Object::toString).toList(),
@@ -67,6 +70,7 @@ public final class ExplainCommand extends ReportingCommand {
           kernel.indexReason(),
           kernel.launch(),
           kernel.bytesMoved(),
+          kernel.flops(),
           Text.millis(kernel.compileTime()),
           kernel.fromDisk(),
           kernel.time().map(Text::millis).orElse(null),
@@ -100,7 +104,7 @@ public final class ExplainCommand extends ReportingCommand {
       if (page != null) {
         try {
           explanation =
-              compiled.profile(workload.inputs(sizes, Long.parseLong(settings.get("seed"))));
+              compiled.profile(workload.inputs(sizes, seed(settings)));
         } catch (DeviceUnavailableException
             | IllegalArgumentException
             | IndexOutOfBoundsException

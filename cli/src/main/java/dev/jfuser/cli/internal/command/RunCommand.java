@@ -95,7 +95,7 @@ public final class RunCommand extends ReportingCommand {
     OutputFolder folder = output == null ? null : new OutputFolder(output);
     Workload workload = model.load();
     Map<String, Long> sizes = workload.defaultSizes(this::progress);
-    Tensor[] inputs = workload.inputs(sizes, Long.parseLong(settings.get("seed")));
+    Tensor[] inputs = workload.inputs(sizes, seed(settings));
     try (var runtime = FusionRuntime.from(settings);
         CompiledFusion compiled = workload.model().compile(runtime)) {
       long start = System.nanoTime();

@@ -26,8 +26,8 @@ public final class Comparison {
           ? 0
           : Double.POSITIVE_INFINITY;
     }
-    double[] wanted = doubles(expected);
-    double[] got = doubles(actual);
+    double[] wanted = expected.toDoubleArray();
+    double[] got = actual.toDoubleArray();
     double scale =
         Math.sqrt(
             Arrays.stream(wanted).filter(Double::isFinite).map(x -> x * x).average().orElse(0));
@@ -55,17 +55,6 @@ public final class Comparison {
         HostAccess got = Tensors.open(actual)) {
       return sameKind(expected, actual) && wanted.dense().mismatch(got.dense()) < 0;
     }
-  }
-
-  // A tensor copies out in bulk as its own type, and element by element as another.
-  private static double[] doubles(Tensor tensor) {
-    if (tensor.type() != DataType.F32) {
-      return tensor.toDoubleArray();
-    }
-    float[] floats = tensor.toFloatArray();
-    double[] doubles = new double[floats.length];
-    Arrays.setAll(doubles, i -> floats[i]);
-    return doubles;
   }
 
   private static boolean sameKind(Tensor expected, Tensor actual) {

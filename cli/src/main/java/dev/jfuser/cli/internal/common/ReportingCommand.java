@@ -56,6 +56,11 @@ public abstract class ReportingCommand implements Callable<Integer> {
     return json;
   }
 
+  /** Returns the setting that decides random inputs. */
+  protected static long seed(Settings settings) {
+    return Long.parseLong(settings.get("seed"));
+  }
+
   /** Returns whether the user chose a setting, even if at its default. */
   protected static boolean isGiven(Settings settings, String name) {
     return settings.toBuilder().set(name, settings.get(name)).build().equals(settings);

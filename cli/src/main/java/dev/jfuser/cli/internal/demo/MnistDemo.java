@@ -1,5 +1,6 @@
 package dev.jfuser.cli.internal.demo;
 
+import dev.jfuser.cli.internal.common.CompileProgress;
 import dev.jfuser.cli.internal.common.OutputFolder;
 import dev.jfuser.cli.internal.common.Report;
 import dev.jfuser.cli.internal.common.ReportingCommand;
@@ -89,7 +90,7 @@ public final class MnistDemo extends ReportingCommand {
     }
     Images training = Images.read(data, "train");
     Images test = Images.read(data, "t10k");
-    long seed = Long.parseLong(settings.get("seed"));
+    long seed = seed(settings);
     try (var runtime = FusionRuntime.from(settings);
         var parameters = new Parameters(runtime, seed);
         var trainer =
@@ -116,14 +117,12 @@ public final class MnistDemo extends ReportingCommand {
   }
 
   /** Returns the median time of a step, in milliseconds. */
-  @SuppressWarnings("SystemConsoleNull") // Java 25 has no console again when input is redirected.
   private double train(Trainer trainer, Images images, Random random) {
     List<Integer> order = positions(images);
-    Console console = System.console();
     var bar =
         new ProgressBar(
             errors(),
-            console != null && console.isTerminal(),
+            CompileProgress.isTerminal(),
             (long) epochs * Math.ceilDiv(order.size(), BATCH));
     var nanos = new Histogram(3);
     for (int epoch = 0; epoch < epochs; epoch++) {

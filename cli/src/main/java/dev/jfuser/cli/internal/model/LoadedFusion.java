@@ -1,5 +1,8 @@
 package dev.jfuser.cli.internal.model;
 
+import java.util.function.Predicate;
+import dev.jfuser.launch.Settings;
+import dev.jfuser.ir.internal.graph.Node;
 import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.cli.internal.common.Problems;
@@ -66,10 +69,27 @@ public record LoadedFusion(Path file, Fusion fusion, @Nullable FusionPackage pac
     return range == null ? value : Math.clamp(value, range.min(), range.max());
   }
 
-  /** Returns whether some value is rounded to 16 bits, outside of branches and loops. */
-  public boolean hasHalves() {
-    return graph().nodes().stream()
-        .anyMatch(node -> node.type().isFloat() && node.type().bytes() == 2);
+  /**
+   * Returns how far a result may be from the interpreter's: the effect of sums in another order,
+   * and of any rounding to a narrow float after them.
+   */
+  public double tolerance(Settings settings) {
+    boolean rounds =
+        Boolean.parseBoolean(settings.get("tf32"))
+            || hasNode(graph(), node -> node.type().isFloat() && node.type().bytes() == 2);
+    return rounds ? 3e-2 : 1e-3;
+  }
+
+  /** Searches a graph, and the bodies of its branches and loops. */
+  private static boolean hasNode(Graph graph, Predicate<Node> test) {
+    for (Node node : graph.nodes()) {
+      if (test.test(node)
+          || (node.op() instanceof Op.Nested nested
+              && nested.bodies().stream().anyMatch(body -> hasNode(body.graph(), test)))) {
+        return true;
+      }
+    }
+    return false;
   }
 
   /** Returns the fusion's graph. */
@@ -106,7 +126,7 @@ public record LoadedFusion(Path file, Fusion fusion, @Nullable FusionPackage pac
   /** Returns whether the model may draw random numbers. */
   public boolean isRandom() {
     return graph().specializer() != null
-        || graph().nodes().stream().anyMatch(node -> node.op() instanceof Op.Random);
+        || hasNode(graph(), node -> node.op() instanceof Op.Random);
   }
 
   /** Returns whether the model can run at these sizes. */

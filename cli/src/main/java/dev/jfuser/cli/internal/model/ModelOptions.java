@@ -31,7 +31,7 @@ import picocli.CommandLine.Parameters;
 
 /** The arguments that name a model and say what it is called with. */
 public final class ModelOptions {
-  @Parameters(paramLabel = "MODEL", description = "A .fusion or .onnx file.")
+  @Parameters(paramLabel = "MODEL", description = "A .fusion, .onnx or .jfp file.")
   Path file = Path.of("");
 
   @Option(

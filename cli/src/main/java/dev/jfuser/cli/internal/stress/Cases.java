@@ -30,13 +30,15 @@ final class Cases {
   private static final int LARGEST_SIZE = 512;
   private static final int DRAWS = 256;
 
-  /**
-   * How far from the interpreter a result may be. Sums in another order, and halves rounded after
-   * them, differ this little.
-   */
-  private static final double TOLERANCE = 1e-3;
+  /** How a case's inputs lie in memory. */
+  private enum Placement {
+    DENSE,
+    COLUMN_MAJOR,
+    UNALIGNED
+  }
 
-  private static final double HALF_TOLERANCE = 3e-2;
+  private static final List<Placement> PLACEMENTS =
+      List.of(Placement.DENSE, Placement.DENSE, Placement.COLUMN_MAJOR, Placement.UNALIGNED);
 
   private final Workload workload;
   private final SplittableRandom random;
@@ -49,21 +51,18 @@ final class Cases {
   }
 
   /** Returns a few cases, and then as many more as fit in the time and in memory. */
-  List<Case> prepare(CompiledFusion reference, Duration budget) {
+  List<Case> prepare(CompiledFusion reference, double tolerance, Duration budget) {
     Fusion fusion = workload.model().fusion();
-    boolean halves = workload.model().hasHalves();
     long deadline = 0;
     List<Case> cases = new ArrayList<>();
     for (long bytes = 0;
         cases.size() < (workload.isFixed() ? AT_FIXED_SIZES : MOST)
             && (cases.size() < FEWEST || (bytes < MOST_BYTES && System.nanoTime() < deadline)); ) {
       Map<String, Long> sizes = sizes();
-      // A package has no kernels for other strides.
-      int layout =
-          cases.size() % 4 == 2 && workload.model().packaged() != null ? 0 : cases.size() % 4;
+      Placement placement = PLACEMENTS.get(cases.size() % PLACEMENTS.size());
       Tensor[] inputs =
           Arrays.stream(workload.inputs(sizes, random.nextLong()))
-              .map(input -> laidOut(input, layout))
+              .map(input -> laidOut(input, placement))
               .toArray(Tensor[]::new);
       var state = new RandomState(random.nextLong(), cases.size());
       var prepared =
@@ -75,7 +74,7 @@ final class Cases {
       List<Tensor> interpreted =
           Interpreter.run(fusion, List.of(inputs), state.seed(), state.offset());
       double error = Comparison.error(interpreted, prepared.expected());
-      if (error > (halves ? HALF_TOLERANCE : TOLERANCE)) {
+      if (error > tolerance) {
         findings.wrong(prepared.description() + " differs from the interpreter by " + error);
       }
       interpreted.forEach(Tensor::close);
@@ -125,23 +124,24 @@ final class Cases {
     return (long) Math.pow(largest + 1, random.nextDouble());
   }
 
-  /**
-   * Returns the same values: column-major for layout 2, one element off their alignment for 3, else
-   * as they are.
-   */
-  private static Tensor laidOut(Tensor input, int layout) {
-    if (layout == 2) {
-      int[] reversed =
-          IntStream.range(0, input.rank()).map(axis -> input.rank() - 1 - axis).toArray();
-      return input.permute(reversed).copy().permute(reversed);
-    }
-    if (layout == 3) {
-      long count = input.elementCount();
-      return Tensor.empty(input.type(), count + 1)
-          .slice(0, 1, count + 1)
-          .reshape(input.shape())
-          .copyFrom(input);
-    }
-    return input;
+  private Tensor laidOut(Tensor input, Placement placement) {
+    return switch (placement) {
+      case DENSE -> input;
+      case COLUMN_MAJOR -> {
+        int[] reversed =
+            IntStream.range(0, input.rank()).map(axis -> input.rank() - 1 - axis).toArray();
+        // A package has no kernels for other strides.
+        yield workload.model().packaged() != null
+            ? input
+            : input.permute(reversed).copy().permute(reversed);
+      }
+      case UNALIGNED -> {
+        long count = input.elementCount();
+        yield Tensor.empty(input.type(), count + 1)
+            .slice(0, 1, count + 1)
+            .reshape(input.shape())
+            .copyFrom(input);
+      }
+    };
   }
 }

@@ -39,7 +39,7 @@ public final class StressCommand extends ReportingCommand {
     requireBetween("--threads", threads, 1, 4096);
     requireBetween("--seconds", seconds, 0.001, 1e8);
     Workload workload = model.load();
-    long seed = Long.parseLong(given.get("seed"));
+    long seed = seed(given);
     var length = Duration.ofNanos((long) (seconds * 1e9));
     var findings = new Findings();
     progress("jfuser: preparing cases, and checking them against the interpreter");
@@ -55,7 +55,7 @@ public final class StressCommand extends ReportingCommand {
         CompiledFusion reference = workload.model().compile(runtime)) {
       cases =
           new Cases(workload, seed, findings)
-              .prepare(reference, Duration.ofMillis((long) (Math.min(seconds / 4, 20) * 1000)));
+              .prepare(reference, workload.model().tolerance(given), Duration.ofMillis((long) (Math.min(seconds / 4, 20) * 1000)));
       kernels = (int) runtime.statistics().kernelMisses();
     }
     // Unless the user says otherwise, the model's kernels just fit, and those of its extended

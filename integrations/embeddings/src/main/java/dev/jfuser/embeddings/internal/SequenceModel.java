@@ -1,5 +1,6 @@
 package dev.jfuser.embeddings.internal;
 
+import java.util.stream.IntStream;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
@@ -94,7 +95,8 @@ public final class SequenceModel implements AutoCloseable {
   /** Compiles for one sequence and for a batch, at lengths from the least to the most. */
   public void warmUp() {
     for (int length = 1; length <= longest; length = joinedLength(length) + 1) {
-      for (int rows : joiner == null ? new int[] {1} : new int[] {1, 2, MAXIMUM_ROWS}) {
+      int most = joiner == null ? 1 : isSmall(length) ? MAXIMUM_ROWS : 2;
+      for (int rows : IntStream.of(1, Math.min(2, most), most).distinct().toArray()) {
         Tokens blank = new Tokens(new long[1], new long[1], 0);
         Tensor[] tensors = inputs.of(Collections.nCopies(rows, blank), joinedLength(length));
         try {
@@ -155,12 +157,17 @@ public final class SequenceModel implements AutoCloseable {
     return Math.min(Math.ceilDiv(length, step) * step, longest);
   }
 
+  /** Returns whether a batch of so many tokens gains from being joined to other callers'. */
+  private static boolean isSmall(int tokens) {
+    return 2 * tokens < BATCH_TOKENS;
+  }
+
   private <T> List<T> runBatch(List<Tokens> batch, Function<RowOutput, T> reader) {
     int longestOwn = Math.max(1, batch.getFirst().length());
     // While every caller can have a processor, joining would only add padding and a hand-off.
     boolean crowded = running.incrementAndGet() > threads;
     try {
-      FusionStream stream = crowded && 2 * batch.size() * longestOwn < BATCH_TOKENS ? joiner : null;
+      FusionStream stream = crowded && isSmall(batch.size() * longestOwn) ? joiner : null;
       int length = stream != null || fixedLength > 0 ? joinedLength(longestOwn) : longestOwn;
       List<Tensor> outputs = call(inputs.of(batch, length), stream);
       try {

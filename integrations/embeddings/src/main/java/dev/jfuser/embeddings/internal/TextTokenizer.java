@@ -47,7 +47,7 @@ public final class TextTokenizer implements AutoCloseable {
   public TextTokenizer(Location location, int bound, boolean truncates) {
     tokenizer = parse(location);
     int own = LIB.getMaxLength(tokenizer);
-    maximumTokens = bound > 0 ? bound : own > 0 ? own : USUAL_MAXIMUM;
+    maximumTokens = bound > 0 ? bound : own > 0 && own < Integer.MAX_VALUE ? own : USUAL_MAXIMUM;
     LIB.disablePadding(tokenizer);
     if (truncates) {
       LIB.setTruncation(tokenizer, maximumTokens, "LONGEST_FIRST", 0);
