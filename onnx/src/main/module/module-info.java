@@ -7,4 +7,7 @@ module dev.jfuser.onnx {
   requires static org.jspecify;
 
   exports dev.jfuser.onnx;
+
+  provides dev.jfuser.ir.internal.ModelImporter with
+      dev.jfuser.onnx.internal.OnnxImporter;
 }

@@ -2,10 +2,7 @@ package dev.jfuser.onnx;
 
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
-import dev.jfuser.ir.internal.Internals;
-import dev.jfuser.onnx.internal.HeadStart;
-import dev.jfuser.onnx.internal.Importer;
-import dev.jfuser.onnx.internal.format.Source;
+import dev.jfuser.onnx.internal.ModelLoader;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
@@ -34,12 +31,6 @@ import java.util.function.Predicate;
  * threads may load at once.
  */
 public final class Onnx {
-  private static final int LONGEST_MESSAGE = 16_384;
-
-  static {
-    HeadStart.begin();
-  }
-
   private Onnx() {}
 
   /**
@@ -50,19 +41,13 @@ public final class Onnx {
    * @throws IOException if a file cannot be read
    */
   public static Fusion load(Path file) throws IOException {
-    try (Source source = Source.of(file)) {
-      return Internals.fusion(Importer.load(source, file));
-    } catch (IllegalArgumentException e) {
-      throw refusal(file.toString(), e);
-    }
+    return ModelLoader.load(file).fusion();
   }
 
   /** Imports a model that has no external data. The array is not kept. */
   public static Fusion load(byte[] model) {
-    try (Source source = Source.of(model)) {
-      return Internals.fusion(Importer.load(source, null));
-    } catch (IllegalArgumentException e) {
-      throw refusal("ONNX model", e);
+    try {
+      return ModelLoader.load(model);
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
@@ -75,11 +60,7 @@ public final class Onnx {
    * @throws IOException if the stream cannot be read
    */
   public static Fusion load(InputStream model) throws IOException {
-    try (Source source = Source.of(model)) {
-      return Internals.fusion(Importer.load(source, null));
-    } catch (IllegalArgumentException e) {
-      throw refusal("ONNX model", e);
-    }
+    return ModelLoader.load(model);
   }
 
   /**
@@ -111,26 +92,11 @@ public final class Onnx {
    */
   public static Trainable loadTrainable(Path file, Predicate<String> chosen) throws IOException {
     Map<String, Tensor> weights = new LinkedHashMap<>();
-    try (Source source = Source.of(file)) {
-      return new Trainable(Internals.fusion(Importer.load(source, file, chosen, weights)), weights);
-    } catch (IllegalArgumentException e) {
-      weights.values().forEach(Tensor::close);
-      throw refusal(file.toString(), e);
+    try {
+      return new Trainable(ModelLoader.load(file, chosen, weights), weights);
     } catch (IOException | RuntimeException e) {
       weights.values().forEach(Tensor::close);
       throw e;
     }
-  }
-
-  /** A message quotes names from the file, which must not steer a terminal or flood a log. */
-  private static IllegalArgumentException refusal(String subject, IllegalArgumentException cause) {
-    String message = subject + ": " + cause.getMessage();
-    if (message.length() > LONGEST_MESSAGE) {
-      message = message.substring(0, LONGEST_MESSAGE) + "...";
-    }
-    IllegalArgumentException refusal =
-        new IllegalArgumentException(message.replaceAll("\\p{Cc}", "?"));
-    refusal.setStackTrace(cause.getStackTrace());
-    return refusal;
   }
 }

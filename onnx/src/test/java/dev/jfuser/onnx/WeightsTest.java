@@ -12,6 +12,7 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
+import dev.jfuser.launch.Settings;
 import dev.jfuser.testkit.onnx.Proto;
 import dev.jfuser.testkit.onnx.Sketch;
 import java.io.ByteArrayInputStream;
@@ -80,6 +81,21 @@ class WeightsTest {
     Tensor actual = Interpreter.run(Onnx.load(holding(tensor))).getFirst();
     assertThat(actual.type()).isEqualTo(type);
     assertThat(actual.toDoubleArray()).containsExactly(value, 0, value);
+  }
+
+  @Test
+  void aRuntimeCachesAFileButNotOneWithExternalData() throws IOException {
+    Path inside = Files.write(folder.resolve("inside.onnx"), holding(Sketch.tensor(WEIGHTS)));
+    Path outside = Files.write(folder.resolve("outside.onnx"), external("location", "data"));
+    Settings settings = Settings.builder().cacheDir(root.resolve("cache")).build();
+    for (Tensor data : List.of(WEIGHTS, Data.uniform(F32, 0, 1, 100))) {
+      Files.deleteIfExists(folder.resolve("data"));
+      Files.write(folder.resolve("data"), Sketch.bytes(data));
+      try (FusionRuntime runtime = FusionRuntime.from(settings)) {
+        new Closeness(0, 0).check(runtime.compile(inside).call(), List.of(WEIGHTS));
+        new Closeness(0, 0).check(runtime.compile(outside).call(), List.of(data));
+      }
+    }
   }
 
   @Test

@@ -1,7 +1,6 @@
 package dev.jfuser.onnx.internal;
 
 import dev.jfuser.ir.Fusion;
-import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Graph;
@@ -11,32 +10,25 @@ import dev.jfuser.ir.internal.graph.Shared;
 import dev.jfuser.memory.internal.Storage;
 import dev.jfuser.onnx.internal.fold.Pruner;
 import dev.jfuser.onnx.internal.format.ModelFile;
-import dev.jfuser.onnx.internal.format.ModelReader;
-import dev.jfuser.onnx.internal.format.Source;
-import dev.jfuser.onnx.internal.format.StoredTensor;
 import dev.jfuser.onnx.internal.format.Weights;
 import dev.jfuser.onnx.internal.operators.Assumptions;
 import dev.jfuser.onnx.internal.operators.Constants;
-import dev.jfuser.onnx.internal.operators.Operators;
 import dev.jfuser.onnx.internal.operators.Translation;
 import dev.jfuser.onnx.internal.operators.Undecided;
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.function.Predicate;
 import java.util.function.Supplier;
-import org.jspecify.annotations.Nullable;
 
 /**
  * A checked model with its weights in memory, from which graphs are built. All of them share the
  * weights. It never changes after it is made, so any thread may build from it.
  */
-public final class Importer implements Supplier<Graph>, Shared {
+final class Importer implements Supplier<Graph>, Shared {
   private final Dataflow dataflow;
 
   private final Constants constants;
@@ -48,53 +40,8 @@ public final class Importer implements Supplier<Graph>, Shared {
     this.mappings = weights.mappings();
   }
 
-  /** Imports a model. The path leads to its external data, and is null if it is not a file. */
-  public static Graph load(Source source, @Nullable Path file) throws IOException {
-    Dataflow dataflow = read(source);
-    try (Weights weights = new Weights(source, file)) {
-      return graph(dataflow, weights);
-    }
-  }
-
-  /** As {@link #load}, with the chosen weights as inputs. It adds a copy of each to the map. */
-  public static Graph load(
-      Source source, Path file, Predicate<String> chosen, Map<String, Tensor> values)
-      throws IOException {
-    Dataflow dataflow = read(source);
-    List<StoredTensor> tuned = dataflow.weights(chosen);
-    if (tuned.isEmpty()) {
-      throw new IllegalArgumentException(
-          "no weight was chosen; the float weights are "
-              + dataflow.weights(_ -> true).stream().map(StoredTensor::name).toList());
-    }
-    try (Weights weights = new Weights(source, file)) {
-      for (StoredTensor weight : tuned) {
-        values.put(weight.name(), weights.read(weight).copy());
-      }
-    }
-    try (Weights weights = new Weights(source, file)) {
-      return graph(dataflow.withInputs(tuned), weights);
-    }
-  }
-
-  private static Dataflow read(Source source) throws IOException {
-    ModelFile model = ModelReader.model(source);
-    Dataflow dataflow = Dataflow.of(model);
-    Support.check(dataflow);
-    if (model.opset() > Operators.LATEST_OPSET) {
-      System.getLogger(Importer.class.getName())
-          .log(
-              System.Logger.Level.WARNING,
-              "the model uses ONNX opset "
-                  + model.opset()
-                  + "; its operators are read as in opset "
-                  + Operators.LATEST_OPSET
-                  + ", the latest that jfuser knows");
-    }
-    return dataflow;
-  }
-
-  private static Graph graph(Dataflow dataflow, Weights weights) throws IOException {
+  /** Returns the graph for the usual calls, which has the other as its fallback. */
+  static Graph graph(Dataflow dataflow, Weights weights) throws IOException {
     List<Op.Input> inputs = ModelInputs.of(dataflow.graph().inputs(), true);
     Importer importer = new Importer(dataflow, weights);
     Graph graph = SpecializedGraphs.graph(importer, inputs, Assumptions.USUAL);

@@ -104,6 +104,10 @@ public final class Weights implements Closeable {
     return mappings;
   }
 
+  public boolean hasReadExternalData() {
+    return !external.mappings().isEmpty();
+  }
+
   /** Ends the reading. A mapped tensor stays usable only if something else holds its mapping. */
   @Override
   public void close() throws IOException {
