@@ -1,7 +1,5 @@
 package dev.jfuser.cli.internal;
 
-import java.util.function.Supplier;
-import dev.jfuser.launch.Settings;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.cli.internal.model.LoadedFusion;
@@ -13,9 +11,11 @@ import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Specializer;
+import dev.jfuser.launch.Settings;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Supplier;
 import org.junit.jupiter.api.Test;
 
 class WorkloadTest {

@@ -73,8 +73,9 @@ public abstract sealed class ModelBuilder<B extends ModelBuilder<B>>
    * the length at which the tokenizer's file truncates, or else 512.
    */
   public B maximumTokens(int tokens) {
-    if (tokens < 4) {
-      throw new IllegalArgumentException("maximumTokens must be at least 4, got " + tokens);
+    if (tokens < TextTokenizer.FEWEST_TOKENS) {
+      throw new IllegalArgumentException(
+          "maximumTokens must be at least " + TextTokenizer.FEWEST_TOKENS + ", got " + tokens);
     }
     maximumTokens = tokens;
     return self();

@@ -18,6 +18,8 @@ import java.nio.file.FileSystem;
 import java.nio.file.FileSystems;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.Base64;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
@@ -29,6 +31,8 @@ import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class TextEmbedderTest {
   @TempDir static Path folder;
@@ -210,6 +214,45 @@ class TextEmbedderTest {
     closed.close();
     closed.close();
     assertThatThrownBy(() -> closed.embed("a")).isInstanceOf(IllegalStateException.class);
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      quoteCharacter = '`',
+      textBlock =
+          """
+          normalizer | {'type': 'Precompiled', 'precompiled_charsmap': null} | precompiled_charsmap
+          normalizer | {'type': 'Sequence', 'normalizers': [{'type': 'Precompiled', 'precompiled_charsmap': 'CAAAAAAA'}]} | precompiled_charsmap
+          post_processor | {'single': [{'SpecialToken': {'id': 'X', 'type_id': 0}}], 'pair': [], 'special_tokens': {}} | the token "X"
+          post_processor | {'single': [{'Sequence': {'id': 'B', 'type_id': 0}}], 'pair': [], 'special_tokens': {}} | a second text
+          decoder | {,} | JSON is damaged at line 1
+          """)
+  void aTokenizerThatWouldEndTheProcessIsRefused(String part, String value, String cause)
+      throws IOException {
+    String json = "{'%s': %s, 'model': {'type': 'WordLevel', 'vocab': {'a': 0}, 'unk_token': 'a'}}";
+    Path file =
+        Files.writeString(
+            folder.resolve("bad.json"), json.formatted(part, value).replace('\'', '"'));
+    assertThatThrownBy(raw().tokenizer(file)::build)
+        .isInstanceOf(IllegalArgumentException.class)
+        .hasMessageContainingAll("bad.json", cause);
+  }
+
+  @Test
+  void aSoundCharacterMapIsAccepted() throws IOException {
+    // An empty trie with a unit for each byte, and no replacements.
+    byte[] map = Arrays.copyOf(new byte[] {0, 4, 0, 0}, 4 + 1024);
+    String normalizer =
+        "\"normalizer\": {\"type\": \"Precompiled\", \"precompiled_charsmap\": \"%s\"}"
+            .formatted(Base64.getEncoder().encodeToString(map));
+    String json =
+        Files.readString(TinyModels.tokenizer(folder)).replace("\"normalizer\": null", normalizer);
+    assertThat(json).contains("Precompiled");
+    Path file = Files.writeString(folder.resolve("mapped.json"), json);
+    try (TextEmbedder embedder = raw().tokenizer(file).build()) {
+      assertThat(embedder.embed("a a")).containsExactly(meanOfAs(2));
+    }
   }
 
   @Test

@@ -103,8 +103,7 @@ public final class ExplainCommand extends ReportingCommand {
           CompileProgress.during(runtime, errors(), () -> workload.explain(compiled, sizes));
       if (page != null) {
         try {
-          explanation =
-              compiled.profile(workload.inputs(sizes, seed(settings)));
+          explanation = compiled.profile(workload.inputs(sizes, seed(settings)));
         } catch (DeviceUnavailableException
             | IllegalArgumentException
             | IndexOutOfBoundsException

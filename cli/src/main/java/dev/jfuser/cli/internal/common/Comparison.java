@@ -1,6 +1,5 @@
 package dev.jfuser.cli.internal.common;
 
-import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.tensor.HostAccess;
 import dev.jfuser.ir.internal.tensor.Tensors;

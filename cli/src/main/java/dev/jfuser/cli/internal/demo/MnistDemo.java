@@ -11,7 +11,6 @@ import dev.jfuser.launch.Settings;
 import dev.jfuser.train.Optimizer;
 import dev.jfuser.train.Parameters;
 import dev.jfuser.train.Trainer;
-import java.io.Console;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;

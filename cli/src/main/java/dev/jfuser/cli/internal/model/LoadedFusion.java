@@ -1,8 +1,5 @@
 package dev.jfuser.cli.internal.model;
 
-import java.util.function.Predicate;
-import dev.jfuser.launch.Settings;
-import dev.jfuser.ir.internal.graph.Node;
 import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.cli.internal.common.Problems;
@@ -11,11 +8,13 @@ import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Graph;
+import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.Specializer;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionPackage;
 import dev.jfuser.launch.FusionRuntime;
+import dev.jfuser.launch.Settings;
 import dev.jfuser.onnx.Onnx;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -24,6 +23,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**

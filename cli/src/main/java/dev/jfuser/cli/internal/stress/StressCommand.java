@@ -55,7 +55,10 @@ public final class StressCommand extends ReportingCommand {
         CompiledFusion reference = workload.model().compile(runtime)) {
       cases =
           new Cases(workload, seed, findings)
-              .prepare(reference, workload.model().tolerance(given), Duration.ofMillis((long) (Math.min(seconds / 4, 20) * 1000)));
+              .prepare(
+                  reference,
+                  workload.model().tolerance(given),
+                  Duration.ofMillis((long) (Math.min(seconds / 4, 20) * 1000)));
       kernels = (int) runtime.statistics().kernelMisses();
     }
     // Unless the user says otherwise, the model's kernels just fit, and those of its extended

@@ -5,8 +5,6 @@ import static ai.djl.huggingface.tokenizers.jni.TokenizersLibrary.LIB;
 import ai.djl.huggingface.tokenizers.jni.LibUtils;
 import java.io.IOException;
 import java.io.InputStream;
-import java.nio.ByteBuffer;
-import java.nio.charset.CharacterCodingException;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -25,6 +23,9 @@ import java.util.stream.IntStream;
  * native, and using it while it is freed would crash, so uses hold the read lock.
  */
 public final class TextTokenizer implements AutoCloseable {
+  /** The least bound on a sequence, which is room for the marks around a pair. */
+  public static final int FEWEST_TOKENS = 4;
+
   private static final int USUAL_MAXIMUM = 512;
 
   static {
@@ -47,7 +48,8 @@ public final class TextTokenizer implements AutoCloseable {
   public TextTokenizer(Location location, int bound, boolean truncates) {
     tokenizer = parse(location);
     int own = LIB.getMaxLength(tokenizer);
-    maximumTokens = bound > 0 ? bound : own > 0 && own < Integer.MAX_VALUE ? own : USUAL_MAXIMUM;
+    boolean hasOwn = own > 0 && own < Integer.MAX_VALUE;
+    maximumTokens = bound > 0 ? bound : hasOwn ? Math.max(own, FEWEST_TOKENS) : USUAL_MAXIMUM;
     LIB.disablePadding(tokenizer);
     if (truncates) {
       LIB.setTruncation(tokenizer, maximumTokens, "LONGEST_FIRST", 0);
@@ -57,27 +59,15 @@ public final class TextTokenizer implements AutoCloseable {
   }
 
   private static long parse(Location location) {
-    String json;
+    LibUtils.checkStatus();
     try (InputStream file = location.open()) {
-      ByteBuffer bytes = ByteBuffer.wrap(file.readAllBytes());
-      json = StandardCharsets.UTF_8.newDecoder().decode(bytes).toString();
-    } catch (CharacterCodingException e) {
-      throw notATokenizer(location, "it is not UTF-8", e);
+      return LIB.createTokenizerFromString(TokenizerFile.read(file));
     } catch (IOException e) {
       throw location.unreadable(e);
-    }
-    LibUtils.checkStatus();
-    try {
-      return LIB.createTokenizerFromString(json.startsWith("\uFEFF") ? json.substring(1) : json);
     } catch (RuntimeException e) {
-      throw notATokenizer(location, String.valueOf(e.getMessage()), e);
+      throw new IllegalArgumentException(
+          location.name() + " is not a Hugging Face tokenizer.json: " + e.getMessage(), e);
     }
-  }
-
-  private static IllegalArgumentException notATokenizer(
-      Location location, String reason, Exception cause) {
-    return new IllegalArgumentException(
-        location.name() + " is not a Hugging Face tokenizer.json: " + reason, cause);
   }
 
   public int maximumTokens() {
