@@ -13,11 +13,15 @@ import org.jspecify.annotations.Nullable;
 
 /** A stage that is a batch of matrix products. */
 final class ProductDescriptor implements StageDescriptor {
-  /** A dispatch, and what it was chosen for. */
-  private record Answer(ProductSizes sizes, long flags, int budget, StageDispatch dispatch) {
-    boolean serves(ProductSizes other, long otherFlags, int otherBudget) {
+  /**
+   * A dispatch, and what it was chosen for.
+   *
+   * @param share the budget of threads, or a strip's rows
+   */
+  private record Answer(ProductSizes sizes, long flags, int share, StageDispatch dispatch) {
+    boolean serves(ProductSizes other, long otherFlags, int otherShare) {
       return flags == otherFlags
-          && budget == otherBudget
+          && share == otherShare
           && sizes.batches() == other.batches()
           && sizes.m() == other.m()
           && sizes.n() == other.n()
@@ -36,6 +40,8 @@ final class ProductDescriptor implements StageDescriptor {
    * again. Threads that race here only repeat a little arithmetic.
    */
   private volatile @Nullable Answer latest;
+
+  private volatile @Nullable Answer latestStrip;
 
   ProductDescriptor(Quantity batches, Quantity m, Quantity n, Quantity k, ProductFormat format) {
     this.batches = batches;
@@ -93,7 +99,13 @@ final class ProductDescriptor implements StageDescriptor {
    */
   StageDispatch strip(long[] parameters, int rows) {
     ProductSizes sizes = sizes(parameters);
-    return dispatch(sizes, Blocking.strips(format, sizes, HostProcessor.cacheBytes(), rows), 0, 1);
+    Answer answer = latestStrip;
+    if (answer == null || !answer.serves(sizes, 0, rows)) {
+      Blocking blocking = Blocking.strips(format, sizes, HostProcessor.cacheBytes(), rows);
+      answer = new Answer(sizes, 0, rows, dispatch(sizes, blocking, 0, 1));
+      latestStrip = answer;
+    }
+    return answer.dispatch;
   }
 
   /** Counts a multiply-add of floats as half an operation, and adds reading and writing. */

@@ -4,6 +4,7 @@ import static dev.jfuser.cpu.internal.tiling.ProductFormat.LEFT_GROUP;
 import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.compile.internal.kernel.ProductOperand;
+import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
@@ -140,7 +141,10 @@ final class LeftRows {
   LlvmValue stride(ProductBlock block) {
     ProductFormat format = plan.format();
     return switch (format.left()) {
-      case MATRIX -> frame.value(matrix().rowStride()).mul(format.leftBytes());
+      case MATRIX ->
+          matrix().rowStride() instanceof Quantity.Fixed(long stride)
+              ? code.constant(stride * format.leftBytes())
+              : frame.value(matrix().rowStride()).mul(format.leftBytes());
       case RUNS -> RunTable.pitch(block);
       case ROWS -> pitch;
       case COLUMNS -> code.constant(plan.multiplier().word().bytes());

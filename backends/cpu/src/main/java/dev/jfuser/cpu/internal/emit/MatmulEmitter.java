@@ -170,6 +170,7 @@ final class MatmulEmitter {
     RightPanels.Located panels = right.locate(block, copied.or(byDots));
     LlvmValue next =
         plan.panels() == null ? frame.scratch() : right.locate(following(block), copied).address();
+    LlvmValue aheadStep = aheadStep(block);
     LlvmValue prefetches =
         last.and(frame.flag(Abi.PREFETCH))
             .and(block.depth().gt(code.constant(TOO_SHALLOW_TO_PREFETCH)));
@@ -185,7 +186,7 @@ final class MatmulEmitter {
           code.when(prefetches, () -> epilogue.prefetch(strip));
           LlvmValue sumRow = wholeDepth.select(code.constant(0), row.sub(block.row()));
           LlvmValue sums = frame.scratch().at(sum, sumRow.mul(blockColumns));
-          Runnable byTiles = () -> tiles(block, panels, strip, sums, next);
+          Runnable byTiles = () -> tiles(block, panels, strip, sums, next, aheadStep);
           if (dots == null) {
             byTiles.run();
           } else {
@@ -244,11 +245,11 @@ final class MatmulEmitter {
       RightPanels.Located panels,
       Epilogue.Strip strip,
       LlvmValue sums,
-      LlvmValue next) {
+      LlvmValue next,
+      LlvmValue aheadStep) {
     LlvmValue lefts = left.address(block, strip.row());
     LlvmValue leftStride = left.stride(block);
 
-    LlvmValue aheadStep = aheadStep(block);
     LlvmValue steps = plan.steps(block.depth());
     // Each strip fetches its share of the next block's panels, or else the next strip's rows.
     boolean packed = plan.panels() != null;
@@ -273,7 +274,7 @@ final class MatmulEmitter {
                   steps,
                   sums.at(sum, column),
                   blockColumns,
-                  block.k().ne(0),
+                  isOneStep() ? code.constant(Scalar.I1, 0) : block.k().ne(0),
                   ahead.at(Scalar.I8, p.mul(aheadStride)),
                   aheadStep,
                   scaling(block, strip.row(), block.column().add(column)));

@@ -10,7 +10,10 @@ import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.cpu.internal.tiling.ProductFormat;
 import java.util.Iterator;
 import java.util.List;
+import java.util.function.Consumer;
+import java.util.function.IntFunction;
 import java.util.function.UnaryOperator;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -65,8 +68,19 @@ final class MicroKernel {
       return Stream.concat(always, scaling.stream()).toArray(LlvmValue[]::new);
     }
 
+    /** The tile serves one product, so what is a constant at one call is so at all. */
     private Operands asParametersOf(LlvmBuilder code) {
-      Iterator<LlvmValue> p = Stream.iterate(0, i -> i + 1).map(code::parameter).iterator();
+      LlvmValue[] given = toArray();
+      Iterator<LlvmValue> p =
+          IntStream.range(0, given.length)
+              .mapToObj(
+                  i -> {
+                    Long known = given[i].known();
+                    return known == null
+                        ? code.parameter(i)
+                        : code.constant(given[i].element(), (long) known);
+                  })
+              .iterator();
       return new Operands(
           p.next(),
           p.next(),
@@ -96,6 +110,7 @@ final class MicroKernel {
   private final LlvmBuilder code;
   private final Operands in;
   private final @Nullable ChunkScales scales;
+  private final int chunkSteps;
   private final boolean shortSums;
 
   private MicroKernel(ProductPlan plan, int rows, int vectors, Operands in) {
@@ -108,7 +123,8 @@ final class MicroKernel {
     code = in.left.code();
     ProductOperand.Scales described = plan.scales();
     scales = described == null ? null : new ChunkScales(plan, described, vectors, in.scaling);
-    shortSums = multiplier.hasShortSums(format.chunk() / plan.group());
+    chunkSteps = format.chunk() / plan.group();
+    shortSums = multiplier.hasShortSums(chunkSteps);
   }
 
   /**
@@ -161,13 +177,8 @@ final class MicroKernel {
       LlvmValue none = code.constant(Scalar.F32, 0).splat(vector.lanes());
       code.when(in.adds.not(), () -> LlvmMemory.store(targets, none));
     }
-    int chunkSteps = format.chunk() / plan.group();
-    Variable chunks = code.variable(code.constant(0));
-    code.repeat(
-        () -> {
-          LlvmValue chunk = chunks.get();
-          LlvmValue start = chunk.mul(chunkSteps);
-          LlvmValue end = start.add(chunkSteps).min(in.steps);
+    eachChunk(
+        (chunk, start, end) -> {
           Variable sums = sumChunk(starts, chunk, start, end);
           if (scales == null) {
             code.when(
@@ -182,6 +193,28 @@ final class MicroKernel {
             LlvmValue whole = shortSums ? multiplier.joinShort(sums.get()) : sums.get();
             scales.addTo(targets, whole, chunk, this::row);
           }
+        });
+  }
+
+  private interface ChunkBody {
+    /** Takes a chunk's number, and its steps from the start to below the end. */
+    void emit(LlvmValue chunk, LlvmValue start, LlvmValue end);
+  }
+
+  /** A shallow product has no loop here, whose counters would cost it a tenth of its time. */
+  private void eachChunk(ChunkBody body) {
+    Long steps = in.steps.known();
+    if (steps != null && steps <= chunkSteps) {
+      body.emit(code.constant(0), code.constant(0), in.steps);
+      return;
+    }
+    Variable chunks = code.variable(code.constant(0));
+    code.repeat(
+        () -> {
+          LlvmValue chunk = chunks.get();
+          LlvmValue start = chunk.mul(chunkSteps);
+          LlvmValue end = start.add(chunkSteps).min(in.steps);
+          body.emit(chunk, start, end);
           chunks.set(chunk.add(1));
           return end.lt(in.steps);
         });
@@ -192,8 +225,7 @@ final class MicroKernel {
     Variable sums = code.variable(LlvmValue.bundle(rows * vectors, _ -> zero));
     UnaryOperator<LlvmValue> centre = scales == null ? w -> w : scales.centring(chunk);
     if (format.left() != ProductFormat.Left.RUNS) {
-      LlvmValue count =
-          format.leftScaled() ? code.constant(format.chunk() / plan.group()) : end.sub(start);
+      LlvmValue count = format.leftScaled() ? code.constant(chunkSteps) : end.sub(start);
       sumRun(starts.at(multiplier.word(), start.mul(leftStep())), start, count, centre, sums);
       return sums;
     }
@@ -223,33 +255,15 @@ final class MicroKernel {
     Long known = count.known();
     boolean even = plan.nibbles() || unrolled == 1 || (known != null && known % unrolled == 0);
     LlvmValue whole = even ? count : count.and(-unrolled);
-    code.loop(
-        code.constant(0),
-        whole,
-        unrolled,
-        j ->
-            sums.update(
-                s ->
-                    steps(
-                        starts.at(multiplier.word(), j.mul(leftStep())),
-                        first.add(j),
-                        unrolled,
-                        centre,
-                        s)));
+    IntFunction<Consumer<LlvmValue>> turn =
+        length ->
+            j -> {
+              LlvmValue lefts = starts.at(multiplier.word(), j.mul(leftStep()));
+              sums.update(old -> steps(lefts, first.add(j), length, centre, old));
+            };
+    code.loop(code.constant(0), whole, unrolled, turn.apply(unrolled));
     if (!even) {
-      code.loop(
-          whole,
-          count,
-          1,
-          j ->
-              sums.update(
-                  s ->
-                      steps(
-                          starts.at(multiplier.word(), j.mul(leftStep())),
-                          first.add(j),
-                          1,
-                          centre,
-                          s)));
+      code.loop(whole, count, 1, turn.apply(1));
     }
   }
 

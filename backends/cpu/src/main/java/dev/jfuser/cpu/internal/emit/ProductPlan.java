@@ -161,7 +161,10 @@ public record ProductPlan(
 
   /** Returns how many steps a depth takes. */
   LlvmValue steps(LlvmValue depth) {
-    return depth.add(group() - 1L).lshr(Integer.numberOfTrailingZeros(group()));
+    Long known = depth.known();
+    return known != null
+        ? depth.constant(Math.ceilDiv(known, group()))
+        : depth.add(group() - 1L).lshr(Integer.numberOfTrailingZeros(group()));
   }
 
   /** Returns how many scales lie between one chunk's and the next's, in a panel of some vectors. */
