@@ -2,6 +2,7 @@ package dev.jfuser.compile.internal.kernel;
 
 import dev.jfuser.ir.internal.graph.ReduceOp;
 import java.util.List;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** One step of a task. A step outside a lanes loop happens once per task. */
@@ -87,6 +88,11 @@ public sealed interface Stmt {
     /** Makes a loop with no magic zero. */
     public Loop(Kind kind, Reg index, Reg extent, long bound, List<Stmt> body, List<Fold> folds) {
       this(kind, index, extent, bound, body, folds, null);
+    }
+
+    /** Returns the assignments of the body, but not those of loops inside it. */
+    public Stream<Let> lets() {
+      return body.stream().filter(Let.class::isInstance).map(Let.class::cast);
     }
   }
 

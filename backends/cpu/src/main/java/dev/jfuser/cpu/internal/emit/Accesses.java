@@ -37,16 +37,24 @@ final class Accesses {
   private final Frame frame;
   private final LlvmBuilder code;
   private Combs combs;
+  private GuardedLoads guarded;
 
   Accesses(Frame frame) {
     this.frame = frame;
     this.code = frame.code();
     this.combs = new Combs(frame, List.of());
+    this.guarded = new GuardedLoads(frame, combs, List.of());
   }
 
   /** Prepares for the body of a lanes loop. */
   void enter(List<Stmt> body) {
     combs = new Combs(frame, body);
+    guarded = new GuardedLoads(frame, combs, body);
+  }
+
+  /** See {@link GuardedLoads#padded}. */
+  @Nullable LlvmValue padded(Expr.Select select, LaneGroup lanes) {
+    return lanes.width() > 1 ? guarded.padded(select, lanes) : null;
   }
 
   LlvmValue load(Expr.Load load, LaneGroup lanes) {
@@ -76,6 +84,9 @@ final class Accesses {
   private LlvmValue loadLanes(Expr.Load load, @Nullable LlvmValue guard, LaneGroup lanes) {
     Scalar element = Representations.stored(load.buffer().type());
     long step = frame.step(load.offset());
+    if (guard != null && step == 1) {
+      return guarded.load(load, code.constant(element, 0), lanes);
+    }
     LlvmValue mask = guard == null ? lanes.mask() : lanes.within(guard);
     if (mask == null && step > 1 && step <= WIDEST_WHOLE_STEP) {
       LlvmValue starts = starts(load.buffer(), load.offset(), lanes);
@@ -94,13 +105,7 @@ final class Accesses {
     } else if (!isDense(step, element)) {
       return gather(load, mask, lanes);
     }
-    LlvmValue first = frame.address(load.buffer(), frame.value(load.offset()));
-    if (guard != null && step == 1) {
-      // A load that is masked off still walks the page table, slowly where nothing is mapped.
-      first = guard.any().select(first, code.zeros());
-      mask = guard.type().isVector() ? mask : lanes.mask();
-    }
-    LlvmValue starts = starts(first, element, step, lanes);
+    LlvmValue starts = starts(load.buffer(), load.offset(), lanes);
     LlvmValue span =
         mask == null
             ? LlvmMemory.load(starts, element.times(lanes.width()))
@@ -206,21 +211,10 @@ final class Accesses {
     return result;
   }
 
-  /**
-   * Without a masked load, each lane costs a branch. A guard, as of a pad or a concatenation,
-   * mostly holds in all lanes or in none, so those cases are taken first.
-   */
-  private LlvmValue loadSome(LlvmValue starts, Scalar element, LlvmValue mask, boolean guarded) {
-    if (!guarded || frame.isa().masks(element.bytes())) {
-      return LlvmMemory.load(starts, element, mask);
-    }
-    LlvmValue zero = code.constant(element, 0).splat(mask.lanes());
-    Variable loaded = code.variable(LlvmValue.bundle(starts.partCount(), _ -> zero));
-    code.when(
-        mask.not().any(),
-        () -> code.when(mask.any(), () -> loaded.set(LlvmMemory.load(starts, element, mask))),
-        () -> loaded.set(LlvmMemory.load(starts, zero.type())));
-    return loaded.get();
+  private LlvmValue loadSome(LlvmValue starts, Scalar element, LlvmValue mask, boolean hasGuard) {
+    return !hasGuard || frame.isa().masks(element.bytes())
+        ? LlvmMemory.load(starts, element, mask)
+        : GuardedLoads.withoutMasks(starts, mask, code.constant(element, 0));
   }
 
   /** Returns whether lanes so far apart are cheaper to reach as whole vectors than one by one. */
@@ -357,10 +351,8 @@ final class Accesses {
   /** Returns the lowest address that each part touches, for an offset with a step. */
   private LlvmValue starts(Buffer buffer, Reg offset, LaneGroup lanes) {
     LlvmValue first = frame.address(buffer, frame.value(offset));
-    return starts(first, Representations.stored(buffer.type()), frame.step(offset), lanes);
-  }
-
-  private static LlvmValue starts(LlvmValue first, Scalar element, long step, LaneGroup lanes) {
+    Scalar element = Representations.stored(buffer.type());
+    long step = frame.step(offset);
     long back = step < 0 ? lanes.width() - 1 : 0;
     return LlvmValue.bundle(
         lanes.parts(), i -> first.at(element, step * ((long) i * lanes.width() + back)));

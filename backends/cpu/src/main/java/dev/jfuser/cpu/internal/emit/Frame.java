@@ -10,7 +10,6 @@ import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.cpu.internal.llvm.LlvmBuilder;
 import dev.jfuser.cpu.internal.llvm.LlvmMemory;
-import dev.jfuser.cpu.internal.llvm.LlvmType;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
 import dev.jfuser.cpu.internal.llvm.Variable;
@@ -187,10 +186,9 @@ final class Frame {
     if (step(reg) == 0) {
       return value;
     }
-    LlvmType type = indexType().times(lanes.width());
-    LlvmValue positions =
-        LlvmValue.bundle(lanes.parts(), part -> code.sequence(type, i -> part * lanes.width() + i));
-    return positions.mul(step(reg)).add(value);
+    return LaneGroup.positions(code, indexType(), lanes.width(), lanes.parts())
+        .mul(step(reg))
+        .add(value);
   }
 
   /** Returns an index as i64, with each lane's value written out. */

@@ -15,10 +15,16 @@ final class Halves {
   private Halves() {}
 
   /** Returns the nearest bf16, as an f32. A NaN that is a bf16 already needs no care. */
-  static LlvmValue roundToBfloat(LlvmValue x, boolean shortNans) {
+  static LlvmValue roundToBfloat(LlvmValue x, Isa isa, boolean shortNans) {
     LlvmValue bits = x.bits();
-    LlvmValue odd = bits.and(0x10000).ne(0);
-    LlvmValue sum = bits.add(odd.select(bits.constant(0x8000), bits.constant(0x7fff)));
+    // Half a unit is added unless these bits are 0, as they are in a tie that is even below.
+    LlvmValue sticky = bits.and(0x17fff);
+    LlvmValue half = bits.constant(0x8000);
+    LlvmValue sum =
+        isa == Isa.AVX2 && x.lanes() == isa.lanes()
+            ? bits.add(
+                x.code().call(bits.type(), "llvm.x86.avx2.psign.d", half.splat(x.lanes()), sticky))
+            : sticky.ne(0).select(bits.add(half), bits);
     LlvmValue safe = shortNans ? sum : x.isNan().select(x.constant(Double.NaN).bits(), sum);
     return safe.and(0xffff0000L).as(Scalar.F32);
   }
@@ -26,8 +32,12 @@ final class Halves {
   /** Returns the f32 that the bits of a bf16 stand for. */
   static LlvmValue unpackBfloat(LlvmValue half, Isa isa) {
     int lanes = half.lanes();
-    // AVX2 has no shuffle that takes 16-bit lanes from one half of a register to the other.
-    if (lanes == 1 || isa == Isa.AVX2) {
+    if (isa == Isa.AVX2 && lanes == isa.lanes()) {
+      // AVX2 shuffles only within each half of a register, but a load can fill both for free.
+      LlvmValue bytes = half.as(Scalar.I64).shuffle(4, i -> i % 2).as(Scalar.I8);
+      LlvmValue order = half.code().sequence(bytes.type(), i -> i % 4 < 2 ? -1 : i / 4 * 2 + i % 2);
+      return half.code().call(bytes.type(), "llvm.x86.avx2.pshuf.b", bytes, order).as(Scalar.F32);
+    } else if (lanes == 1 || isa == Isa.AVX2) {
       return half.zext(Scalar.I32).shl(16).as(Scalar.F32);
     }
     return half.shuffle(half.constant(0).splat(lanes), 2 * lanes, i -> i % 2 == 0 ? lanes : i / 2)

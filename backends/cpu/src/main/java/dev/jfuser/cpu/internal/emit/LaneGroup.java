@@ -30,6 +30,16 @@ record LaneGroup(LlvmValue first, int width, int parts, @Nullable LlvmValue mask
     return positions.lt(count.to(Scalar.I32));
   }
 
+  /** Returns each lane's number, counted through all the parts. */
+  static LlvmValue positions(LlvmBuilder code, Scalar type, int width, int parts) {
+    return LlvmValue.bundle(
+        parts,
+        part ->
+            width == 1
+                ? code.constant(type, part)
+                : code.sequence(type.times(width), i -> part * width + i));
+  }
+
   /** Returns a value with one element for each lane. */
   LlvmValue spread(LlvmValue value) {
     LlvmValue wide = value.splat(width);

@@ -56,7 +56,7 @@ final class Lookahead {
   /** Finds the inputs that a loop is the first to read. */
   void begin(Stmt.Loop loop, Statements statements) {
     if (loop.bound() < FEWEST_LANES
-        || LanesLoop.hasManyStores(loop)
+        || LoopCost.hasManyStores(loop)
         || (onePass && frame.isa() == Isa.AVX2 && onlyReads(loop))) {
       return;
     }

@@ -67,7 +67,7 @@ final class Representations {
       case I8, U8, I32 -> toInteger(source, Scalar.I32, frame.isa()).to(stored(to));
       case I64 -> toInteger(source, Scalar.I64, frame.isa());
       case F16 -> Halves.narrow(source.to(Scalar.F32), frame.isa());
-      case BF16 -> Halves.roundToBfloat(source.to(Scalar.F32), frame.hasShortNans());
+      case BF16 -> Halves.roundToBfloat(source.to(Scalar.F32), frame.isa(), frame.hasShortNans());
       case F32, F64 -> source.to(stored(to));
     };
   }

@@ -67,14 +67,7 @@ final class Sorter {
   }
 
   private void appendAll(LlvmValue offered, LaneGroup lanes) {
-    int width = lanes.width();
-    LlvmValue numbers =
-        LlvmValue.bundle(
-            lanes.parts(),
-            part ->
-                width == 1
-                    ? code.constant(Scalar.I32, 0)
-                    : code.sequence(Scalar.I32.times(width), i -> part * width + i));
+    LlvmValue numbers = LaneGroup.positions(code, Scalar.I32, lanes.width(), lanes.parts());
     storeRun(keys.at(type, filled.get()), offered, lanes.mask());
     storeRun(
         positions.at(Scalar.I32, filled.get()),

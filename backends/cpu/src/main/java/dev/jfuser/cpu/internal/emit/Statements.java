@@ -24,7 +24,6 @@ import org.jspecify.annotations.Nullable;
 
 /** Translates a task's statements. */
 final class Statements {
-  private static final int MOST_COUNTERS = 12;
 
   private final Frame frame;
   private final LlvmBuilder code;
@@ -94,8 +93,7 @@ final class Statements {
           frame.bind(reg, arithmetic.binary(op, a.type(), frame.value(a), frame.value(b)));
       case Expr.MulAdd(Reg a, Reg b, Reg c) ->
           frame.bind(reg, frame.value(a).intrinsic("fmuladd", frame.value(b), frame.value(c)));
-      case Expr.Select(Reg condition, Reg a, Reg b) ->
-          frame.bind(reg, frame.value(condition).select(frame.value(a), frame.value(b)));
+      case Expr.Select select -> frame.bind(reg, select(select, lanes));
       case Expr.Cast(Reg x) when reg.type().isInteger() && ranges.isSmall(x) ->
           frame.bind(reg, ranges.truncate(x, reg.type(), frame));
       case Expr.Cast(Reg x) ->
@@ -111,6 +109,15 @@ final class Statements {
           frame.bind(reg, read(tile.type(), address(tile, frame.value(row)), lanes));
       case Expr.Random random -> frame.bind(reg, random(random, lanes));
     }
+  }
+
+  private LlvmValue select(Expr.Select select, LaneGroup lanes) {
+    LlvmValue padded = accesses.padded(select, lanes);
+    return padded != null
+        ? padded
+        : frame
+            .value(select.condition())
+            .select(frame.value(select.ifTrue()), frame.value(select.ifFalse()));
   }
 
   /** Reports the greatest index that fails, unless the launch has a report already. */
@@ -228,54 +235,25 @@ final class Statements {
    * would give each of many addresses a counter of its own, which takes long and spills.
    */
   static LlvmValue counter(Stmt.Loop loop, LlvmValue index) {
-    return index.known() == null && hasManyLoads(loop) ? index.opaque() : index;
-  }
-
-  static boolean hasManyLoads(Stmt.Loop loop) {
-    return loop.body().stream().filter(stmt -> stmt instanceof Stmt.Let(_, Expr.Load _)).count()
-            > MOST_COUNTERS
-        || loop.body().stream()
-            .anyMatch(stmt -> stmt instanceof Stmt.Loop inner && hasManyLoads(inner));
+    return index.known() == null && LoopCost.hasManyLoads(loop) ? index.opaque() : index;
   }
 
   /** Writes a loop that takes one iteration at a time, in scalar code. */
   void serial(Stmt.Loop loop, LlvmValue first, LlvmValue end, Consumer<LaneGroup> preamble) {
-    List<Variable> totals = loop.folds().stream().map(f -> code.variable(identity(f))).toList();
+    Folds totals = new Folds(frame, loop.folds(), 1, 1);
     Consumer<LlvmValue> iteration =
         index -> {
           LaneGroup lanes = new LaneGroup(index, 1, 1);
           frame.bind(loop.index(), counter(loop, index));
           preamble.accept(lanes);
           emit(loop.body(), lanes);
-          accumulate(loop.folds(), totals, lanes);
+          totals.add(lanes);
         };
     if (loop.bound() <= 1) {
       code.when(first.lt(end), () -> iteration.accept(first));
     } else {
       code.loop(first, end, 1, iteration);
     }
-    for (int i = 0; i < totals.size(); i++) {
-      frame.bind(loop.folds().get(i).result(), totals.get(i).get());
-    }
-  }
-
-  /** Takes one iteration's values into the running totals. */
-  void accumulate(List<Stmt.Fold> folds, List<Variable> totals, LaneGroup lanes) {
-    LlvmValue mask = lanes.mask();
-    for (int i = 0; i < folds.size(); i++) {
-      Stmt.Fold fold = folds.get(i);
-      LlvmValue total = totals.get(i).get();
-      // With the total second, a test for NaN is not in the chain from one iteration to the next.
-      LlvmValue next = combine(fold, frame.value(fold.value()), total);
-      totals.get(i).set(mask == null ? next : mask.select(next, total));
-    }
-  }
-
-  LlvmValue identity(Stmt.Fold fold) {
-    return Representations.constant(code, Literal.identity(fold.op(), fold.result().type()));
-  }
-
-  LlvmValue combine(Stmt.Fold fold, LlvmValue a, LlvmValue b) {
-    return arithmetic.binary(fold.op().combiner(), fold.result().type(), a, b);
+    totals.finish();
   }
 }

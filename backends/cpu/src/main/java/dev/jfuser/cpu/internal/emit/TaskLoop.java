@@ -107,10 +107,7 @@ final class TaskLoop {
             .reduce(code.constant(1), LlvmValue::max);
     LlvmValue pitch = longest.add(width - 1L).and(-width);
     LlvmValue size =
-        code.constant(BATCH_LANES)
-            .div(pitch.mul(2))
-            .max(code.constant(1))
-            .min(code.constant(MOST_TASKS));
+        code.constant(BATCH_LANES).div(pitch).max(code.constant(1)).min(code.constant(MOST_TASKS));
     code.loop(
         frame.firstTask(),
         frame.endTask(),

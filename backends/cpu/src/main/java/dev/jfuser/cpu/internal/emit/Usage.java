@@ -84,7 +84,7 @@ record Usage(Set<Buffer> streamable, Set<Reg> moving, boolean shortNans) {
       } else if (stmt instanceof Stmt.Loop loop) {
         if (loop.kind() != Stmt.Kind.LANES) {
           moving.add(loop.index());
-        } else if (LanesLoop.hasManyStores(loop)) {
+        } else if (LoopCost.hasManyStores(loop)) {
           // LLVM would sink each store's work into its branch, and undo their interleaving.
           streamable.clear();
         }

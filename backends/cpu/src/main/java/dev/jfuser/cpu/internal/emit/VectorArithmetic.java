@@ -75,7 +75,7 @@ final class VectorArithmetic {
     if (!a.element().isFloat()) {
       return pick.apply(a, b);
     } else if (Double.isNaN(b.knownFloat())) {
-      return a.isNan().select(a, pick.apply(a, b));
+      return a.compare("ord", a).select(pick.apply(a, b), a);
     }
     return b.knownFloat() == 0 ? a.compare(beats, b).select(a, b) : pick.apply(b, a);
   }

@@ -82,9 +82,10 @@ public final class LlvmBuilder {
         () -> assign(Scalar.PTR.times(1), "alloca [" + bytes + " x i8], align 64"));
   }
 
-  /** Returns the address of a constant array of zeros, of {@link LlvmModule#ZERO_BYTES} bytes. */
-  public LlvmValue zeros() {
-    return new LlvmValue(this, Scalar.PTR.times(1), List.of(unit.zeros()));
+  /** Returns the address of an array with at least so many copies of a constant scalar. */
+  public LlvmValue repeated(LlvmValue constant, int count) {
+    String name = unit.repeated(constant.element(), constant.name(0), count);
+    return new LlvmValue(this, Scalar.PTR.times(1), List.of(name));
   }
 
   /** Returns a variable that holds values shaped like its first. */

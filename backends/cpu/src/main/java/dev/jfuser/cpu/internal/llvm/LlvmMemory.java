@@ -35,11 +35,16 @@ public final class LlvmMemory {
    * address, or each has its own.
    */
   public static LlvmValue load(LlvmValue address, Scalar element, LlvmValue mask) {
+    return loadOr(address, mask, address.code().constant(element, 0));
+  }
+
+  /** Reads the lanes of a mask, and gives a scalar in the others. */
+  public static LlvmValue loadOr(LlvmValue address, LlvmValue mask, LlvmValue otherwise) {
     LlvmBuilder code = address.code();
-    LlvmType type = element.times(mask.lanes());
+    LlvmType type = otherwise.element().times(mask.lanes());
     String name = masked(address.type().isVector() ? "gather" : "load", type, address);
-    LlvmValue zero = code.constant(element, 0).splat(type.lanes());
-    return code.call(type, name, address, code.constant(Scalar.I32, element.bytes()), mask, zero);
+    LlvmValue alignment = code.constant(Scalar.I32, type.element().bytes());
+    return code.call(type, name, address, alignment, mask, otherwise.splat(type.lanes()));
   }
 
   /** Writes a scalar or a vector. */

@@ -7,16 +7,34 @@ import java.util.Map;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import java.util.stream.Collectors;
 
 /** One LLVM module: functions, and the declarations that they need. */
 public final class LlvmModule {
-  /** The size of the module's array of zeros: room for the widest step of a lanes loop. */
-  public static final int ZERO_BYTES = 1024;
-
-  private static final String ZEROS = "@zeros";
   static final String NON_TEMPORAL = "!nontemporal !0";
   static final String RARELY = "!prof !1";
 
+  private record Repeated(Scalar type, String literal) {
+    String name() {
+      return "@all." + type + "." + literal;
+    }
+
+    /** With no section named, LLVM would align the vector to its whole size. */
+    String definition(int count) {
+      return name()
+          + " = private constant <"
+          + count
+          + " x "
+          + type
+          + "> splat ("
+          + type
+          + " "
+          + literal
+          + "), section \".rodata\", align 64\n";
+    }
+  }
+
+  private final Map<Repeated, Integer> arrays = new LinkedHashMap<>();
   private final StringBuilder definitions = new StringBuilder();
   private final Set<String> defined = new HashSet<>();
   private final Map<String, String> declarations = new LinkedHashMap<>();
@@ -41,11 +59,13 @@ public final class LlvmModule {
     code.appendTo(definitions);
   }
 
-  String zeros() {
-    declarations.putIfAbsent(
-        ZEROS,
-        "%s = private constant [%d x i8] zeroinitializer, align 64\n".formatted(ZEROS, ZERO_BYTES));
-    return ZEROS;
+  /**
+   * Returns the name of the array that repeats a constant, which grows to hold so many elements.
+   */
+  String repeated(Scalar type, String literal, int count) {
+    Repeated array = new Repeated(type, literal);
+    arrays.merge(array, count, Math::max);
+    return array.name();
   }
 
   void declare(String name, Supplier<String> signature) {
@@ -58,6 +78,9 @@ public final class LlvmModule {
    */
   public String text(String heading, String triple, String attributes) {
     return "; %s\ntarget triple = \"%s\"\n\n".formatted(heading, triple)
+        + arrays.entrySet().stream()
+            .map(array -> array.getKey().definition(array.getValue()))
+            .collect(Collectors.joining())
         + definitions
         + String.join("", declarations.values())
         + "\nattributes #0 = { nounwind alignstack=64 "

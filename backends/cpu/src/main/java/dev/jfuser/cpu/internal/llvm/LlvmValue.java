@@ -105,8 +105,9 @@ public final class LlvmValue {
         : Double.NaN;
   }
 
-  private boolean isLiteral() {
-    return !type.isVector() && name(0).charAt(0) != '%';
+  /** Returns whether this is a scalar constant. */
+  public boolean isLiteral() {
+    return !type.isVector() && element() != Scalar.PTR && name(0).charAt(0) != '%';
   }
 
   String name(int part) {

@@ -87,7 +87,15 @@ public record Arch(Isa isa, String tuning, boolean byteDots) {
 
   /** Returns the attributes of every generated function. */
   public String attributes() {
-    return "\"target-cpu\"=\"%s\" \"tune-cpu\"=\"%s\" \"target-features\"=\"%s\" \"prefer-vector-width\"=\"%d\""
-        .formatted(isa.cpu(), tuning, features(), isa.vectorBytes() * Byte.SIZE);
+    return String.join(
+        " ",
+        attribute("target-cpu", isa.cpu()),
+        attribute("tune-cpu", tuning),
+        attribute("target-features", features()),
+        attribute("prefer-vector-width", Integer.toString(isa.vectorBytes() * Byte.SIZE)));
+  }
+
+  private static String attribute(String name, String value) {
+    return '"' + name + "\"=\"" + value + '"';
   }
 }

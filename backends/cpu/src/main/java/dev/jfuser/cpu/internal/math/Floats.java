@@ -89,13 +89,24 @@ final class Floats {
     return code.call(entries.type(), "llvm.x86.avx512.permvar.sf.512", entries, index);
   }
 
+  /** Returns an f32 less the nearest number with so many binary places, where there are tables. */
+  static LlvmValue pastMultiple(LlvmValue x, int places) {
+    return avx512("reduce", x, x.code().constant(Scalar.I32, places << 4));
+  }
+
+  /** Calls an instruction on all lanes of f32. */
+  private static LlvmValue avx512(String name, LlvmValue x, LlvmValue operand) {
+    LlvmBuilder code = x.code();
+    LlvmValue all = code.constant(Scalar.I16, -1);
+    LlvmValue rounding = code.constant(Scalar.I32, CURRENT_ROUNDING);
+    return code.call(
+        x.type(), "llvm.x86.avx512.mask." + name + ".ps.512", x, operand, x, all, rounding);
+  }
+
   /** Returns a value near 1 times 2 to a whole power, with overflow and gradual underflow. */
   LlvmValue scale(LlvmValue x, LlvmValue power) {
     if (isa == Isa.AVX512 && isSingle(x)) {
-      LlvmBuilder code = x.code();
-      LlvmValue all = code.constant(Scalar.I16, -1);
-      LlvmValue rounding = code.constant(Scalar.I32, CURRENT_ROUNDING);
-      return code.call(x.type(), "llvm.x86.avx512.mask.scalef.ps.512", x, power, x, all, rounding);
+      return avx512("scalef", x, power);
     }
     // With twice the exponent's bias added, each half of the power is an exponent field as it is.
     LlvmValue both = power.add(pick(x, 0x1.8p23 + 2 * 127, 0x1.8p52 + 2 * 1023)).bits();

@@ -3,7 +3,10 @@ package dev.jfuser.compile.internal.lower.schedule;
 import dev.jfuser.compile.internal.kernel.Local;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
+import dev.jfuser.compile.internal.lower.index.Unknown;
 import dev.jfuser.compile.internal.lower.term.Nest;
+import dev.jfuser.compile.internal.lower.term.Substitution;
+import dev.jfuser.compile.internal.lower.term.Term;
 import dev.jfuser.ir.internal.graph.Literal;
 import java.util.List;
 import java.util.stream.IntStream;
@@ -40,6 +43,18 @@ final class Accumulators {
   void add() {
     for (int i = 0; i < locals.size(); i++) {
       add(i, stage.value(reductions.get(i).value()));
+    }
+  }
+
+  /** Takes in so many rows from the current one on, in order, with one update of each local. */
+  void addRows(Unknown.Variable rows, int count) {
+    for (int i = 0; i < locals.size(); i++) {
+      Reg total = read(i);
+      for (int row = 0; row < count; row++) {
+        Term value = Substitution.shifting(stage.nest, rows, row).term(reductions.get(i).value());
+        total = stage.code.combine(reductions.get(i).op(), total, stage.value(value));
+      }
+      stage.code.add(new Stmt.LocalStore(locals.get(i), total));
     }
   }
 

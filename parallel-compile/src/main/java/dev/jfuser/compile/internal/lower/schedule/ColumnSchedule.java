@@ -5,6 +5,7 @@ import dev.jfuser.compile.internal.lower.index.Unknown;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.compile.internal.lower.term.Nest;
 import dev.jfuser.compile.internal.lower.term.Term;
+import dev.jfuser.ir.internal.size.Poly;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
@@ -17,6 +18,11 @@ public final class ColumnSchedule {
   public static final int MOST_ROWS = 256;
 
   private static final int FEWEST_ROWS = 64;
+
+  /** How many cheap rows are added for each update of the totals. */
+  private static final int ROWS_PER_TURN = 4;
+
+  private static final int CHEAP_ROW = 8;
 
   private final StageWriter stage;
   private final Nest nest;
@@ -104,11 +110,30 @@ public final class ColumnSchedule {
             invariants.get(pass).forEach(term -> stage.cache(term, tasks.capacity()));
           });
     }
-    tasks.forEachElement(
-        () -> {
-          sums.add();
-          stage.store(passes.get(pass).last() ? nest.writes : List.of());
-        });
+    List<Nest.Write> writes = passes.get(pass).last() ? nest.writes : List.of();
+    if (writes.isEmpty() && isBoundByItsTotals()) {
+      Unknown.Variable rows = nest.variables(true).getFirst();
+      tasks.forEachElement(ROWS_PER_TURN, () -> sums.addRows(rows, ROWS_PER_TURN), sums::add);
+    } else {
+      tasks.forEachElement(
+          () -> {
+            sums.add();
+            stage.store(writes);
+          });
+    }
     return sums;
+  }
+
+  /** Returns whether loading and storing the totals would be much of a vector machine's work. */
+  private boolean isBoundByItsTotals() {
+    List<Unknown.Variable> rows = nest.variables(true);
+    return !target.lanesAreThreads()
+        && rows.size() == 1
+        && !rows.getFirst().extent().isAtMost(Poly.of(2 * ROWS_PER_TURN))
+        && nest.live().stream()
+                .filter(term -> term.dependsOn(rows.getFirst()))
+                .mapToInt(Term::cost)
+                .sum()
+            <= CHEAP_ROW;
   }
 }

@@ -1,6 +1,7 @@
 package dev.jfuser.compile.internal.lower.schedule;
 
 import dev.jfuser.compile.internal.backend.Target;
+import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.compile.internal.kernel.Stmt;
 import dev.jfuser.compile.internal.lower.index.Unknown;
@@ -62,12 +63,26 @@ final class ColumnTasks {
   }
 
   void forEachElement(Runnable body) {
-    stage.code.loop(
+    walk(rows.start(), rows.extent(), rows.bound(), 1, body);
+  }
+
+  /** Walks the rows several at a time, with the first of them bound, and those left over singly. */
+  void forEachElement(int together, Runnable several, Runnable single) {
+    KernelIrBuilder code = stage.code;
+    Reg turns = code.math(Expr.IndexOp.DIV, rows.extent(), code.size(Poly.of(together)));
+    Reg done = code.times(turns, Poly.of(together));
+    walk(rows.start(), turns, rows.bound(), together, several);
+    walk(code.plus(rows.start(), done), code.minus(rows.extent(), done), together - 1, 1, single);
+  }
+
+  private void walk(Reg start, Reg turns, long bound, int step, Runnable body) {
+    KernelIrBuilder code = stage.code;
+    code.loop(
         Stmt.Kind.SERIAL,
-        rows.extent(),
-        rows.bound(),
-        row -> {
-          stage.bind(stage.nest.variables(true), stage.code.plus(rows.start(), row));
+        turns,
+        bound,
+        turn -> {
+          stage.bind(stage.nest.variables(true), code.plus(start, code.times(turn, Poly.of(step))));
           forEachColumn(body);
         });
   }

@@ -57,9 +57,7 @@ record Jam(int rows, int lanes, List<Nest.Write> writes) {
     for (int rows : candidates) {
       List<Nest.Write> writes = new ArrayList<>();
       for (int row = 0; row < rows; row++) {
-        Poly moved = nest.algebra.symbol(variable).plus(row);
-        writes.addAll(
-            new Substitution(nest, Map.of(variable, moved), Map.of()).writes(nest.writes));
+        writes.addAll(Substitution.shifting(nest, variable, row).writes(nest.writes));
       }
       if (3 * loads(writes) > 2 * loads * rows) {
         return null;

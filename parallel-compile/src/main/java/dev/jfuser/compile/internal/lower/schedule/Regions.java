@@ -83,7 +83,7 @@ final class Regions {
     if (borders.isEmpty()) {
       row(columns, stores);
     } else {
-      interiorAndBorder(borders);
+      interiorAndBorder(worthRemoving(borders));
     }
   }
 
@@ -93,7 +93,7 @@ final class Regions {
         span,
         () -> {
           nest.checks.forEach(stage::value);
-          if (writes.size() > nest.writes.size()) {
+          if (isJam()) {
             Jam.inStep(writes).forEach(stage::value);
           }
           stage.store(writes);
@@ -200,6 +200,34 @@ final class Regions {
                 other.variable.equals(test.variable)
                     && other.cut.equals(test.cut)
                     && other.rises != test.rises);
+  }
+
+  /**
+   * Returns the tests that are worth an interior. Where a jam pads only loads, the rows of its
+   * window keep theirs: all taps of a row share one, so it costs little, and a small image is
+   * mostly border.
+   */
+  private List<Threshold> worthRemoving(List<Threshold> borders) {
+    List<Unknown.Variable> tested =
+        nest.variables().stream()
+            .filter(variable -> borders.stream().anyMatch(test -> test.variable.equals(variable)))
+            .toList();
+    if (!isJam()
+        || tested.size() < 2
+        || !Nest.live(stores).stream().allMatch(Regions::padsOnlyLoads)) {
+      return borders;
+    }
+    return borders.stream().filter(test -> !test.variable.equals(tested.getFirst())).toList();
+  }
+
+  private static boolean padsOnlyLoads(Term term) {
+    return !(term.form() instanceof Term.Select(Term condition, Term yes, Term no))
+        || !condition.isTest()
+        || (yes.form() instanceof Term.Load && no.form() instanceof Term.Constant);
+  }
+
+  private boolean isJam() {
+    return stores.size() > nest.writes.size();
   }
 
   private void interiorAndBorder(List<Threshold> borders) {

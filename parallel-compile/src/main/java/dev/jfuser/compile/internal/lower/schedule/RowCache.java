@@ -60,7 +60,11 @@ final class RowCache {
     }
     List<Term> varying =
         term.operands().stream().filter(operand -> operand.dependsOn(lanes)).distinct().toList();
+    // Widening again would lengthen the chain of a later pass, which mostly waits on latency.
+    boolean widensLoad =
+        term.form() instanceof Term.Cast cast && cast.operand().form() instanceof Term.Load;
     return term.cost() <= 1
+        && !widensLoad
         && !(term.form() instanceof Term.Load)
         && varying.size() <= 1
         && varying.stream().allMatch(this::isAtHand);

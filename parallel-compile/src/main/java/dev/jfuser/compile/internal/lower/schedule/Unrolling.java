@@ -78,7 +78,9 @@ final class Unrolling {
               ? taps.removeLast()
               : taps.removeFirst());
     }
-    Term total = nest.terms.constant(Literal.identity(op, value.type()));
+    // A sum starts from 0 all the same, which turns a sum of negative zeros positive.
+    Term total =
+        op == ReduceOp.SUM ? nest.terms.constant(Literal.identity(op, value.type())) : null;
     for (Map<Unknown.Variable, Poly> start : points(taps)) {
       Term part = null;
       for (Map<Unknown.Variable, Poly> tap : points(line)) {
@@ -86,9 +88,9 @@ final class Unrolling {
         Term element = new Substitution(nest, tap, totals).term(value);
         part = part == null ? element : nest.terms.accumulate(op, part, element);
       }
-      total = nest.terms.accumulate(op, total, requireNonNull(part));
+      total = total == null ? part : nest.terms.accumulate(op, total, requireNonNull(part));
     }
-    return total;
+    return requireNonNull(total);
   }
 
   /**

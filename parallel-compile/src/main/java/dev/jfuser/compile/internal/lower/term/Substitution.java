@@ -2,8 +2,6 @@ package dev.jfuser.compile.internal.lower.term;
 
 import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
 import dev.jfuser.compile.internal.lower.index.Unknown;
-import dev.jfuser.ir.DataType;
-import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.HashMap;
 import java.util.List;
@@ -25,6 +23,12 @@ public final class Substitution {
     this.terms = nest.terms;
     this.variables = variables;
     this.made = new HashMap<>(replaced);
+  }
+
+  /** Returns the substitution that adds a distance to a variable. */
+  public static Substitution shifting(Nest nest, Unknown.Variable variable, int distance) {
+    return new Substitution(
+        nest, Map.of(variable, nest.algebra.symbol(variable).plus(distance)), Map.of());
   }
 
   public List<Nest.Write> writes(List<Nest.Write> writes) {
@@ -49,8 +53,7 @@ public final class Substitution {
       case Term.IndexValue t -> terms.indexValue(index(t.index()));
       case Term.Less t -> terms.less(index(t.left()), index(t.right()));
       case Term.Unary t -> terms.unary(t.op(), term(t.operand()));
-      case Term.Binary t when t.op() == BinaryOp.AND && term.type() == DataType.BOOL ->
-          terms.and(term(t.left()), term(t.right()));
+      case Term.Binary t when term.isConjunction() -> terms.and(term(t.left()), term(t.right()));
       case Term.Binary t -> terms.binary(t.op(), term(t.left()), term(t.right()));
       case Term.MulAdd t -> terms.mulAdd(term(t.left()), term(t.right()), term(t.addend()));
       case Term.Select t -> terms.select(term(t.condition()), term(t.ifTrue()), term(t.ifFalse()));

@@ -105,8 +105,11 @@ public final class Term {
    * Returns whether it compares indices or joins conditions, which mostly happens outside lanes.
    */
   public boolean isTest() {
-    return form instanceof Less
-        || (type == DataType.BOOL && form instanceof Binary join && join.op == BinaryOp.AND);
+    return form instanceof Less || isConjunction();
+  }
+
+  boolean isConjunction() {
+    return type == DataType.BOOL && form instanceof Binary join && join.op == BinaryOp.AND;
   }
 
   /** Returns how many reductions must run one after another before it is known. */

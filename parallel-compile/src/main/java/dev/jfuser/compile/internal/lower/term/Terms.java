@@ -13,8 +13,11 @@ import dev.jfuser.ir.internal.graph.ReduceOp;
 import dev.jfuser.ir.internal.graph.UnaryOp;
 import dev.jfuser.ir.internal.interpreter.Scalars;
 import dev.jfuser.ir.internal.size.Poly;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Deque;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -140,18 +143,47 @@ public final class Terms {
         : binary(BinaryOp.AND, left, right);
   }
 
+  /** Pads on several axes become one select, and none if a load's guard already gives the zero. */
   public Term select(Term condition, Term ifTrue, Term ifFalse) {
     if (condition.form() instanceof Term.Constant) {
       return condition.equals(bool(true)) ? ifTrue : ifFalse;
-    } else if (ifTrue.form() instanceof Term.Load load
-        && condition.equals(load.guard())
-        && ifFalse.equals(constant(Literal.of(ifFalse.type(), 0L)))) {
+    } else if (ifTrue.form() instanceof Term.Load(_, _, Term guard)
+        && guard != null
+        && ifFalse.equals(constant(Literal.of(ifFalse.type(), 0L)))
+        && conjuncts(guard).containsAll(conjuncts(condition))) {
       return ifTrue;
+    } else if (ifTrue.form() instanceof Term.Select inner
+        && inner.ifFalse().equals(ifFalse)
+        && condition.isTest()
+        && inner.condition().isTest()) {
+      Term both = and(condition, inner.condition());
+      // The guard itself, where it says the same, lets a back end load the padding with no select.
+      return select(
+          inner.ifTrue().form() instanceof Term.Load(_, _, Term guard)
+                  && guard != null
+                  && conjuncts(guard).equals(conjuncts(both))
+              ? guard
+              : both,
+          inner.ifTrue(),
+          ifFalse);
     }
     return make(
         new Term.Select(condition, ifTrue, ifFalse),
         ifTrue.type(),
         List.of(condition, ifTrue, ifFalse));
+  }
+
+  private static Set<Term> conjuncts(Term condition) {
+    Set<Term> seen = new HashSet<>();
+    Deque<Term> open = new ArrayDeque<>(List.of(condition));
+    while (!open.isEmpty()) {
+      Term term = open.pop();
+      if (seen.add(term) && term.isConjunction()) {
+        open.addAll(term.operands());
+      }
+    }
+    seen.removeIf(Term::isConjunction);
+    return seen;
   }
 
   public Term cast(DataType type, Term operand) {
