@@ -29,6 +29,10 @@
       <version>0.40.0</version>
     </dependency>
     <dependency>
+      <groupId>com.google.code.gson</groupId>
+      <artifactId>gson</artifactId>
+    </dependency>
+    <dependency>
       <groupId>dev.jfuser</groupId>
       <artifactId>jfuser-test-kit</artifactId>
       <scope>test</scope>

@@ -1,5 +1,7 @@
 package dev.jfuser.jmh;
 
+import dev.jfuser.cpu.internal.machine.HostProcessor;
+import dev.jfuser.cpu.internal.machine.Isa;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -15,9 +17,13 @@ import org.bytedeco.pytorch.global.torch;
 
 /** Eager libtorch, which reads its inputs in place and frees each call's temporaries at its end. */
 final class Libtorch implements Work {
-  /** Without these, page faults on fresh outputs make libtorch several times slower. */
+  /**
+   * Without the first three, page faults on fresh outputs make libtorch several times slower. Its
+   * OpenBLAS takes recent processors for Haswells unless it is told.
+   */
   static final String ENVIRONMENT =
-      "MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=8000000000";
+      "MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=8000000000"
+          + (HostProcessor.isa() == Isa.AVX512 ? " OPENBLAS_CORETYPE=SkylakeX" : "");
 
   /** Makes, once, what each call then does with the named arguments. */
   interface Program {

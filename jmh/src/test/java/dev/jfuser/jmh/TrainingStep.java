@@ -16,9 +16,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.function.DoubleFunction;
 import java.util.stream.IntStream;
-import org.bytedeco.pytorch.Adam;
-import org.bytedeco.pytorch.AdamOptions;
-import org.bytedeco.pytorch.TensorVector;
+import org.bytedeco.openblas.global.openblas_nolapack;
 import org.bytedeco.pytorch.global.torch;
 
 /** One step of the MNIST demo's perceptron: forward, backward and Adam, on varied batches of 8. */
@@ -37,10 +35,7 @@ final class TrainingStep {
   private TrainingStep() {}
 
   static Row row() {
-    return Row.of(
-            ModelRows.MODELS,
-            "MNIST training step, batch 8, against an unfused Adam",
-            () -> checked(Ours::new))
+    return Row.of(ModelRows.MODELS, "MNIST training step, batch 8", () -> checked(Ours::new))
         .with(Row.LIBTORCH, () -> checked(TrainingStep::libtorch));
   }
 
@@ -127,7 +122,10 @@ final class TrainingStep {
     }
     arguments.put("images", images());
     arguments.put("labels", labels());
-    return new Libtorch(arguments, in -> new Theirs(in, dropout)::step);
+    Work work = new Libtorch(arguments, in -> new Theirs(in, dropout)::step);
+    // OpenBLAS's threads and OpenMP's would spin against each other, which triples the time.
+    openblas_nolapack.blas_set_num_threads(1);
+    return work;
   }
 
   private static final class Theirs {
@@ -135,7 +133,7 @@ final class TrainingStep {
     private final org.bytedeco.pytorch.Tensor labels;
     private final org.bytedeco.pytorch.Tensor[] parameters;
     private final double dropout;
-    private Adam adam;
+    private final FusedAdam adam;
     private long steps;
 
     Theirs(Map<String, org.bytedeco.pytorch.Tensor> in, double dropout) {
@@ -144,14 +142,12 @@ final class TrainingStep {
       this.parameters = in.values().toArray(org.bytedeco.pytorch.Tensor[]::new);
       this.dropout = dropout;
       in.values().forEach(parameter -> parameter.set_requires_grad(true));
+      this.adam = new FusedAdam(parameters, RATE);
     }
 
     List<org.bytedeco.pytorch.Tensor> step() {
       if (steps % STEPS_PER_OPTIMIZER == 0) {
-        if (adam != null) {
-          adam.releaseReference();
-        }
-        adam = new Adam(new TensorVector(parameters), new AdamOptions(RATE)).retainReference();
+        adam.reset();
       }
       long first = steps++ % BATCHES * BATCH;
       var x = images.narrow(0, first, BATCH);
@@ -160,9 +156,7 @@ final class TrainingStep {
         x = torch.dropout(i < LAYERS - 1 ? torch.relu(x) : x, dropout, true);
       }
       var loss = torch.cross_entropy_loss(x, labels.narrow(0, first, BATCH));
-      adam.zero_grad();
-      loss.backward();
-      adam.step();
+      adam.minimise(loss);
       return List.of(loss);
     }
   }

@@ -16,7 +16,8 @@ final class Descriptors {
         new Footprint(
             kernel.buffers().stream()
                 .map(buffer -> new Footprint.Extent(buffer.elements(), buffer.type().bytes()))
-                .toList());
+                .toList(),
+            kernel.stages().stream().noneMatch(Stage.Matmul.class::isInstance));
     return new KernelDescriptor(
         arch.isa(),
         arch.byteDots(),

@@ -6,8 +6,12 @@ import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.cpu.internal.emit.Abi;
 import java.util.List;
 
-/** The sizes of a kernel's buffers, which decide whether it prefetches and streams. */
-record Footprint(List<Extent> buffers) {
+/**
+ * The sizes of a kernel's buffers, which decide whether it prefetches and streams.
+ *
+ * @param streams whether its code has streaming stores, which a kernel with a product has not
+ */
+record Footprint(List<Extent> buffers, boolean streams) {
   /** A kernel that touches more than this has pushed its outputs out of cache by its end. */
   private static final long CACHE_BYTES = 24 << 20;
 
@@ -23,7 +27,8 @@ record Footprint(List<Extent> buffers) {
     for (Extent buffer : buffers) {
       bytes += Math.min(work, (double) buffer.elements.value(parameters)) * buffer.elementBytes;
     }
-    return (bytes > CACHE_BYTES ? Abi.STREAM : 0) | (bytes > NEAR_CACHE_BYTES ? Abi.PREFETCH : 0);
+    return (streams && bytes > CACHE_BYTES ? Abi.STREAM : 0)
+        | (bytes > NEAR_CACHE_BYTES ? Abi.PREFETCH : 0);
   }
 
   void write(Encoder out) {
@@ -33,9 +38,10 @@ record Footprint(List<Extent> buffers) {
           out.quantity(buffer.elements);
           out.number(buffer.elementBytes);
         });
+    out.flag(streams);
   }
 
   static Footprint read(Decoder in) {
-    return new Footprint(in.list(() -> new Extent(in.quantity(), in.integer())));
+    return new Footprint(in.list(() -> new Extent(in.quantity(), in.integer())), in.flag());
   }
 }
