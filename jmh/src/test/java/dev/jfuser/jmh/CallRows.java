@@ -39,6 +39,8 @@ final class CallRows {
                 Row.LIBTORCH,
                 () -> Libtorch.of(inputs.get(), in -> torch.relu_(in.get("a").add(in.get("b")))))
             .with(new Row.Entrant("from 2 threads", 2, 0, tiny::get))
+            .beside("a loop that shares nothing", Control::new)
+            .with(new Row.Entrant("that loop on 2 threads", 2, Double.NaN, Control::new))
             .beside("a new shape", NewShapes::new),
         new Row(
                 GROUP,
@@ -52,6 +54,34 @@ final class CallRows {
   private static Fusion reluOfSum() {
     return Fusion.define(
         f -> f.output("y", f.input("a", F32, "n").add(f.input("b", F32, "n")).relu()));
+  }
+
+  /**
+   * Independent integer operations, about as many as a call has. What a second thread adds to this
+   * is all that the machine has to give: a processor may be one hyperthread of a shared core.
+   */
+  private static final class Control implements Work {
+    /** Only the middle is used, so that no cache line is shared with another thread's. */
+    private final long[] words = new long[192];
+
+    @Override
+    public void run() {
+      long sum = 0;
+      long mixed = 0;
+      long shifted = 0;
+      for (int i = 64; i < 128; i++) {
+        long word = words[i];
+        sum += word ^ mixed;
+        mixed ^= word + i;
+        shifted += word >>> 3 | word << 2;
+      }
+      words[64] = sum + mixed + shifted;
+    }
+
+    @Override
+    public Work forAnotherThread() {
+      return new Control();
+    }
   }
 
   /** Goes round far more shapes than the runtime keeps plans for, so every call makes a plan. */

@@ -80,16 +80,19 @@ final class ColdStart {
         List.of(
             List.of(model.toString()),
             List.of(model.toString(), settings),
+            List.of(model.toString(), settings, "import"),
             List.of(packaged.toString(), "cacheDir=none"));
-    var _ = start(DEFAULTS, ways.get(1));
+    for (List<String> way : ways) {
+      var _ = start(DEFAULTS, way);
+    }
     for (int way = 0; way < ways.size(); way++) {
       var _ = start("-XX:AOTCacheOutput=" + aotCache(way), ways.get(way));
     }
     return """
     ### %s
 
-    | MiniLM 1×16 | ONNX Runtime | jfuser, warm disk cache | jfuser, package |
-    |---|--:|--:|--:|
+    | MiniLM 1×16 | ONNX Runtime | jfuser, warm disk cache | the same, through `Onnx.load` | jfuser, package |
+    |---|--:|--:|--:|--:|
     """
             .formatted(NAME)
         + lines("", ways, _ -> DEFAULTS)

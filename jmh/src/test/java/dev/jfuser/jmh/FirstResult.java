@@ -26,7 +26,10 @@ final class FirstResult {
 
   private FirstResult() {}
 
-  /** Takes the model's file, and jfuser's settings or nothing for ONNX Runtime. */
+  /**
+   * Takes the model's file, and jfuser's settings or nothing for ONNX Runtime. With a third
+   * argument it imports the model before it compiles it.
+   */
   static void main(String[] arguments) throws IOException, OrtException {
     long[] ids = new long[TOKENS];
     long[] mask = new long[TOKENS];
@@ -36,7 +39,7 @@ final class FirstResult {
         Map.of("input_ids", ids, "attention_mask", mask, "token_type_ids", new long[TOKENS]);
     float first =
         arguments.length > 1
-            ? jfuser(arguments[0], arguments[1], inputs)
+            ? jfuser(arguments[0], arguments[1], arguments.length > 2, inputs)
             : onnxRuntime(arguments[0], inputs);
     System.out.println(first);
     for (String line : Files.readAllLines(Path.of("/proc/self/status"))) {
@@ -46,11 +49,14 @@ final class FirstResult {
     }
   }
 
-  private static float jfuser(String file, String settings, Map<String, long[]> inputs)
+  private static float jfuser(
+      String file, String settings, boolean imports, Map<String, long[]> inputs)
       throws IOException {
     CompiledFusion model;
     if (file.endsWith(".jfp")) {
       model = FusionRuntime.from(settings).load(Path.of(file));
+    } else if (!imports) {
+      model = FusionRuntime.from(settings).compile(Path.of(file));
     } else {
       Fusion imported = Onnx.load(Path.of(file));
       model = FusionRuntime.from(settings).compile(imported);

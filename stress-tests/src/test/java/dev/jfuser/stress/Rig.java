@@ -44,6 +44,13 @@ final class Rig {
                 .withClock(() -> clock.addAndGet(TimeUnit.DAYS.toNanos(1))));
   }
 
+  /**
+   * Starts a runtime that shares its kernels with the other races' JVMs, which then need no LLVM.
+   */
+  static Rig cached(String settings) {
+    return new Rig("cacheDir=kernels," + settings);
+  }
+
   /** Compiles {@code 2 * x + addend}, which is another kernel for each addend. */
   CompiledFusion compile(int addend) {
     try (Fusion fusion =

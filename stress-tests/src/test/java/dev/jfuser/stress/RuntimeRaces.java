@@ -52,7 +52,7 @@ public final class RuntimeRaces {
   @State
   public static class PlanPublication {
     // One cell and a new pair of shapes in each state, so every call races with a replacement.
-    private static final CompiledFusion SHARED = new Rig("maximumPlans=1").compile(1);
+    private static final CompiledFusion SHARED = Rig.cached("maximumPlans=1").compile(1);
 
     private final int size = ThreadLocalRandom.current().nextInt(1, 40);
 
@@ -79,7 +79,7 @@ public final class RuntimeRaces {
       desc = "An evicted kernel outlives the call that runs it")
   @State
   public static class CallAgainstEviction {
-    private final Rig rig = new Rig("expireAfterAccess=1h");
+    private final Rig rig = Rig.cached("expireAfterAccess=1h");
     private final CompiledFusion fusion = rig.warm(1, 16);
 
     @Actor
@@ -108,7 +108,7 @@ public final class RuntimeRaces {
       desc = "The call ends or throws, and all is freed after it")
   @State
   public static class CallAgainstClose {
-    private final Rig rig = new Rig("");
+    private final Rig rig = Rig.cached("");
     private final CompiledFusion fusion = rig.warm(1, 16);
 
     @Actor
@@ -134,7 +134,7 @@ public final class RuntimeRaces {
       desc = "A closed input's memory is not reused under the call")
   @State
   public static class CallAgainstBufferReuse {
-    private static final Rig RIG = new Rig("");
+    private static final Rig RIG = Rig.cached("");
     private static final CompiledFusion SHARED = RIG.warm(1, 16);
 
     private final Tensor input = Rig.input(16);

@@ -21,7 +21,7 @@ import org.openjdk.jcstress.infra.results.LL_Result;
 
 /** Streams and their replies. A waiter that nobody wakes shows as "asleep". */
 public final class StreamRaces {
-  private static final CompiledFusion FUSION = new Rig("streamCapacity=64").warm(1, 16);
+  private static final CompiledFusion FUSION = Rig.cached("streamCapacity=64").warm(1, 16);
   private static final FusionStream BATCHING = FUSION.batchingStream("n", 1024);
 
   private StreamRaces() {}

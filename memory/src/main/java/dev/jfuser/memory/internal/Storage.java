@@ -191,12 +191,12 @@ public final class Storage {
     return lent != null ? lent : NativeMemory.ALL.asSlice(address, bytes);
   }
 
-  /** Lets the system drop the pages of a read-only mapped file; they come back when read. */
-  public void dropPages() {
+  /** Lets the system drop some pages of a read-only mapped file; they come back when read. */
+  public void dropPages(long offset, long length) {
     if (lent != null && lent.isMapped() && readOnly && kind == Kind.STABLE) {
       try (Hazards.Slot slot = Hazards.enter()) {
         if (slot.protect(life)) {
-          lent.unload();
+          lent.asSlice(offset, length).unload();
         }
       }
     }

@@ -3,7 +3,7 @@ package dev.jfuser.cache.internal.memory;
 import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.cache.internal.trace.TraceWriter;
-import dev.jfuser.compile.internal.pool.CompilePool;
+import dev.jfuser.compile.internal.pool.WorkerPool;
 import java.lang.ref.WeakReference;
 import java.time.Duration;
 import java.util.Map;
@@ -143,7 +143,7 @@ public final class KernelCache<V> implements AutoCloseable {
     }
   }
 
-  private final class Load implements CompilePool.Droppable {
+  private final class Load implements WorkerPool.Droppable {
     final CachedKernel<V> kernel;
     private final BooleanSupplier wanted;
     private final Callable<? extends V> loader;

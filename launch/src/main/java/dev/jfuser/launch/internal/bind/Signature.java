@@ -19,19 +19,25 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** What a fusion takes and gives, and the errors for arguments that do not suit it. Immutable. */
+/** What a fusion takes and gives, and the errors for arguments that do not suit it. Thread-safe. */
 public final class Signature {
   /** Stands among a call's outputs for one whose shape depends on data, and that the call makes. */
   public static final Tensor UNMADE =
       Tensors.of(View.owning(Storage.wrap(MemorySegment.NULL), Layout.dense(DataType.BOOL, 0)));
 
-  /** Inputs that suit the fusion: their layouts, and the sizes that follow. */
+  /** Inputs that suit the fusion: their layouts, and the sizes that follow. Nobody changes them. */
   @SuppressWarnings("ArrayRecordComponent")
   public record Bound(Layout[] inputs, long[] sizes) {}
 
   public final List<String> inputNames;
   public final List<String> outputNames;
   public final EntrySizes sizes;
+
+  /**
+   * A call at a new shape asks about the same inputs several times, to choose its graph, its
+   * outputs and its plan. Racing threads only bind again.
+   */
+  private volatile @Nullable Bound latest;
 
   /** Prepares the checks. */
   public Signature(RoutineSignature declared) {
@@ -101,7 +107,16 @@ public final class Signature {
 
   /** Like {@link #bind(Tensor[])}, for as many layouts as there are inputs. */
   public Bound bind(Layout[] layouts) {
-    return new Bound(layouts, sizes.bind(layouts));
+    Bound known = latest;
+    boolean same = known != null;
+    for (int i = 0; same && i < layouts.length; i++) {
+      same = requireNonNull(known).inputs[i].matches(layouts[i]);
+    }
+    if (known == null || !same) {
+      known = new Bound(layouts, sizes.bind(layouts));
+      latest = known;
+    }
+    return known;
   }
 
   /** Like {@link #bind(Tensor[])}, for dense inputs with these sizes. */

@@ -120,7 +120,7 @@ public final class Forecast {
       visit(body, body.enter(entry), CallShape.PLAIN, new HashSet<>(guessed));
     } catch (CompileTimeoutException timeout) {
       throw timeout;
-    } catch (FusionException | IllegalArgumentException _) {
+    } catch (FusionException | IllegalArgumentException | ArithmeticException _) {
       // A body that is not taken must not fail. One that is taken will meet this failure itself.
     }
   }

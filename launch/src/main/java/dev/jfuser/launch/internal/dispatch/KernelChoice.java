@@ -60,12 +60,6 @@ public final class KernelChoice {
     request = new KernelLibrary.KernelRequest(site.segment, variant, spec, wide);
   }
 
-  /** Returns whether the other has chosen the same kernel. */
-  @SuppressWarnings("ReferenceEquality")
-  boolean sharesKernel(KernelChoice other) {
-    return request().spec() == other.request().spec() && request().wide() == other.request().wide();
-  }
-
   void use(CachedKernel<LoadedKernel> pinned) {
     cached = pinned;
   }

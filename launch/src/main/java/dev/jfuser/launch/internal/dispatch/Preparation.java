@@ -25,14 +25,10 @@ public final class Preparation implements AutoCloseable {
   /**
    * A kernel that the latest plan of its run could not supply.
    *
-   * @param earlier what that plan had, at another shape
    * @param required false if the call may well not need it, so that its failure does not count
    */
   private record Pending(
-      KernelChoice choice,
-      CompletableFuture<LaunchSpec> spec,
-      @Nullable KernelChoice earlier,
-      boolean required) {}
+      KernelChoice choice, CompletableFuture<LaunchSpec> spec, boolean required) {}
 
   private final KernelLibrary library;
   private final @Nullable Device device;
@@ -87,11 +83,14 @@ public final class Preparation implements AutoCloseable {
             .guards()
             .select(arguments, strides, patterns -> library.isColumnwise(site.segment, patterns));
     KernelChoice choice = new KernelChoice(site, arguments, strides, variant);
-    CompletableFuture<LaunchSpec> spec =
-        earlier != null && earlier.variant.equals(variant)
-            ? CompletableFuture.completedFuture(earlier.request().spec())
-            : library.spec(site.segment, variant);
-    pending.add(new Pending(choice, spec, earlier, required));
+    if (earlier != null && earlier.variant.equals(variant)) {
+      choice.evaluate(earlier.request().spec());
+      if (choice.request().wide() == earlier.request().wide() && tryPin(earlier)) {
+        choice.use(earlier.cached());
+        return choice;
+      }
+    }
+    pending.add(new Pending(choice, library.spec(site.segment, variant), required));
     return choice;
   }
 
@@ -142,10 +141,7 @@ public final class Preparation implements AutoCloseable {
       Map<LaunchSpec, List<KernelChoice>> wide) {
     KernelChoice choice = each.choice;
     choice.evaluate(deadline.await(each.spec));
-    if (each.earlier != null && choice.sharesKernel(each.earlier) && tryPin(each.earlier)) {
-      choice.use(each.earlier.cached());
-      return;
-    }
+
     Map<LaunchSpec, List<KernelChoice>> known = choice.request().wide() ? wide : narrow;
     List<KernelChoice> sharing = known.get(choice.request().spec());
     if (sharing == null) {

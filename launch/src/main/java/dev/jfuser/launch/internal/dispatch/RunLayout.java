@@ -136,11 +136,23 @@ final class RunLayout {
     for (int i = 0; i < choices.length; i++) {
       if (choices[i] != chosen[i]
           && (choices[i].cached() != chosen[i].cached()
-              || (packing.get(i) && !packedBytes(choices[i]).equals(packedBytes(chosen[i]))))) {
+              || (packing.get(i) && !packsAlike(choices[i], chosen[i])))) {
         return false;
       }
     }
     return aliasing.sameAs(overlaps);
+  }
+
+  /** Compares two choices of one kernel. */
+  private static boolean packsAlike(KernelChoice a, KernelChoice b) {
+    List<LaunchSpec.OwnBuffer> own = a.request().spec().lowered().buffers();
+    for (int i = 0; i < own.size(); i++) {
+      if (a.bufferBytes[i] != b.bufferBytes[i]
+          && own.get(i).kind() == LaunchSpec.OwnBuffer.Kind.PACKED) {
+        return false;
+      }
+    }
+    return true;
   }
 
   /** Returns the size of each packed buffer, by the position of its word in the launch. */

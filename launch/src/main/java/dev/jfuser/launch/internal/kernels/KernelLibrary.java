@@ -12,7 +12,7 @@ import dev.jfuser.compile.internal.executable.KernelFamily;
 import dev.jfuser.compile.internal.executable.LaunchSpec;
 import dev.jfuser.compile.internal.executable.Routine;
 import dev.jfuser.compile.internal.executable.StepList;
-import dev.jfuser.compile.internal.pool.CompilePool;
+import dev.jfuser.compile.internal.pool.WorkerPool;
 import dev.jfuser.compile.internal.variant.Stride;
 import dev.jfuser.compile.internal.variant.Variant;
 import dev.jfuser.launch.DeviceUnavailableException;
@@ -146,7 +146,7 @@ public final class KernelLibrary {
     return job.result;
   }
 
-  private final class Job<T> implements CompilePool.Droppable {
+  private final class Job<T> implements WorkerPool.Droppable {
     final CompletableFuture<T> result = new CompletableFuture<>();
     private final Object key;
     private final Supplier<T> work;

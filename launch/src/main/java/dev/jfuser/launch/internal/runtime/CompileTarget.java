@@ -44,7 +44,7 @@ record CompileTarget(
     } catch (DeviceException e) {
       throw Failures.of(e);
     }
-    Backend backend = hooks.backend().apply(real);
+    Backend backend = hooks.backend() == null ? real : hooks.backend().apply(real);
     try {
       SegmentOptions options =
           requireNonNullElse(

@@ -9,8 +9,8 @@ import dev.jfuser.cache.internal.trace.TraceWriter;
 import dev.jfuser.compile.internal.backend.Backend;
 import dev.jfuser.compile.internal.backend.Device;
 import dev.jfuser.compile.internal.backend.DeviceMemory;
-import dev.jfuser.compile.internal.pool.CompilePool;
 import dev.jfuser.compile.internal.pool.PlatformRunner;
+import dev.jfuser.compile.internal.pool.WorkerPool;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
@@ -60,7 +60,7 @@ import org.jspecify.annotations.Nullable;
 // cache has unloaded every kernel, on whichever thread gets there.
 public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
   final CompileTarget target;
-  final CompilePool pool;
+  final WorkerPool pool;
   final BinaryStore binaries;
   final KernelCache<LoadedKernel> kernels;
   final @Nullable DiskCache disk;
@@ -102,7 +102,7 @@ public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
             Setting.CALL_MEMORY.in(settings).orElse(Long.MAX_VALUE),
             Setting.CALL_MEMORY_WAIT.in(settings).orElse(null));
     // Neither starts a thread before it has work.
-    this.pool = new CompilePool(Setting.COMPILE_THREADS.in(settings));
+    this.pool = new WorkerPool("jfuser-compile-", Setting.COMPILE_THREADS.in(settings));
     this.runner = new PlatformRunner(Runtime.getRuntime().availableProcessors());
     this.disk = openDisk(settings, pool.lane());
     this.binaries = new BinaryStore(disk);

@@ -1,7 +1,6 @@
 package dev.jfuser.launch.internal.runtime;
 
-import dev.jfuser.ir.DataType;
-import dev.jfuser.ir.Tensor;
+import dev.jfuser.memory.internal.MemoryPool;
 import dev.jfuser.memory.internal.Preloading;
 
 /** Rehearses the native calls that a runtime's first call needs. See {@link Preloading}. */
@@ -15,6 +14,7 @@ public final class FirstCall implements Runnable {
 
   @Override
   public void run() {
-    Tensor.scalar(DataType.I64, 0).close();
+    long block = MemoryPool.take(Long.BYTES);
+    MemoryPool.give(block, Long.BYTES);
   }
 }

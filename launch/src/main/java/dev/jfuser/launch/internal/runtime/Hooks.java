@@ -8,7 +8,7 @@ import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The seams through which tests reach into an {@link DefaultFusionRuntime}.
+ * The seams through which tests reach into a {@link DefaultFusionRuntime}.
  *
  * @param segmentOptions replaces what the {@code fuse} setting chooses
  * @param backend wraps or replaces the back end that the settings choose
@@ -17,11 +17,22 @@ import org.jspecify.annotations.Nullable;
  */
 public record Hooks(
     @Nullable SegmentOptions segmentOptions,
-    UnaryOperator<Backend> backend,
+    @Nullable UnaryOperator<Backend> backend,
     LongConsumer beforeAllocation,
     LongSupplier clock) {
   /** Changes nothing. */
-  public static final Hooks NONE = new Hooks(null, backend -> backend, _ -> {}, System::nanoTime);
+  public static final Hooks NONE = new Hooks(null, null, new Plain(), new Plain());
+
+  /** In place of two lambdas, which would take every start longer to link. */
+  private static final class Plain implements LongConsumer, LongSupplier {
+    @Override
+    public void accept(long bytes) {}
+
+    @Override
+    public long getAsLong() {
+      return System.nanoTime();
+    }
+  }
 
   /** Returns hooks that segment with these options. */
   public Hooks withSegmentOptions(SegmentOptions options) {

@@ -102,7 +102,7 @@ public record PackageDirectory(
     List<RoutineSignature.Argument> inputs = new ArrayList<>();
     for (int left = in.count(); left > 0; left--) {
       inputs.add(
-          new RoutineSignature.Argument(in.text(), DataType.valueOf(in.text()), sizes.sizes(in)));
+          new RoutineSignature.Argument(in.text(), in.named(DataType.values()), sizes.sizes(in)));
     }
     Map<String, Interval> ranges = new LinkedHashMap<>();
     for (int left = in.count(); left > 0; left--) {

@@ -52,6 +52,6 @@ public final class WeightTable implements ToIntFunction<Tensor> {
   }
 
   static Layout readLayout(Decoder in) {
-    return Layout.dense(DataType.valueOf(in.text()), in.numbers());
+    return Layout.dense(in.named(DataType.values()), in.numbers());
   }
 }

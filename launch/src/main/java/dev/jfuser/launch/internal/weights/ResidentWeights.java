@@ -113,11 +113,18 @@ public final class ResidentWeights {
           if (made.resident == null) {
             View copy = space.allocate(view.layout().toDense());
             Cleanup.ifFails(() -> Transfers.copy(view, copy), copy::close);
-            view.storage().dropPages();
+            dropPages(view);
             made.resident = copy;
           }
           return made.resident;
         });
+  }
+
+  private static void dropPages(View copied) {
+    Layout layout = copied.layout();
+    copied
+        .storage()
+        .dropPages(copied.byteOffset() + layout.firstByte(), layout.endByte() - layout.firstByte());
   }
 
   private Derived derivedFrom(View constant) {
@@ -187,7 +194,7 @@ public final class ResidentWeights {
         MemoryPool.give(host, bytes);
       }
       for (Tensor source : packer.constants.values()) {
-        resident(space, source).storage().dropPages();
+        dropPages(resident(space, source));
       }
     }
   }

@@ -58,7 +58,7 @@ public final class GraphReader {
 
   private void fill(Graph graph) {
     in.list(() -> sizes.requirement(in)).forEach(graph::require);
-    in.list(() -> new Axiom(Axiom.Kind.valueOf(in.text()), size())).forEach(graph::assume);
+    in.list(() -> new Axiom(in.named(Axiom.Kind.values()), size())).forEach(graph::assume);
     List<Node> nodes = new ArrayList<>();
     for (int left = in.count(); left > 0; left--) {
       String label = in.text();
@@ -80,16 +80,16 @@ public final class GraphReader {
       case "size" -> new Op.SizeValue(size());
       case "iota" -> new Op.Iota(size());
       case "random" -> new Op.Random(in.integer(), sizes.sizes(in));
-      case "unary" -> new Op.Unary(UnaryOp.valueOf(in.text()));
-      case "binary" -> new Op.Binary(BinaryOp.valueOf(in.text()));
+      case "unary" -> new Op.Unary(in.named(UnaryOp.values()));
+      case "binary" -> new Op.Binary(in.named(BinaryOp.values()));
       case "where" -> new Op.Where();
       case "cast" -> new Op.Cast(type());
       case "bitCast" -> new Op.BitCast(type());
-      case "reduce" -> new Op.Reduce(ReduceOp.valueOf(in.text()), in.list(in::integer));
-      case "scan" -> new Op.Scan(ReduceOp.valueOf(in.text()), in.integer());
+      case "reduce" -> new Op.Reduce(in.named(ReduceOp.values()), in.list(in::integer));
+      case "scan" -> new Op.Scan(in.named(ReduceOp.values()), in.integer());
       case "sort" -> new Op.Sort(in.integer(), in.flag(), size());
       case "matmul" -> new Op.Matmul();
-      case "scatter" -> new Op.Scatter(ScatterOp.valueOf(in.text()), in.integer());
+      case "scatter" -> new Op.Scatter(in.named(ScatterOp.values()), in.integer());
       case "expand" -> new Op.Expand(sizes.sizes(in));
       case "reshape" -> new Op.Reshape(sizes.sizes(in));
       case "permute" -> new Op.Permute(in.list(in::integer));
@@ -123,7 +123,7 @@ public final class GraphReader {
   }
 
   private DataType type() {
-    return DataType.valueOf(in.text());
+    return in.named(DataType.values());
   }
 
   private Literal literal() {

@@ -53,6 +53,17 @@ public final class Decoder {
     return values[below(values.length)];
   }
 
+  /** Reads one of an enum's {@code values()} that was written by its name. */
+  public <E extends Enum<E>> E named(E[] values) {
+    String name = text();
+    for (E value : values) {
+      if (value.name().equals(name)) {
+        return value;
+      }
+    }
+    throw new IllegalArgumentException("'" + name + "' needs a later jfuser");
+  }
+
   /** Reads a string. */
   public String text() {
     int length = count();

@@ -76,7 +76,7 @@ public final class SizeCodec {
         atoms[i] =
             in.flag()
                 ? new Atom.Symbol(in.text())
-                : new Atom.Call(Atom.Kind.valueOf(in.text()), size(in), size(in));
+                : new Atom.Call(in.named(Atom.Kind.values()), size(in), size(in));
       }
       sum = sum.plus(new Poly.Term(coefficient, List.of(atoms)).toPoly());
     }
@@ -95,6 +95,6 @@ public final class SizeCodec {
 
   /** Reads a requirement. */
   public Requirement requirement(Decoder in) {
-    return new Requirement(Requirement.Kind.valueOf(in.text()), size(in), size(in), in.text());
+    return new Requirement(in.named(Requirement.Kind.values()), size(in), size(in), in.text());
   }
 }

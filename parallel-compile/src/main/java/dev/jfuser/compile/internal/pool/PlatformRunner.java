@@ -1,15 +1,10 @@
 package dev.jfuser.compile.internal.pool;
 
-import dev.jfuser.memory.internal.Daemons;
 import dev.jfuser.memory.internal.Handles;
-import java.util.Queue;
 import java.util.concurrent.CancellationException;
-import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.CountDownLatch;
-import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.Executor;
 import java.util.concurrent.RejectedExecutionException;
-import java.util.concurrent.ThreadPoolExecutor;
-import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -19,20 +14,13 @@ import org.jspecify.annotations.Nullable;
  * number of threads.
  */
 public final class PlatformRunner implements AutoCloseable {
-  private final Queue<Thread> started = new ConcurrentLinkedQueue<>();
-  private final ThreadPoolExecutor executor;
+  private final WorkerPool pool;
+  private final Executor executor;
 
   /** Makes a runner, and starts no thread yet. */
   public PlatformRunner(int threads) {
-    executor =
-        new ThreadPoolExecutor(
-            threads, threads, 0, TimeUnit.SECONDS, new LinkedBlockingQueue<>(), this::newThread);
-  }
-
-  private Thread newThread(Runnable worker) {
-    Thread thread = Daemons.unstarted("jfuser-call-" + started.size(), worker);
-    started.add(thread);
-    return thread;
+    pool = new WorkerPool("jfuser-call-", threads);
+    executor = pool.lane();
   }
 
   /**
@@ -52,10 +40,6 @@ public final class PlatformRunner implements AutoCloseable {
     } catch (RejectedExecutionException _) {
       work.run();
       return;
-    } catch (RuntimeException | Error noThread) {
-      if (handOff.withdrawOrInterrupt()) {
-        throw noThread;
-      }
     }
     handOff.await();
   }
@@ -63,10 +47,7 @@ public final class PlatformRunner implements AutoCloseable {
   /** Ends the threads, once the accepted work is done. Later work runs on its caller. */
   @Override
   public void close() {
-    executor.shutdown();
-    if (!started.contains(Thread.currentThread())) {
-      started.forEach(Daemons::join);
-    }
+    pool.close();
   }
 
   // QUEUED -> RUNNING -> ENDED, or QUEUED -> ENDED when the caller withdraws. The monitor guards

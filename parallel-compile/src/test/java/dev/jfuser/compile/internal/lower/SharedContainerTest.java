@@ -6,7 +6,7 @@ import dev.jfuser.compile.internal.backend.ProductTiles;
 import dev.jfuser.compile.internal.backend.Target;
 import dev.jfuser.compile.internal.driver.Variants;
 import dev.jfuser.compile.internal.kernel.Kernel;
-import dev.jfuser.compile.internal.pool.CompilePool;
+import dev.jfuser.compile.internal.pool.WorkerPool;
 import dev.jfuser.container.internal.StatementGuard;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
@@ -14,7 +14,6 @@ import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Graph;
-import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.Segmenter;
 import dev.jfuser.segmenter.internal.extract.Segment;
@@ -79,7 +78,7 @@ class SharedContainerTest {
       alone = segments(segmenter).stream().map(SharedContainerTest::lower).toList();
     }
     assertThat(alone).hasSizeGreaterThan(LAYERS);
-    try (CompilePool workers = new CompilePool(3);
+    try (WorkerPool workers = new WorkerPool("jfuser-compile-", 3);
         ExecutorService others = Executors.newFixedThreadPool(2)) {
       for (int round = 0; round < ROUNDS; round++) {
         assertThat(lowerAmidChurn(workers, others)).isEqualTo(alone);
@@ -87,7 +86,7 @@ class SharedContainerTest {
     }
   }
 
-  private static List<Kernel> lowerAmidChurn(CompilePool workers, ExecutorService others)
+  private static List<Kernel> lowerAmidChurn(WorkerPool workers, ExecutorService others)
       throws Exception {
     try (Fusion fusion = layers();
         Segmenter segmenter = Segmenter.of(Internals.graph(fusion), SegmentOptions.FUSED)) {
@@ -118,7 +117,7 @@ class SharedContainerTest {
       assertThat(segments)
           .allMatch(segment -> segment.graph().container().equals(graph.container()));
       assertThat(segments)
-          .anyMatch(segment -> segment.graph().nodes().stream().anyMatch(Node::isMagicZero));
+          .anyMatch(segment -> segment.graph().nodes().contains(segment.graph().magicZero()));
       return kernels;
     }
   }

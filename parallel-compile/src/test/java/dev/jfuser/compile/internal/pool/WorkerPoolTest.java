@@ -21,11 +21,11 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 @Timeout(value = 60, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
-class CompilePoolTest {
+class WorkerPoolTest {
   private final CompletableFuture<Void> gate = new CompletableFuture<>();
 
   /** Returns once so many threads of the pool wait at the gate. */
-  private void occupy(CompilePool pool, int threads) throws InterruptedException {
+  private void occupy(WorkerPool pool, int threads) throws InterruptedException {
     CountDownLatch started = new CountDownLatch(threads);
     for (int i = 0; i < threads; i++) {
       pool.lane()
@@ -40,7 +40,7 @@ class CompilePoolTest {
 
   @Test
   void threadsParkWhenIdleAndEndOnClose() throws InterruptedException {
-    CompilePool pool = new CompilePool(4);
+    WorkerPool pool = new WorkerPool("jfuser-compile-", 4);
     Thread worker = supplyAsync(Thread::currentThread, pool.lane()).join();
     assertThat(worker.isDaemon()).isTrue();
     while (worker.getState() != Thread.State.WAITING) {
@@ -54,7 +54,7 @@ class CompilePoolTest {
   @Test
   void aLanesJobsWaitInOrder() throws InterruptedException {
     List<Integer> order = new ArrayList<>();
-    try (CompilePool pool = new CompilePool(1)) {
+    try (WorkerPool pool = new WorkerPool("jfuser-compile-", 1)) {
       Executor lane = pool.lane();
       occupy(pool, 1);
       IntStream.range(0, 5000).forEach(i -> lane.execute(() -> order.add(i)));
@@ -69,7 +69,7 @@ class CompilePoolTest {
   @ValueSource(ints = {2, 1000})
   void lanesTakeTurns(int lanes) throws InterruptedException {
     List<Integer> rounds = new ArrayList<>();
-    try (CompilePool pool = new CompilePool(1)) {
+    try (WorkerPool pool = new WorkerPool("jfuser-compile-", 1)) {
       occupy(pool, 1);
       for (int i = 0; i < lanes; i++) {
         Executor lane = pool.lane();
@@ -85,7 +85,7 @@ class CompilePoolTest {
   void aJobThatNobodyWantsIsDropped() throws InterruptedException {
     List<String> events = new ArrayList<>();
     record Job(String name, AtomicBoolean wanted, List<String> events)
-        implements CompilePool.Droppable {
+        implements WorkerPool.Droppable {
       @Override
       public boolean dropIfUnwanted() {
         return !wanted.get() && events.add("dropped " + name);
@@ -96,7 +96,7 @@ class CompilePoolTest {
         events.add("ran " + name);
       }
     }
-    try (CompilePool pool = new CompilePool(1)) {
+    try (WorkerPool pool = new WorkerPool("jfuser-compile-", 1)) {
       occupy(pool, 1);
       AtomicBoolean wanted = new AtomicBoolean(true);
       pool.lane().execute(new Job("a", wanted, events));
@@ -110,7 +110,7 @@ class CompilePoolTest {
   @Test
   void oneLanesJobsRunAtOnce() {
     Phaser together = new Phaser(3);
-    try (CompilePool pool = new CompilePool(3)) {
+    try (WorkerPool pool = new WorkerPool("jfuser-compile-", 3)) {
       Executor lane = pool.lane();
       IntStream.range(0, 3).forEach(_ -> lane.execute(together::arriveAndAwaitAdvance));
     }
@@ -119,7 +119,7 @@ class CompilePoolTest {
 
   @Test
   void anErrorOrAnInterruptHarmsOnlyItsOwnJob() {
-    try (CompilePool pool = new CompilePool(1)) {
+    try (WorkerPool pool = new WorkerPool("jfuser-compile-", 1)) {
       Error error = new StackOverflowError();
       CompletableFuture<Throwable> reported = new CompletableFuture<>();
       pool.lane()
@@ -136,7 +136,7 @@ class CompilePoolTest {
 
   @Test
   void aJobMayCloseItsOwnPool() {
-    CompilePool pool = new CompilePool(1);
+    WorkerPool pool = new WorkerPool("jfuser-compile-", 1);
     runAsync(pool::close, pool.lane()).join();
     assertThatThrownBy(() -> pool.lane().execute(() -> {}))
         .isInstanceOf(RejectedExecutionException.class);
@@ -145,7 +145,7 @@ class CompilePoolTest {
   @Test
   void noJobIsLostBesideClose() {
     for (int round = 0; round < 100; round++) {
-      CompilePool pool = new CompilePool(2);
+      WorkerPool pool = new WorkerPool("jfuser-compile-", 2);
       List<Executor> lanes = List.of(pool.lane(), pool.lane(), pool.lane());
       AtomicInteger ran = new AtomicInteger();
       CompletableFuture<Integer> accepted =

@@ -3,6 +3,7 @@ package dev.jfuser.compile.internal.pool;
 import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.memory.internal.Daemons;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
@@ -11,18 +12,17 @@ import java.util.concurrent.Executor;
 import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicInteger;
-import java.util.stream.Stream;
 import org.jctools.queues.atomic.MpmcAtomicArrayQueue;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Runs jobs on a bounded number of daemon threads. Jobs come in lanes, one for each fusion: a
- * lane's jobs start in order, and the lanes take turns, so a small fusion never waits for all of a
- * large one. A thread starts only when there are more jobs than threads, and parks when it has
- * none. Handing over a job never waits. A job must not wait for a later one. Safe for any number of
- * threads.
+ * Runs jobs on a bounded number of daemon threads. Jobs come in lanes, such as one for each
+ * fusion's compiles: a lane's jobs start in order, and the lanes take turns, so a small fusion
+ * never waits for all of a large one. A thread starts only when there are more jobs than threads,
+ * and parks when it has none. Handing over a job never waits. A job must not wait for a later one.
+ * Safe for any number of threads.
  */
-public final class CompilePool implements AutoCloseable {
+public final class WorkerPool implements AutoCloseable {
   // OPEN -> CLOSED (jobs still run) -> DRAINED (threads end).
   //
   // The state word counts the jobs accepted and not yet ended, and its sign bit is CLOSED, so no
@@ -32,7 +32,7 @@ public final class CompilePool implements AutoCloseable {
 
   private static final int CLOSED = Integer.MIN_VALUE;
 
-  /** More lanes than this wait in {@link #overflow}. */
+  /** More lanes than this wait in the overflow. */
   private static final int TURNS = 256;
 
   /** A job whose result may cease to be wanted while it waits. */
@@ -43,22 +43,32 @@ public final class CompilePool implements AutoCloseable {
 
   private record Turn(Lane lane, Runnable job) {}
 
+  /** The jobs that workers may take. A process that runs none never loads its classes. */
+  private static final class Turns {
+    final Queue<Turn> queue = new MpmcAtomicArrayQueue<>(TURNS);
+    final Queue<Turn> overflow = new ConcurrentLinkedQueue<>();
+    final Semaphore permits = new Semaphore(0);
+  }
+
+  private final String threadPrefix;
   private final int maximumThreads;
-  private final Queue<Turn> turns = new MpmcAtomicArrayQueue<>(TURNS);
-  private final Queue<Turn> overflow = new ConcurrentLinkedQueue<>();
-  private final Semaphore permits = new Semaphore(0);
+
   private final AtomicInteger state = new AtomicInteger();
   private final AtomicInteger waiting = new AtomicInteger();
   private final CompletableFuture<@Nullable Void> drained = new CompletableFuture<>();
 
+  /** Made with the first worker, under this pool's monitor. */
+  private volatile @Nullable Turns turns;
+
   /** Replaced under this pool's monitor. */
   private volatile List<Thread> workers = List.of();
 
-  /** Makes a pool, and starts no thread yet. */
-  public CompilePool(int maximumThreads) {
+  /** Makes a pool whose threads are numbered after a prefix, and starts none yet. */
+  public WorkerPool(String threadPrefix, int maximumThreads) {
     if (maximumThreads < 1) {
       throw new IllegalArgumentException("a pool needs at least 1 thread, got " + maximumThreads);
     }
+    this.threadPrefix = threadPrefix;
     this.maximumThreads = maximumThreads;
   }
 
@@ -74,7 +84,7 @@ public final class CompilePool implements AutoCloseable {
   private final class Lane implements Executor {
     private final Queue<Turn> backlog = new ConcurrentLinkedQueue<>();
 
-    /** The backlog, and the one job in {@link #turns}. */
+    /** The backlog, and the one job in the queue of turns. */
     private final AtomicInteger untaken = new AtomicInteger();
 
     @Override
@@ -82,7 +92,7 @@ public final class CompilePool implements AutoCloseable {
       Turn turn = new Turn(this, requireNonNull(job));
       int before = state.getAndUpdate(word -> word < 0 ? word : word + 1);
       if (before < 0) {
-        throw new RejectedExecutionException("the compile pool is closed");
+        throw new RejectedExecutionException("the pool is closed");
       }
       try {
         if (workers.size() < Math.min(before + 1, maximumThreads)) {
@@ -108,10 +118,11 @@ public final class CompilePool implements AutoCloseable {
 
     private void offerNext() {
       Turn turn = backlog.remove();
-      if (!overflow.isEmpty() || !turns.offer(turn)) {
-        overflow.add(turn);
+      Turns ready = requireNonNull(turns);
+      if (!ready.overflow.isEmpty() || !ready.queue.offer(turn)) {
+        ready.overflow.add(turn);
       }
-      permits.release();
+      ready.permits.release();
     }
   }
 
@@ -137,11 +148,16 @@ public final class CompilePool implements AutoCloseable {
   }
 
   private synchronized void addWorker() {
+    if (turns == null) {
+      turns = new Turns();
+    }
     if (workers.size() < maximumThreads) {
-      Thread worker = Daemons.unstarted("jfuser-compile-" + workers.size(), this::work);
+      Thread worker = Daemons.unstarted(threadPrefix + workers.size(), this::work);
       List<Thread> before = workers;
       // Listed before it runs, so that a job of its own that calls close finds it there.
-      workers = Stream.concat(before.stream(), Stream.of(worker)).toList();
+      List<Thread> after = new ArrayList<>(before);
+      after.add(worker);
+      workers = after;
       try {
         worker.start();
       } catch (OutOfMemoryError noThread) {
@@ -180,11 +196,12 @@ public final class CompilePool implements AutoCloseable {
 
   /** Waits for a job; returns null once the pool has drained. */
   private @Nullable Turn take() {
-    permits.acquireUninterruptibly();
+    Turns ready = requireNonNull(turns);
+    ready.permits.acquireUninterruptibly();
     // Both queues can look empty while another worker takes from one and a lane adds to the other.
     while (state.get() != CLOSED) {
-      Turn turn = turns.poll();
-      turn = turn != null ? turn : overflow.poll();
+      Turn turn = ready.queue.poll();
+      turn = turn != null ? turn : ready.overflow.poll();
       if (turn != null) {
         return turn;
       }
@@ -208,7 +225,10 @@ public final class CompilePool implements AutoCloseable {
   }
 
   private void stopWorkers() {
-    permits.release(workers.size());
+    Turns ready = turns;
+    if (ready != null) {
+      ready.permits.release(workers.size());
+    }
     drained.complete(null);
   }
 }
