@@ -33,7 +33,8 @@ public final class JfuserAutoConfiguration {
   @ConditionalOnMissingBean
   FusionRuntime jfuserRuntime(JfuserProperties properties) {
     Settings.Builder settings = Settings.builder();
-    properties.settings().forEach((key, value) -> settings.set(settingName(key), value));
+    // A properties file keeps the spaces at the end of a line.
+    properties.settings().forEach((key, value) -> settings.set(settingName(key), value.strip()));
     return FusionRuntime.from(settings.build());
   }
 
@@ -75,7 +76,7 @@ public final class JfuserAutoConfiguration {
 
   private static URL find(ResourceLoader resources, String property, @Nullable String location)
       throws IOException {
-    Resource resource = location == null ? null : resources.getResource(location);
+    Resource resource = location == null ? null : resources.getResource(location.strip());
     if (resource == null || !resource.exists()) {
       throw new IllegalArgumentException(
           "jfuser.embedding."

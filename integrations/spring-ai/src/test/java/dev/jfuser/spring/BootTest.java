@@ -9,6 +9,7 @@ import io.micrometer.core.instrument.MeterRegistry;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.springframework.ai.document.Document;
@@ -28,8 +29,7 @@ class BootTest {
   private static ConfigurableApplicationContext start(String... properties) {
     return new SpringApplicationBuilder(Application.class)
         .properties("spring.main.banner-mode=off", "jfuser.settings.cache-dir=none")
-        .properties(properties)
-        .run();
+        .run(Stream.of(properties).map(property -> "--" + property).toArray(String[]::new));
   }
 
   @Test
@@ -37,11 +37,11 @@ class BootTest {
     try (var context =
         start(
             "jfuser.embedding.model=" + TinyModels.encoder(folder),
-            "jfuser.embedding.tokenizer=classpath:dev/jfuser/testkit/text/tokenizer.json",
+            "jfuser.embedding.tokenizer=classpath:dev/jfuser/testkit/text/tokenizer.json ",
             "jfuser.embedding.pooling=first-token",
             "jfuser.embedding.normalize=false",
             "jfuser.embedding.maximum-tokens=5",
-            "jfuser.settings.maximumkernels=77")) {
+            "jfuser.settings.maximumkernels=77 ")) {
       EmbeddingModel model = context.getBean(EmbeddingModel.class);
       assertThat(model.embed("a b c d")).containsExactly(2, 5);
       assertThat(model.embed(new Document("a"))).containsExactly(2, 3);
