@@ -36,10 +36,10 @@ public record DeviceProperties(
         architecture, bytes, multiprocessors, sharedBytesOptIn, maximumGrid, instructionLimit);
   }
 
-  /** The same device with another number of multiprocessors. */
-  public DeviceProperties withMultiprocessors(int count) {
+  /** The same device with another limit on a block's shared memory. */
+  public DeviceProperties withSharedBytes(int bytes) {
     return new DeviceProperties(
-        architecture, memoryBytes, count, sharedBytesOptIn, maximumGrid, instructionLimit);
+        architecture, memoryBytes, multiprocessors, bytes, maximumGrid, instructionLimit);
   }
 
   /** The same device with another limit on a block's instructions. */

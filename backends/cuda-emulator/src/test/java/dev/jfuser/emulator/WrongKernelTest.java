@@ -10,6 +10,7 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Each kind of mistake in a kernel is reported, with its line. */
 class WrongKernelTest {
@@ -112,6 +113,19 @@ class WrongKernelTest {
       rig.succeeds(result);
     } else {
       rig.breaks(result, cudart.CUDA_ERROR_LAUNCH_FAILED, "block 1", "global-memory race", message);
+    }
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void warpsRaceInGlobalMemoryUnlessABarrierOrdersThem(boolean ordered) {
+    String body =
+        "st.global.u32 [%out], 1;" + (ordered ? "bar.sync 0;" : "") + "ld.global.u32 %r0, [%base];";
+    int result = rig.run(body, 64, rig.allocate(256));
+    if (ordered) {
+      rig.succeeds(result);
+    } else {
+      rig.breaks(result, cudart.CUDA_ERROR_LAUNCH_FAILED, "thread 32", "a write in another warp");
     }
   }
 

@@ -1,7 +1,9 @@
 package dev.jfuser.emulator.conformance;
 
 import static dev.jfuser.ir.DataType.F32;
+import static dev.jfuser.ir.DataType.I32;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
 
 import dev.jfuser.emulator.Counters;
 import dev.jfuser.emulator.Emulator;
@@ -9,14 +11,17 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
+import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.Explanation;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.RandomTensors;
+import dev.jfuser.testkit.Runner;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.SplittableRandom;
+import java.util.function.Function;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -66,6 +71,33 @@ class AttentionTest {
     Explanation explanation = Rig.agree(rig.open(), fusion, Map.of());
     assertThat(Rig.launchOf(explanation)).contains("online softmax", "tensor cores");
     assertThat(explanation.kernels().getFirst().source()).contains("WeighOnTensorCores<MmaType");
+  }
+
+  /** The weights are rounded before they are divided by their total, which errs by as little. */
+  @ParameterizedTest
+  @CsvSource({"F16, 0x1p-11", "BF16, 0x1p-8"})
+  void weightsThatTheGraphRoundsStayWithinThatRounding(DataType type, float error) {
+    Function<DataType, Fusion> withWeightsIn =
+        weights ->
+            Fusion.define(
+                f -> {
+                  Value k = f.input("k", type, 70, 8);
+                  Value scores = f.input("q", type, 20, 8).matmul(k.transpose(0, 1), F32);
+                  f.output(
+                      "y", scores.softmax(-1).cast(weights).matmul(f.input("v", type, 70, 8), F32));
+                });
+    // No value is above 1, so a result errs by no more than a weight's relative error.
+    Tensor values = RandomTensors.integers(random, I32, -1, 1, 70, 8).cast(type);
+    Tensor[] inputs = {
+      RandomTensors.normal(random, type, 70, 8), RandomTensors.normal(random, type, 20, 8), values
+    };
+    CompiledFusion rounding = rig.open().compile(withWeightsIn.apply(type));
+
+    assertThat(Rig.launchOf(rounding.explain(inputs))).contains("online softmax", "tensor cores");
+    assertThat(rounding.call(inputs).getFirst().toFloatArray())
+        .containsExactly(
+            Runner.INTERPRETER.run(withWeightsIn.apply(F32), inputs).getFirst().toFloatArray(),
+            within(error));
   }
 
   @Test

@@ -53,7 +53,7 @@ class RandomGraphTest {
 
   @ParameterizedTest
   @EnumSource
-  @OnRequest("jfuser.cuda.graphs")
+  @OnRequest({"jfuser.cuda.graphs", "jfuser.cuda.full"})
   void withAMotif(Motif motif) {
     FusionRuntime runtime = rig.open();
     for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, USUAL_COUNT); seed++) {
@@ -65,7 +65,7 @@ class RandomGraphTest {
 
   @ParameterizedTest
   @EnumSource
-  @OnRequest("jfuser.cuda.graphs")
+  @OnRequest({"jfuser.cuda.graphs", "jfuser.cuda.full"})
   void products(RandomProducts.Kind kind) {
     FusionRuntime runtime = rig.open();
     for (int seed = FIRST; seed < FIRST + Math.ceilDiv(COUNT, USUAL_COUNT); seed++) {

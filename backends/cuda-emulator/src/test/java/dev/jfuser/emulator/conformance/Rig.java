@@ -51,7 +51,8 @@ final class Rig implements BeforeEachCallback, AfterEachCallback {
   public void beforeEach(ExtensionContext context) {
     System.setProperty(EXACT_ALLOCATIONS, "true");
     if (!REAL) {
-      Emulator.install().reset(DeviceProperties.of(90));
+      // Code for sm_80 and later must fit the least shared memory that any such device has.
+      Emulator.install().reset(DeviceProperties.of(90).withSharedBytes(99 << 10));
     }
   }
 

@@ -15,13 +15,7 @@ final class ContextCalls {
         call -> call.host().push(call.thread(), call.host().context(call.int64(0))));
     table.afterInit("cuCtxPopCurrent_v2", ContextCalls::pop);
     table.afterInit("cuCtxSetCurrent", ContextCalls::setCurrent);
-    table.afterInit(
-        "cuCtxGetCurrent",
-        call -> {
-          Context context = call.host().top(call.thread());
-          call.putLong(0, context == null ? 0 : context.handle);
-        });
-    table.inContext("cuCtxGetDevice", (call, context) -> call.putInt(0, context.gpu.ordinal));
+
     table.inContext("cuCtxSynchronize", (_, context) -> context.synchronizeAll());
   }
 

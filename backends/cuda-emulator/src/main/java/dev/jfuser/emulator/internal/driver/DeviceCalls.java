@@ -33,9 +33,6 @@ final class DeviceCalls {
         "cuDeviceGetAttribute",
         call ->
             call.putInt(0, attribute(call.int32(1), call.host().gpu(call.int32(2)).properties)));
-    table.afterInit(
-        "cuDeviceTotalMem_v2",
-        call -> call.putLong(0, call.host().gpu(call.int32(1)).properties.memoryBytes()));
   }
 
   private static void initialize(DriverCall call) {
@@ -64,24 +61,10 @@ final class DeviceCalls {
 
   private static int attribute(int attribute, DeviceProperties device) {
     return switch (attribute) {
-      case 1 -> KernelFunction.MAX_THREADS;
-      case 2, 3, 4 -> (int) KernelLaunch.MAX_BLOCK.along(attribute - 2);
-      case 5, 6, 7 -> (int) KernelLaunch.maxGrid(device).along(attribute - 5);
-      case 8 -> KernelFunction.DEFAULT_SHARED_BYTES;
-      case 9, 12, 82 -> 65_536; // constant memory; registers for a block, and for a multiprocessor
-      case 10 -> 32; // warp size
+      case 5 -> device.maximumGrid();
       case 16 -> device.multiprocessors();
-      case 39 ->
-          switch (device.architecture()) { // threads on a multiprocessor
-            case 70, 72, 80, 90, 100, 103 -> 2048;
-            case 75 -> 1024;
-            default -> 1536;
-          };
-      case 19, 41 -> 1; // mapped host memory; unified addressing
       case 75 -> device.architecture() / 10;
       case 76 -> device.architecture() % 10;
-      case 97 -> device.sharedBytesOptIn();
-      case 127 -> device.architecture() >= 90 ? 1 : 0; // tensor maps
       default ->
           throw new Fault(
               CudaError.INVALID_VALUE, "the emulator has no device attribute %d", attribute);

@@ -8,7 +8,7 @@ final class KernelFunction {
   /** The shared memory that a block may use without opting in. */
   static final int DEFAULT_SHARED_BYTES = 48 << 10;
 
-  static final int MAX_THREADS = 1024;
+  private static final int MAX_THREADS = 1024;
 
   final CodeModule module;
   final DecodedKernel program;

@@ -1,7 +1,6 @@
 package dev.jfuser.emulator.internal.driver;
 
 import dev.jfuser.emulator.Counters;
-import dev.jfuser.emulator.DeviceProperties;
 import dev.jfuser.emulator.Dim3;
 import dev.jfuser.emulator.KernelRun;
 import dev.jfuser.emulator.internal.machine.DecodedKernel;
@@ -16,7 +15,7 @@ import java.util.function.IntUnaryOperator;
 
 /** A checked launch of a kernel, with its own copy of the arguments. Immutable. */
 final class KernelLaunch {
-  static final Dim3 MAX_BLOCK = new Dim3(1024, 1024, 64);
+  private static final Dim3 MAX_BLOCK = new Dim3(1024, 1024, 64);
 
   private final KernelFunction function;
   private final Grid grid;
@@ -36,10 +35,6 @@ final class KernelLaunch {
                 .submit(call.host(), context, context.stream(call.int64(8))));
   }
 
-  static Dim3 maxGrid(DeviceProperties device) {
-    return new Dim3(device.maximumGrid(), 65_535, 65_535);
-  }
-
   /**
    * Checks a launch as the driver's functions describe one.
    *
@@ -50,7 +45,7 @@ final class KernelLaunch {
     KernelFunction function = ModuleCalls.function(context, handle);
     Grid grid =
         new Grid(
-            shape(sizes, 0, maxGrid(context.gpu.properties), "grid"),
+            shape(sizes, 0, new Dim3(context.gpu.properties.maximumGrid(), 65_535, 65_535), "grid"),
             shape(sizes, 3, MAX_BLOCK, "block"),
             sizes.applyAsInt(6));
     checkFits(function, grid);

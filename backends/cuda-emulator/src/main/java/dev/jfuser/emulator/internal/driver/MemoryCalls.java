@@ -27,22 +27,10 @@ final class MemoryCalls {
     table.inContext(
         "cuMemFree_v2", (call, context) -> free(call, context, Resource.Kind.DEVICE_MEMORY));
     table.inContext("cuMemAllocHost_v2", MemoryCalls::allocatePinned);
-    table.inContext("cuMemHostAlloc", MemoryCalls::allocatePinned);
+
     table.inContext(
         "cuMemFreeHost", (call, context) -> free(call, context, Resource.Kind.HOST_MEMORY));
-    table.inContext(
-        "cuMemHostGetDevicePointer_v2",
-        (call, context) -> {
-          DriverCall.require(
-              context.memory.at(call.int64(1)) instanceof PinnedRegion, "the memory is not pinned");
-          call.putLong(0, call.int64(1));
-        });
-    table.inContext(
-        "cuMemGetInfo_v2",
-        (call, context) -> {
-          call.putLong(0, context.gpu.properties.memoryBytes() - context.allocatedBytes);
-          call.putLong(1, context.gpu.properties.memoryBytes());
-        });
+
     table.inContext("cuMemGetAddressRange_v2", (call, _) -> addressRange(call));
     table.afterInit("cuPointerGetAttribute", MemoryCalls::pointerAttribute);
     defineBothForms(table, "cuMemcpyHtoD", "Async_v2", true, MemoryCalls::upload);

@@ -15,19 +15,17 @@ final class ModuleCalls {
   private static final int NEWEST_PTX = 88;
   private static final int MAX_PARAMETER_BYTES = 4096;
 
-  // Values of CUfunction_attribute.
-  private static final int MAX_THREADS_PER_BLOCK = 0;
-  private static final int SHARED_SIZE_BYTES = 1;
+  /** A value of {@code CUfunction_attribute}. */
   private static final int MAX_DYNAMIC_SHARED_SIZE_BYTES = 8;
 
   private ModuleCalls() {}
 
   static void define(FunctionTable table) {
     table.inContext("cuModuleLoadData", ModuleCalls::load);
-    table.inContext("cuModuleLoadDataEx", ModuleCalls::load);
+
     table.inContext("cuModuleUnload", ModuleCalls::unload);
     table.inContext("cuModuleGetFunction", ModuleCalls::getFunction);
-    table.inContext("cuFuncGetAttribute", ModuleCalls::getAttribute);
+
     table.inContext("cuFuncSetAttribute", ModuleCalls::setAttribute);
   }
 
@@ -126,22 +124,6 @@ final class ModuleCalls {
       throw new DriverRefusal(CudaError.NOT_FOUND);
     }
     call.putLong(0, handle);
-  }
-
-  private static void getAttribute(DriverCall call, Context context) {
-    KernelFunction function = function(context, call.int64(2));
-    call.putInt(
-        0,
-        switch (call.int32(1)) {
-          case MAX_THREADS_PER_BLOCK -> (int) function.maxThreads();
-          case SHARED_SIZE_BYTES -> function.program.staticSharedBytes();
-          case MAX_DYNAMIC_SHARED_SIZE_BYTES -> function.maxDynamicSharedBytes;
-          default ->
-              throw new Fault(
-                  CudaError.INVALID_VALUE,
-                  "the emulator has no function attribute %d",
-                  call.int32(1));
-        });
   }
 
   private static void setAttribute(DriverCall call, Context context) {

@@ -23,7 +23,7 @@ final class StreamCalls {
     table.inContext(
         "cuStreamSynchronize",
         (call, context) -> context.synchronize(context.stream(call.int64(0))));
-    table.inContext("cuStreamQuery", (call, context) -> context.stream(call.int64(0)).end().poll());
+
     table.inContext(
         "cuStreamWaitEvent",
         (call, context) -> {

@@ -73,6 +73,6 @@ record Collective(String kind, int memberRow, Offer offer, Outcome outcome)
   }
 
   private static Collective at(Warp warp, int lane) {
-    return (Collective) warp.instructionOf(lane).step;
+    return (Collective) warp.instructionOf(lane).effect;
   }
 }

@@ -8,7 +8,7 @@ import java.util.Optional;
 /** A decoded kernel, with the functions that it calls inlined. Immutable once built. */
 public final class DecodedKernel {
   final PtxModule module;
-  final PtxFunction routine;
+  final PtxFunction function;
   final RegisterSlots slots = new RegisterSlots();
   final VariableLayout parameters = new VariableLayout(0);
   final VariableLayout shared = new VariableLayout(256);
@@ -23,14 +23,14 @@ public final class DecodedKernel {
   /** The bytes that races are tracked by: no store to shared memory is narrower. */
   int raceGranule = 4;
 
-  DecodedKernel(PtxModule module, PtxFunction routine) {
+  DecodedKernel(PtxModule module, PtxFunction function) {
     this.module = module;
-    this.routine = routine;
+    this.function = function;
   }
 
   /** The kernel's name. */
   public String name() {
-    return routine.name();
+    return function.name();
   }
 
   /** The layout of the kernel's parameters. */
@@ -38,14 +38,14 @@ public final class DecodedKernel {
     return parameters;
   }
 
-  /** The bytes of shared memory that the kernel declares with a fixed size. */
+  /** The bytes of shared memory that the kernel declares, up to where the dynamic part starts. */
   public int staticSharedBytes() {
-    return shared.declaredBytes();
+    return Math.ceilDiv(shared.packedBytes(), dynamicSharedAlignment) * dynamicSharedAlignment;
   }
 
   /** The block size that a directive such as {@code .maxntid} gives, if the kernel has it. */
   public Optional<Dim3> blockDirective(String name) {
-    return Optional.ofNullable(routine.directives().get(name))
+    return Optional.ofNullable(function.directives().get(name))
         .map(
             sizes ->
                 new Dim3(

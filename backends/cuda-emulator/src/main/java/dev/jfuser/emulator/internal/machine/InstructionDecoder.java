@@ -60,12 +60,12 @@ final class InstructionDecoder {
 
   private DecodedKernel kernel() {
     LexicalScope names = moduleNames.inner();
-    for (Variable parameter : program.routine.parameters()) {
+    for (Variable parameter : program.function.parameters()) {
       names.bind(
           parameter.name(),
           new Symbol.Storage(StateSpace.PARAM, program.parameters.add(parameter)));
     }
-    scope(program.routine.body(), names, new Effect.Exit());
+    scope(program.function.body(), names, new Effect.Exit());
     code.add(
         new DecodedInstruction(
             code.isEmpty() ? 1 : code.getLast().line, RegisterSlots.TRUE, new Effect.Exit()));
@@ -100,7 +100,7 @@ final class InstructionDecoder {
       call(site);
       return;
     }
-    Effect step =
+    Effect effect =
         switch (site.opcode()) {
           case "bra" -> new Effect.Jump(uniformOrNot(site).label(site.operand(0)));
           case "brx" ->
@@ -120,7 +120,7 @@ final class InstructionDecoder {
           default -> lookUp(site).apply(site);
         };
     site.finish();
-    code.add(new DecodedInstruction(site.line(), site.guard(), step));
+    code.add(new DecodedInstruction(site.line(), site.guard(), effect));
   }
 
   private static Site uniformOrNot(Site site) {
@@ -144,7 +144,7 @@ final class InstructionDecoder {
     site.ignore("uni");
     int position = site.operand(0) instanceof PtxOperand.Group ? 1 : 0;
     String name = site.name(site.operand(position));
-    PtxFunction callee = program.module.routines().get(name);
+    PtxFunction callee = program.module.functions().get(name);
     if (callee == null) {
       throw site.error("'" + name + "' is not defined in this module");
     }

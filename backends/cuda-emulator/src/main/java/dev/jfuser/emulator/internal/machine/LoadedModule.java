@@ -33,9 +33,9 @@ public final class LoadedModule {
       globals.forEach(
           variable -> variables.put(variable.name(), memory.allocate(variable.bytes())));
       globals.forEach(this::initialize);
-      for (PtxFunction routine : module.routines().values()) {
-        if (routine.isKernel()) {
-          kernels.put(routine.name(), InstructionDecoder.decode(module, routine, variables));
+      for (PtxFunction function : module.functions().values()) {
+        if (function.isKernel()) {
+          kernels.put(function.name(), InstructionDecoder.decode(module, function, variables));
         }
       }
     } catch (RuntimeException e) {

@@ -49,7 +49,7 @@ final class Reconvergence {
   private static int[] successors(DecodedInstruction instruction, int pc, int end) {
     int otherwise = pc + 1;
     boolean always = instruction.guard == RegisterSlots.TRUE;
-    return switch (instruction.step) {
+    return switch (instruction.effect) {
       case Effect.Action _, Effect.Control _ -> new int[] {otherwise};
       case Effect.Exit _ -> new int[] {always ? end : otherwise};
       case Effect.Jump(Effect.Label target) ->

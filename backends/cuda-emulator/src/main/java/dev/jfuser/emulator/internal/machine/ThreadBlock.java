@@ -85,8 +85,9 @@ final class ThreadBlock {
     }
   }
 
-  /** Lets the threads that wait on an mbarrier look at it again. */
+  /** Lets the threads that wait on an mbarrier look at it again, once a phase has completed. */
   void wakePollers() {
+    races.barrier();
     warps.forEach(warp -> warp.polling = 0);
   }
 
@@ -95,6 +96,7 @@ final class ThreadBlock {
     for (int i = 0; i < warps.size(); i++) {
       if (warps.get(i).ready() != 0) {
         current = i;
+        races.startTurn();
         warps.get(i).run();
         ran = true;
       }
@@ -135,15 +137,16 @@ final class ThreadBlock {
     }
     votes = 0;
     ordering.blockBarrier();
+    races.barrier();
     return true;
   }
 
   private void release(Warp warp, DecodedInstruction expected) {
-    Barrier first = (Barrier) expected.step;
+    Barrier first = (Barrier) expected.effect;
     while (warp.atBarrier != 0) {
       int lanes = warp.withFirst(warp.atBarrier);
       DecodedInstruction instruction = warp.instructionOf(Lanes.first(lanes));
-      Barrier barrier = (Barrier) instruction.step;
+      Barrier barrier = (Barrier) instruction.effect;
       if (!instruction.equals(expected)
           && (barrier.aligned() || first.aligned() || barrier.id() != first.id())) {
         throw stuck(

@@ -17,6 +17,7 @@ public final class VariableLayout {
   private final int gap;
   private final List<Extent> extents = new ArrayList<>();
   private int end;
+  private int packedBytes;
 
   /** A layout with at least that many unused bytes before each variable, to catch overruns. */
   VariableLayout(int gap) {
@@ -33,9 +34,9 @@ public final class VariableLayout {
     return end;
   }
 
-  /** The sum of the variables' sizes. */
-  public int declaredBytes() {
-    return extents.stream().mapToInt(Extent::bytes).sum();
+  /** The bytes that the variables would take with no gaps but those that align them. */
+  public int packedBytes() {
+    return packedBytes;
   }
 
   int add(Variable variable) {
@@ -45,6 +46,8 @@ public final class VariableLayout {
     int offset = next(variable.alignment());
     extents.add(new Extent(variable.name(), offset, variable.bytes()));
     end = offset + variable.bytes();
+    packedBytes =
+        Math.ceilDiv(packedBytes, variable.alignment()) * variable.alignment() + variable.bytes();
     return offset;
   }
 

@@ -43,7 +43,7 @@ final class Warp {
   private final int[] predicates;
   private final int[] places = new int[SIZE];
 
-  // Where the warp is, for error messages and for steps that move lanes.
+  // Where the warp is, for error messages and for instructions that move lanes.
   private int pc;
   private int lane;
 
@@ -157,20 +157,20 @@ final class Warp {
         continue;
       }
       block.checkWatchdog();
-      if (mask == active && instruction.step instanceof Effect.Jump jump) {
+      if (mask == active && instruction.effect instanceof Effect.Jump jump) {
         next = jump.target().pc;
       } else {
         moveTo(active & ~mask, next);
         moveTo(mask, pc);
-        route(instruction.step, mask);
+        route(instruction.effect, mask);
         return;
       }
     } while (code[next].rank < limit);
     moveTo(active, next);
   }
 
-  private void route(Effect step, int mask) {
-    switch (step) {
+  private void route(Effect effect, int mask) {
+    switch (effect) {
       case Effect.Jump jump -> moveTo(mask, jump.target().pc);
       case Effect.Control control -> control.route(this, mask);
       case Effect.Exit _ -> {

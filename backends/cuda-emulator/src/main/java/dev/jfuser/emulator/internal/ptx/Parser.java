@@ -45,7 +45,7 @@ public final class Parser {
     in.expect(".address_size");
     in.expect("64");
     List<Variable> variables = new ArrayList<>();
-    Map<String, PtxFunction> routines = new LinkedHashMap<>();
+    Map<String, PtxFunction> functions = new LinkedHashMap<>();
     while (!in.peek().isEmpty()) {
       switch (in.peek()) {
         case ".visible", ".extern", ".weak", ".common" -> in.next();
@@ -53,15 +53,15 @@ public final class Parser {
         case ".section" -> skipPast("}");
         case ".pragma" -> skipPast(";");
         case ".entry", ".func" ->
-            routine().ifPresent(routine -> routines.put(routine.name(), routine));
+            function().ifPresent(function -> functions.put(function.name(), function));
         default -> variables.addAll(declaration());
       }
     }
-    return new PtxModule(text, version, target, variables, routines);
+    return new PtxModule(text, version, target, variables, functions);
   }
 
   /** A definition; empty for a prototype. */
-  private Optional<PtxFunction> routine() {
+  private Optional<PtxFunction> function() {
     boolean isKernel = in.next().equals(".entry");
     List<Variable> results = parameters();
     String name = in.next();

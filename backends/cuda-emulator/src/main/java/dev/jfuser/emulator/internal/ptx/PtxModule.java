@@ -14,7 +14,7 @@ public record PtxModule(
     int version,
     String target,
     List<PtxStatement.Variable> variables,
-    Map<String, PtxFunction> routines) {
+    Map<String, PtxFunction> functions) {
   /** A line's number and text, for an error message. */
   public String describe(int line) {
     return describe(text, line);

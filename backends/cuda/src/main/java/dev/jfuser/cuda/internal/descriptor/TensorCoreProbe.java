@@ -14,7 +14,7 @@ public record TensorCoreProbe(Entry entry, Side left, Side right) {
   /** The product's rows, and its columns. */
   public static final int SIDE = 64;
 
-  /** Deep enough for the widest type to go round the ring of slices, and no multiple of a slice. */
+  /** Takes halves and f32 round the ring of slices, and ends in mid-slice for halves and bytes. */
   public static final int DEPTH = 144;
 
   /**

@@ -18,8 +18,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 
-/** Writes the functions of an {@link AttentionPlan}, around the prelude's {@code attend}. */
-final class AttentionWriter {
+/** Writes the functions for an attention, around the prelude's {@code attend}. */
+final class AttentionWriter implements ProductPlan.Bodies {
   private final CudaSourceWriter code;
   private final Product scores;
   private final Product values;
@@ -36,12 +36,12 @@ final class AttentionWriter {
     this.second = new ProductWriter(code, values);
   }
 
-  /** Writes the body for one strip of rows, and perhaps for one part of the keys. */
-  void strip(ProductTile tile, boolean maySplit) {
+  @Override
+  public void tile(ProductTile tile, boolean maySplit) {
     second.begin(tile);
     first.prologue("part.batch");
     code.constant(
-        "auto", "scores", "(f32*)(shared + " + AttentionPlan.scoresAt(tile.method()) + ")");
+        "auto", "scores", "(f32*)(shared + " + AttentionPlanner.scoresAt(tile.method()) + ")");
     code.block("const auto score = [&](Count firstKey)", () -> score(tile), ";");
     String sums = secondProduct(tile);
     second.finisher(
@@ -72,7 +72,7 @@ final class AttentionWriter {
 
   /** Defines the values, and returns what multiplies the weights by them. */
   private String secondProduct(ProductTile tile) {
-    DataType half = AttentionPlan.valueHalf(scores, values, weights);
+    DataType half = AttentionPlanner.valueHalf(scores, values, weights);
     String type;
     if (half == null || tile.method() != ProductTile.Method.TENSOR_CORES) {
       second.source("values", values.right(), DataType.F32, false);
@@ -92,8 +92,8 @@ final class AttentionWriter {
     return call(type, "values", "shared");
   }
 
-  /** Writes the body that joins the parts of the keys. */
-  void combine() {
+  @Override
+  public void combine() {
     String arguments = second.beginCombining();
     String combine = code.use(Prelude.ATTENTION, "Attended::combine");
     code.constant("auto", "attended", call(combine, arguments));
@@ -141,7 +141,13 @@ final class AttentionWriter {
     String depth = CudaSyntax.quantity(scores.stage().k());
     first.multiply(
         new ProductTile(
-            tile.entry(), tile.method(), tile.rows(), AttentionPlan.KEY_TILE, 1, false, List.of()),
+            tile.entry(),
+            tile.method(),
+            tile.rows(),
+            AttentionPlanner.KEY_TILE,
+            1,
+            false,
+            List.of()),
         new ProductWriter.Region("part.firstRow", "firstKey", "0", depth),
         "keep");
   }

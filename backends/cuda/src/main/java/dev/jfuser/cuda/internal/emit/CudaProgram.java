@@ -26,8 +26,7 @@ public final class CudaProgram {
   /** Plans a kernel. */
   public CudaProgram(Kernel kernel, CudaFeatures features) {
     this.kernel = kernel;
-    AttentionPlan attention = AttentionPlan.of(kernel, features);
-    boolean isRandom = attention != null && attention.isRandom();
+    ProductPlan attention = AttentionPlanner.plan(kernel, features);
     int apart =
         attention == null ? kernel.stages().size() : requireNonNull(kernel.strips()).first();
     for (Stage stage : kernel.stages().subList(0, apart)) {
@@ -36,17 +35,19 @@ public final class CudaProgram {
       }
       String name = "stage" + stages.size();
       StageAnalysis analysis = new StageAnalysis(kernel, stage);
-      isRandom |= analysis.isRandom();
+
       stages.add(
           switch (stage) {
             case Stage.Loops loops -> LoopsPlan.of(name, loops, analysis);
             case Stage.Matmul matmul ->
-                new MatmulPlan(name, new Product(matmul, analysis, features));
+                MatmulPlanner.plan(name, new Product(matmul, analysis, features));
           });
     }
     if (attention != null) {
       stages.add(attention);
     }
+    boolean isRandom =
+        kernel.stages().stream().anyMatch(stage -> new StageAnalysis(kernel, stage).isRandom());
     int words = Launch.BUFFERS + kernel.buffers().size() + kernel.parameters().size() + 1;
     descriptor =
         new ModuleDescriptor(

@@ -31,6 +31,10 @@ final class CudaSyntax {
     return "a." + member(buffer);
   }
 
+  static String address(Buffer buffer, Reg offset) {
+    return pointer(buffer) + " + " + name(offset);
+  }
+
   static String quantity(Quantity quantity) {
     return switch (quantity) {
       case Quantity.Fixed fixed -> integer(fixed.value());

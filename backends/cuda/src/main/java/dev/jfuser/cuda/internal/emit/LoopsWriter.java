@@ -29,6 +29,9 @@ final class LoopsWriter {
   /** A serial loop lighter than this is unrolled, so that several rows' loads are in flight. */
   private static final int LIGHT_LOOP = 24;
 
+  /** Folds past this many take turns in shared memory, which bounds what a function declares. */
+  private static final int MOST_PARTIALS = 32;
+
   private final CudaSourceWriter code;
   private final Stage.Loops stage;
   private final StageAnalysis analysis;
@@ -36,6 +39,12 @@ final class LoopsWriter {
   private final Steps steps;
   private final SharedLayout shared;
   private final Set<Tile> filled = new HashSet<>();
+  private final int warps;
+
+  /** The folds that combine the results of several warps. */
+  private final int crossWarpFolds;
+
+  private int partialsUsed;
   private boolean rowsAreShared;
   private int depth;
 
@@ -46,6 +55,9 @@ final class LoopsWriter {
     this.group = group;
     this.shared = SharedLayout.of(stage, analysis, group);
     this.steps = new Steps(code, analysis, this::localElement);
+    this.warps = Math.ceilDiv(group.threads(), TaskThreads.WARP);
+    this.crossWarpFolds =
+        warps == 1 ? 0 : analysis.lanesLoops().stream().mapToInt(loop -> loop.folds().size()).sum();
   }
 
   void write() {
@@ -70,6 +82,13 @@ final class LoopsWriter {
   }
 
   private void declareArrays() {
+    if (crossWarpFolds > 0) {
+      code.statement(
+          "__shared__ u64 partials[" + Math.min(crossWarpFolds, MOST_PARTIALS) * warps + "]");
+    }
+    if (analysis.lanesLoops().stream().anyMatch(loop -> !StageAnalysis.prefixes(loop).isEmpty())) {
+      code.statement("__shared__ u64 totals[" + warps + "]");
+    }
 
     for (Local local : stage.locals()) {
       String name = "local" + local.id();
@@ -147,7 +166,7 @@ final class LoopsWriter {
         call(
             "tile" + fill.tile().id() + "." + function,
             "thread",
-            CudaSyntax.pointer(fill.buffer()) + " + " + CudaSyntax.name(fill.offset()),
+            CudaSyntax.address(fill.buffer(), fill.offset()),
             CudaSyntax.quantity(fill.stride()),
             CudaSyntax.name(fill.rows()),
             CudaSyntax.name(fill.columns())));
@@ -249,7 +268,7 @@ final class LoopsWriter {
     code.constant(
         "auto", keys, "(" + sort.key().type() + "*)(shared + " + shared.offset(sort) + ")");
     lanes(loop);
-    String offset = " + " + CudaSyntax.name(sort.offset());
+
     code.statement(
         call(
             template(code.use(Prelude.SORT, "sortInBlock"), group.threads()),
@@ -257,18 +276,16 @@ final class LoopsWriter {
             "(u16*)(" + keys + " + " + TaskThreads.bound(loop) + ")",
             CudaSyntax.name(loop.extent()),
             CudaSyntax.name(sort.count()),
-            CudaSyntax.pointer(sort.keys()) + offset,
-            CudaSyntax.pointer(sort.positions()) + offset));
+            CudaSyntax.address(sort.keys(), sort.offset()),
+            CudaSyntax.address(sort.positions(), sort.offset())));
   }
 
-  /** Writes a loop with prefixes. All threads take each of its steps, lanes left to them or not. */
+  /** Writes a loop with prefixes. Every thread takes each step, even with no lane left. */
   private void scan(Stmt.Loop loop) {
     for (Stmt.Let let : StageAnalysis.prefixes(loop)) {
       DataType type = let.reg().type();
       Literal identity = Literal.identity(((Expr.Prefix) let.value()).op(), type);
       code.variable(type.toString(), "carry" + let.reg().id(), CudaSyntax.literal(identity));
-      int warps = Math.ceilDiv(group.threads(), TaskThreads.WARP);
-      code.statement("__shared__ " + type + " totals" + let.reg().id() + "[" + warps + "]");
     }
     String extent = "(Count)" + CudaSyntax.name(loop.extent());
     int run = group.run();
@@ -300,7 +317,7 @@ final class LoopsWriter {
         template(code.use(Prelude.SCAN, "scanInGroup"), group.threads()),
         values,
         "carry" + result.id(),
-        "totals" + result.id(),
+        "(" + result.type() + "*)totals",
         "thread",
         steps.combiner(op, result.type()));
   }
@@ -341,28 +358,37 @@ final class LoopsWriter {
   }
 
   private void foldAcrossThreads(List<Stmt.Fold> folds) {
-    int warps = group.threads() / TaskThreads.WARP;
+
     for (Stmt.Fold fold : folds) {
       foldInWarp(fold, CudaSyntax.name(fold.result()), Math.min(group.threads(), TaskThreads.WARP));
     }
-    if (warps <= 1 || folds.isEmpty()) {
-      return;
+    for (int first = 0; warps > 1 && first < folds.size(); first += MOST_PARTIALS) {
+      foldAcrossWarps(folds.subList(first, Math.min(folds.size(), first + MOST_PARTIALS)));
     }
+  }
+
+  private void foldAcrossWarps(List<Stmt.Fold> folds) {
     for (Stmt.Fold fold : folds) {
-      code.statement("__shared__ " + CudaSyntax.type(fold.result()) + " " + partial(fold, warps));
+      String place =
+          "(" + CudaSyntax.type(fold.result()) + "*)(partials + " + partialsUsed++ * warps + ")";
+      code.constant("auto", "partials" + fold.result().id(), place);
       code.guarded(
           "thread % 32 == 0",
           partial(fold, "thread / 32") + " = " + CudaSyntax.name(fold.result()));
     }
     synchronize();
     folds.forEach(fold -> foldInWarp(fold, partial(fold, "thread % " + warps), warps));
-    if (depth > 0) {
-      // The next iteration writes the same partial results.
+    boolean takeTurns = crossWarpFolds > MOST_PARTIALS;
+    if (takeTurns) {
+      partialsUsed = 0;
+    }
+    if (takeTurns || depth > 0) {
+      // The next folds, or the next iteration, write the same partial results.
       synchronize();
     }
   }
 
-  private static String partial(Stmt.Fold fold, Object warp) {
+  private static String partial(Stmt.Fold fold, String warp) {
     return "partials" + fold.result().id() + "[" + warp + "]";
   }
 

@@ -18,16 +18,15 @@ import org.jspecify.annotations.Nullable;
  * Writes an operand as the prelude's {@code Source}: its load program for one chunk of neighbouring
  * elements. What the lanes have in common and the wide loads come first, then each lane's own work.
  */
-final class OperandWriter implements Steps.Place {
+final class OperandWriter extends Steps.Lane {
   private final CudaSourceWriter code;
-  private final StageAnalysis analysis;
+
   private final ProductSide side;
   private final DataType type;
   private final int width;
   private final List<Stmt> statements;
   private final LanePatterns patterns;
   private final Steps steps;
-  private final boolean alwaysFull;
 
   /** A chunk that is a run in memory, or zeros unless some conditions hold. */
   private record Copy(Expr.Load load, List<String> conditions) {}
@@ -35,18 +34,18 @@ final class OperandWriter implements Steps.Place {
   /** Creates one for chunks of so many elements of a type that holds the operand's exactly. */
   OperandWriter(
       CudaSourceWriter code, StageAnalysis analysis, ProductSide side, DataType type, int width) {
+    super(
+        side.length() instanceof Quantity.Fixed(long length)
+            ? length % width == 0
+            : analysis.sureDivisor(side.length()) >= width);
     this.code = code;
-    this.analysis = analysis;
+
     this.side = side;
     this.type = type;
     this.width = width;
     this.statements = side.statements();
     this.patterns = new LanePatterns(statements, analysis, width);
     this.steps = Steps.withoutLocals(code, analysis);
-    this.alwaysFull =
-        side.length() instanceof Quantity.Fixed(long length)
-            ? length % width == 0
-            : analysis.sureDivisor(side.length()) >= width;
   }
 
   /**
@@ -82,8 +81,8 @@ final class OperandWriter implements Steps.Place {
     Copy copy = asSpans && side.program().type() == type ? copy(side.program().value()) : null;
     if (copy != null && perLane.stream().allMatch(Stmt.Let.class::isInstance)) {
       String condition = copy.conditions.isEmpty() ? null : String.join(" && ", copy.conditions);
-      code.statement(
-          "return " + call("spanOf", address(copy.load), Steps.orZero(condition, "count")));
+      String address = CudaSyntax.address(copy.load.buffer(), copy.load.offset());
+      code.statement("return " + call("spanOf", address, Steps.orZero(condition, "count")));
     } else {
       compute(perLane);
     }
@@ -126,7 +125,9 @@ final class OperandWriter implements Steps.Place {
       LanePatterns.WideLoad wide =
           stmt instanceof Stmt.Let let ? patterns.wideLoads().get(let.reg()) : null;
       if (stmt instanceof Stmt.Let let && wide != null) {
-        code.constant("auto", CudaSyntax.name(let.reg()), load(wide));
+        String touched = call("min", "(count - 1) / " + wide.repeats() + " + 1", wide.length());
+        code.constant(
+            "auto", CudaSyntax.name(let.reg()), steps.loadRun(wide.load(), wide.length(), touched));
       } else {
         laneWork.add(stmt);
       }
@@ -144,26 +145,12 @@ final class OperandWriter implements Steps.Place {
     code.statement("return chunk");
   }
 
-  private String load(LanePatterns.WideLoad wide) {
-    Reg guard = wide.load().guard();
-    String touched = call("min", "(count - 1) / " + wide.repeats() + " + 1", wide.length());
-    return call(
-        template("loadRun", wide.length(), analysis.isReadOnly(wide.load().buffer())),
-        address(wide.load()),
-        Steps.orZero(guard == null ? null : CudaSyntax.name(guard), touched));
-  }
-
-  private static String address(Expr.Load load) {
-    return CudaSyntax.pointer(load.buffer()) + " + " + CudaSyntax.name(load.offset());
-  }
-
   @Override
   public String value(Reg reg) {
     String name = CudaSyntax.name(reg);
     LanePatterns.WideLoad wide = patterns.wideLoads().get(reg);
     if (wide != null) {
-      String element = name + ".at[e / " + wide.repeats() + " % " + wide.length() + "]";
-      return reg.type() == DataType.BOOL ? "(" + element + " != 0)" : element;
+      return element(reg, name, "e / " + wide.repeats() + " % " + wide.length());
     }
     List<Long> offsets = patterns.offsets(reg);
     if (offsets == null || patterns.isSame(reg)) {
@@ -175,15 +162,5 @@ final class OperandWriter implements Steps.Place {
             ? "e * (Index)" + stride
             : call(template("laneOffset", offsets.toArray()), "e");
     return "(" + name + " + " + offset + ")";
-  }
-
-  @Override
-  public @Nullable String mayLoad() {
-    return alwaysFull ? null : "e < count";
-  }
-
-  @Override
-  public @Nullable String mayStore() {
-    return mayLoad();
   }
 }

@@ -10,13 +10,12 @@ import dev.jfuser.cuda.internal.descriptor.ProductTile;
 import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
 import dev.jfuser.ir.DataType;
 import java.util.List;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Writes the functions for a {@link Product}. They define its operands and its epilogue as lambdas,
  * and hand those to the prelude's loops.
  */
-final class ProductWriter {
+final class ProductWriter implements ProductPlan.Bodies {
   private static final int RUN = ProductGrid.RUN;
 
   private final CudaSourceWriter code;
@@ -31,8 +30,8 @@ final class ProductWriter {
     this.steps = Steps.withoutLocals(code, product.analysis());
   }
 
-  /** Writes the body for one tile, which stores partial sums at a launch that splits the depth. */
-  void tile(ProductTile tile, boolean maySplit) {
+  @Override
+  public void tile(ProductTile tile, boolean maySplit) {
     begin(tile);
     finisher(
         "finish",
@@ -75,8 +74,8 @@ final class ProductWriter {
         });
   }
 
-  /** Writes the body in which each thread adds the partial sums of one run and finishes it. */
-  void combine() {
+  @Override
+  public void combine() {
     String arguments = beginCombining();
     code.constant("auto", CudaSyntax.name(stage.product()), call("addPartials", arguments));
     epilogue();
@@ -98,13 +97,11 @@ final class ProductWriter {
     return partials("0", "place") + ", batches * m * n, grid.splits, count";
   }
 
-  /** Writes a probe's function, if there is a probe. */
-  static void probe(StagePlan.Functions functions, @Nullable TensorCoreProbe probe, DataType sum) {
-    if (probe == null) {
-      return;
-    }
+  /** Writes a probe's function. */
+  static void probe(StagePlan.Functions functions, TensorCoreProbe probe) {
     TensorCoreProbe.Side left = probe.left();
     TensorCoreProbe.Side right = probe.right();
+    DataType sum = left.type().isFloat() ? DataType.F32 : DataType.I32;
     functions.function(
         probe.entry(),
         "const %s* left, const %s* right, %s* product".formatted(left.type(), right.type(), sum),

@@ -27,12 +27,12 @@ import org.jspecify.annotations.Nullable;
  * <p>The code around it has defined the loop's index for the run's first lane, and {@code count},
  * how many of the run's lanes are within the extent. The others compute, but touch nothing.
  */
-final class RunWriter implements Steps.Place {
+final class RunWriter extends Steps.Lane {
   private final CudaSourceWriter code;
   private final StageAnalysis analysis;
   private final Steps steps;
   private final int run;
-  private final boolean alwaysFull;
+
   private int runsMade;
 
   /** The values that each lane computes for itself; all others stand before the lanes. */
@@ -46,11 +46,11 @@ final class RunWriter implements Steps.Place {
 
   RunWriter(
       CudaSourceWriter code, StageAnalysis analysis, Steps steps, int run, boolean alwaysFull) {
+    super(alwaysFull);
     this.code = code;
     this.analysis = analysis;
     this.steps = steps;
     this.run = run;
-    this.alwaysFull = alwaysFull;
   }
 
   /** Gives the prefixes of all the group's lanes, as C++. */
@@ -143,7 +143,11 @@ final class RunWriter implements Steps.Place {
     wideStores.forEach(
         (store, name) ->
             code.statement(
-                call("storeRun", address(store.buffer(), store.offset()), "count", name)));
+                call(
+                    "storeRun",
+                    CudaSyntax.address(store.buffer(), store.offset()),
+                    "count",
+                    name)));
   }
 
   /** Writes the assignment if the lanes can share it, and returns whether they can. */
@@ -174,14 +178,15 @@ final class RunWriter implements Steps.Place {
     if (value instanceof Expr.Random random && isRun(random.position())) {
       String function = template("randomRun", run, random.aligned() && run % 4 == 0);
       return steps.random(function, random, CudaSyntax.name(random.position()));
-    } else if (value instanceof Expr.Load(Buffer buffer, Reg offset, Reg guard) && isRun(offset)) {
-      boolean readOnly = analysis.isReadOnly(buffer);
+    } else if (value instanceof Expr.Load load && isRun(load.offset())) {
+      Reg guard = load.guard();
       if (guard == null || isShared(guard)) {
-        String count = Steps.orZero(guard == null ? null : CudaSyntax.name(guard), "count");
-        return call(template("loadRun", run, readOnly), address(buffer, offset), count);
+        return steps.loadRun(load, run, "count");
       } else if (positional.containsKey(guard)) {
         return call(
-            template("loadMasked", run, readOnly), address(buffer, offset), mask(reg, guard));
+            template("loadMasked", run, analysis.isReadOnly(load.buffer())),
+            CudaSyntax.address(load.buffer(), load.offset()),
+            mask(reg, guard));
       }
     }
     return null;
@@ -239,26 +244,13 @@ final class RunWriter implements Steps.Place {
     return index.spread() == Reg.Spread.CONSECUTIVE && isShared(index);
   }
 
-  private static String address(Buffer buffer, Reg offset) {
-    return CudaSyntax.pointer(buffer) + " + " + CudaSyntax.name(offset);
-  }
-
   @Override
   public String value(Reg reg) {
-    String name = inRuns.getOrDefault(reg, CudaSyntax.name(reg));
-    if (inRuns.containsKey(reg)) {
-      return reg.type() == DataType.BOOL ? "(" + name + ".at[e] != 0)" : name + ".at[e]";
+    String whole = inRuns.get(reg);
+    if (whole != null) {
+      return element(reg, whole, "e");
     }
+    String name = CudaSyntax.name(reg);
     return isRun(reg) ? "(" + name + " + e)" : name;
-  }
-
-  @Override
-  public @Nullable String mayLoad() {
-    return alwaysFull ? null : "e < count";
-  }
-
-  @Override
-  public @Nullable String mayStore() {
-    return mayLoad();
   }
 }

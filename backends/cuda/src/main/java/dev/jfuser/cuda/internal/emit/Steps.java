@@ -45,6 +45,32 @@ final class Steps {
     }
   }
 
+  /** In lane {@code e} of an unrolled run, of whose lanes the first {@code count} exist. */
+  abstract static class Lane implements Place {
+    /** Whether {@code count} is known to be the whole run. */
+    final boolean alwaysFull;
+
+    Lane(boolean alwaysFull) {
+      this.alwaysFull = alwaysFull;
+    }
+
+    @Override
+    public final @Nullable String mayLoad() {
+      return alwaysFull ? null : "e < count";
+    }
+
+    @Override
+    public final @Nullable String mayStore() {
+      return mayLoad();
+    }
+
+    /** Returns an element of a {@code Run} as a register's value. A stored bool is any byte. */
+    static String element(Reg reg, String run, String index) {
+      String element = run + ".at[" + index + "]";
+      return reg.type() == DataType.BOOL ? "(" + element + " != 0)" : element;
+    }
+  }
+
   private final CudaSourceWriter code;
   private final StageAnalysis analysis;
   private final CudaArithmetic arithmetic;
@@ -93,8 +119,10 @@ final class Steps {
   /** Writes the accumulation of one more value into a fold's result. */
   void accumulate(Stmt.Fold fold, Place place) {
     String result = CudaSyntax.name(fold.result());
-    code.guarded(
-        place.mayLoad(), result + " = " + combine(fold, result, place.value(fold.value())));
+    String combined =
+        arithmetic.binary(
+            fold.op().combiner(), fold.result().type(), result, place.value(fold.value()));
+    code.guarded(place.mayLoad(), result + " = " + combined);
   }
 
   /** Returns a lambda that combines two values. */
@@ -108,10 +136,6 @@ final class Steps {
     return "keys" + sort.key().id();
   }
 
-  private String combine(Stmt.Fold fold, String a, String b) {
-    return arithmetic.binary(fold.op().combiner(), fold.result().type(), a, b);
-  }
-
   /** Returns a call of one of the prelude's random functions. */
   String random(String function, Expr.Random random, String position) {
     return call(
@@ -120,6 +144,15 @@ final class Steps {
         "a.offset",
         CudaSyntax.quantity(random.ordinal()),
         position);
+  }
+
+  /** Returns a load of {@code count} neighbours, or of none if the guard that they share fails. */
+  String loadRun(Expr.Load load, int length, String count) {
+    Reg guard = load.guard();
+    return call(
+        template("loadRun", length, analysis.isReadOnly(load.buffer())),
+        CudaSyntax.address(load.buffer(), load.offset()),
+        orZero(guard == null ? null : CudaSyntax.name(guard), count));
   }
 
   private void store(String target, Reg value, Place place) {

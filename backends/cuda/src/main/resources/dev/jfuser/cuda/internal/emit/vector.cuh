@@ -11,8 +11,17 @@ struct VectorProduct {
   // Threads that read a chunk each are an odd number of 16-byte words apart, so in other banks.
   static constexpr int Gap = Matrix::AlongDepth && N > W ? W : 0;
 
+  // Across the depth, so many threads span the lines, and so many add their sums by shuffles.
+  static constexpr int Across = VectorLines / N;
+  static constexpr int Together = Across > 32 ? Across : 32;
+  static constexpr int Parts = Matrix::AlongDepth ? 1 : ProductThreads / Together;
+
+  // Side by side, the slice and the parts of f64 would pass the 48 KB that a function may declare.
   struct alignas(16) Shared {
-    T slice[Few][Slice + Slice / N * Gap];
+    union {
+      T slice[Few][Slice + Slice / N * Gap];
+      Run<T, N> parts[Parts][Few][Across];
+    };
     T totals[Few][VectorLines];
   };
 
@@ -91,10 +100,7 @@ struct VectorProduct {
 
   // A thread keeps N neighbouring lines, and takes every Groups-th depth.
   DEVICE void acrossDepth(Count firstDepth) {
-    constexpr int Across = VectorLines / N;
     constexpr int Groups = ProductThreads / Across;
-    constexpr int Together = Across > 32 ? Across : 32;
-    __shared__ Run<T, N> parts[ProductThreads / Together][Few][Across];
     const u32 column = threadIdx.x % Across;
     Run<T, N> sums[Few] = {};
     _Pragma("unroll 1") for (Count first = firstDepth; first < endDepth; first += Slice) {
@@ -111,20 +117,21 @@ struct VectorProduct {
         }
       }
     }
+    __syncthreads();
     UNROLL for (int v = 0; v < Few; v++) {
       UNROLL for (int distance = Across; distance < 32; distance *= 2) {
         UNROLL for (int e = 0; e < N; e++) {
           sums[v].at[e] = plus(sums[v].at[e], __shfl_xor_sync(~0u, sums[v].at[e], distance));
         }
       }
-      if (threadIdx.x % Together < Across) parts[threadIdx.x / Together][v][column] = sums[v];
+      if (threadIdx.x % Together < Across) shared.parts[threadIdx.x / Together][v][column] = sums[v];
     }
     __syncthreads();
     for (u32 i = threadIdx.x; i < Few * VectorLines; i += ProductThreads) {
       const u32 v = i / VectorLines, line = i % VectorLines;
       T total = 0;
-      UNROLL for (int part = 0; part < ProductThreads / Together; part++) {
-        total = plus(total, parts[part][v][line / N].at[line % N]);
+      UNROLL for (int part = 0; part < Parts; part++) {
+        total = plus(total, shared.parts[part][v][line / N].at[line % N]);
       }
       shared.totals[v][line] = total;
     }

@@ -5,9 +5,7 @@ import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Strips;
 import dev.jfuser.cuda.internal.descriptor.Entry;
-import dev.jfuser.cuda.internal.descriptor.ProductGrid;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
-import dev.jfuser.cuda.internal.descriptor.StageGrid;
 import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.segmenter.internal.schedule.Attention;
@@ -16,10 +14,10 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The three stages of attention as one function, which stores no scores. To its launches it is the
- * second product: a block takes a strip of rows, and few strips share out the keys.
+ * Plans the three stages of attention as one function, which stores no scores. It is launched as
+ * the second product would be: a block takes a strip of rows, and few strips share out the keys.
  */
-final class AttentionPlan implements StagePlan {
+final class AttentionPlanner {
   /** The most columns of the values, whose sums a block keeps in registers. */
   private static final int WIDEST = 256;
 
@@ -34,30 +32,15 @@ final class AttentionPlan implements StagePlan {
   private final Product scores;
   private final Product values;
   private final Strips.Weights weights;
-  private final ProductGrid descriptor;
 
-  private AttentionPlan(String name, Product scores, Product values, Strips.Weights weights) {
-
+  private AttentionPlanner(Product scores, Product values, Strips.Weights weights) {
     this.scores = scores;
     this.values = values;
     this.weights = weights;
-    Stage.Matmul stage = values.stage();
-    List<ProductTile> tiles = tiles(name, stage.m());
-    boolean splits = !Product.isAtMost(stage.k(), 2L * tiles.getFirst().leastDepth() - 1);
-    boolean probes =
-        tiles.stream().anyMatch(tile -> tile.method() == ProductTile.Method.TENSOR_CORES);
-    descriptor =
-        new ProductGrid(
-            "attention with an online softmax, ",
-            new ProductGrid.Sizes(stage.batches(), stage.m(), stage.n(), stage.k()),
-            tiles,
-            splits ? new Entry(name + "_combine", ProductTile.THREADS, 0, false) : null,
-            probes ? probe(name) : null,
-            PARTIAL_BYTES);
   }
 
   /** Returns the plan for a kernel's last three stages, or null if they must run one by one. */
-  static @Nullable AttentionPlan of(Kernel kernel, CudaFeatures features) {
+  static @Nullable ProductPlan plan(Kernel kernel, CudaFeatures features) {
     Strips strips = kernel.strips();
     Strips.Weights weights = strips == null ? null : strips.attention();
     if (strips == null
@@ -71,19 +54,23 @@ final class AttentionPlan implements StagePlan {
         || !Product.isAtMost(second.n(), WIDEST)) {
       return null;
     }
-    return new AttentionPlan(
-        "stage" + strips.first(),
-        new Product(first, new StageAnalysis(kernel, first), features),
-        new Product(second, new StageAnalysis(kernel, second), features),
-        weights);
+    return new AttentionPlanner(
+            new Product(first, new StageAnalysis(kernel, first), features),
+            new Product(second, new StageAnalysis(kernel, second), features),
+            weights)
+        .plan("stage" + strips.first());
+  }
+
+  private ProductPlan plan(String name) {
+    Stage.Matmul stage = values.stage();
+    String title = "attention with an online softmax, ";
+    return new ProductPlan(
+        ProductPlan.grid(name, title, stage, tiles(name, stage.m()), probe(name), PARTIAL_BYTES),
+        code -> new AttentionWriter(code, scores, values, weights));
   }
 
   private static boolean fitsSingle(DataType type) {
     return type.isFloat() && type != DataType.F64;
-  }
-
-  boolean isRandom() {
-    return scores.analysis().isRandom() || values.analysis().isRandom();
   }
 
   /**
@@ -98,7 +85,7 @@ final class AttentionPlan implements StagePlan {
         : null;
   }
 
-  /** One probe has both layouts, if the three operands on tensor cores have both. */
+  /** Where the queries and the keys lie alike, the probe takes the layout of the values too. */
   private @Nullable TensorCoreProbe probe(String name) {
     TensorCoreProbe probe = scores.probe(name);
     DataType half = valueHalf(scores, values, weights);
@@ -146,25 +133,5 @@ final class AttentionPlan implements StagePlan {
   /** Returns where the scores start in a block's dynamic shared memory. */
   static int scoresAt(ProductTile.Method method) {
     return method == ProductTile.Method.TENSOR_CORES ? Product.tensorCoreBytes(KEY_TILE) : 0;
-  }
-
-  @Override
-  public StageGrid descriptor() {
-    return descriptor;
-  }
-
-  @Override
-  public void write(Functions functions) {
-    Entry combine = descriptor.combine();
-    for (ProductTile tile : descriptor.tiles()) {
-      functions.stage(
-          tile.entry(),
-          code -> new AttentionWriter(code, scores, values, weights).strip(tile, combine != null));
-    }
-    if (combine != null) {
-      functions.stage(
-          combine, code -> new AttentionWriter(code, scores, values, weights).combine());
-    }
-    ProductWriter.probe(functions, descriptor.probe(), scores.sumType());
   }
 }

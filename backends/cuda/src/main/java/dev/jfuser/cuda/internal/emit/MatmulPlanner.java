@@ -3,9 +3,7 @@ package dev.jfuser.cuda.internal.emit;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.cuda.internal.descriptor.Entry;
-import dev.jfuser.cuda.internal.descriptor.ProductGrid;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
-import dev.jfuser.cuda.internal.descriptor.StageGrid;
 import dev.jfuser.cuda.internal.descriptor.TmaOperand;
 import dev.jfuser.ir.DataType;
 import java.util.ArrayList;
@@ -13,8 +11,8 @@ import java.util.List;
 import java.util.Objects;
 import java.util.stream.Stream;
 
-/** A {@link Stage.Matmul} as one function for each tile that its shapes may call for. */
-final class MatmulPlan implements StagePlan {
+/** Chooses the tiles that the shapes of a {@link Stage.Matmul} may call for. */
+final class MatmulPlanner {
   /** The most vectors of a matrix-vector product. */
   private static final int FEW = 4;
 
@@ -34,25 +32,18 @@ final class MatmulPlan implements StagePlan {
 
   private final String name;
   private final Product product;
-  private final ProductGrid descriptor;
 
-  MatmulPlan(String name, Product product) {
+  private MatmulPlanner(String name, Product product) {
     this.name = name;
     this.product = product;
+  }
+
+  static ProductPlan plan(String name, Product product) {
     Stage.Matmul stage = product.stage();
-    List<ProductTile> tiles = tiles(stage.m(), stage.n());
-    boolean splits =
-        tiles.stream().anyMatch(tile -> !Product.isAtMost(stage.k(), 2L * tile.leastDepth() - 1));
-    boolean probes =
-        tiles.stream().anyMatch(tile -> tile.method() == ProductTile.Method.TENSOR_CORES);
-    descriptor =
-        new ProductGrid(
-            "",
-            new ProductGrid.Sizes(stage.batches(), stage.m(), stage.n(), stage.k()),
-            tiles,
-            splits ? new Entry(name + "_combine", ProductTile.THREADS, 0, false) : null,
-            probes ? product.probe(name) : null,
-            product.sumType().bytes());
+    List<ProductTile> tiles = new MatmulPlanner(name, product).tiles(stage.m(), stage.n());
+    return new ProductPlan(
+        ProductPlan.grid(name, "", stage, tiles, product.probe(name), product.sumType().bytes()),
+        code -> new ProductWriter(code, product));
   }
 
   private List<ProductTile> tiles(Quantity m, Quantity n) {
@@ -131,23 +122,5 @@ final class MatmulPlan implements StagePlan {
         LEAST_TILE_DEPTH,
         false,
         tma);
-  }
-
-  @Override
-  public StageGrid descriptor() {
-    return descriptor;
-  }
-
-  @Override
-  public void write(Functions functions) {
-    Entry combine = descriptor.combine();
-    for (ProductTile tile : descriptor.tiles()) {
-      functions.stage(
-          tile.entry(), code -> new ProductWriter(code, product).tile(tile, combine != null));
-    }
-    if (combine != null) {
-      functions.stage(combine, code -> new ProductWriter(code, product).combine());
-    }
-    ProductWriter.probe(functions, descriptor.probe(), product.sumType());
   }
 }
