@@ -19,6 +19,7 @@ import dev.jfuser.launch.FusionRuntime;
 import java.lang.foreign.MemorySegment;
 import java.nio.charset.StandardCharsets;
 import java.util.List;
+import org.bytedeco.cuda.global.cudart;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -165,6 +166,19 @@ class DriverTest {
         .hasMessageContaining("CUDA_ERROR_OUT_OF_MEMORY");
     assertThat(runtime.statistics().deviceBytes()).isZero();
     assertThat(call(compiled)).containsExactly(2, 4, 6);
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"cuModuleLoadData", "cuModuleGetFunction"})
+  void idleBlocksMakeRoomForCode(String function) {
+    Emulator emulator = rig.emulator();
+    rig.usePool();
+    FusionRuntime runtime = rig.open();
+    runtime.empty(F32, 1 << 20).close();
+    emulator.failNext(function, cudart.CUDA_ERROR_OUT_OF_MEMORY);
+
+    assertThat(call(runtime.compile(twice))).containsExactly(2, 4, 6);
+    assertThat(emulator.calls("cuMemFree")).isOne();
   }
 
   @Test

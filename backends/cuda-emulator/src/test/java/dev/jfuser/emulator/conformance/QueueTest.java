@@ -12,10 +12,12 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
 import java.util.concurrent.FutureTask;
 import org.bytedeco.cuda.global.cudart;
+import org.bytedeco.javacpp.PointerScope;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -87,6 +89,22 @@ class QueueTest {
       assertThat(call(compiled, ids(runtime, i % 2))).containsExactly(2 + i % 2 * 2, 1 + i % 2 * 2);
     }
     assertThat(rig.emulator().calls(function)).isGreaterThan(1);
+  }
+
+  @Test
+  void aGraphOutlivesAPointerScopeOfTheCaller() {
+    rig.usePool();
+    FusionRuntime runtime = rig.open();
+    CompiledFusion compiled = runtime.compile(model);
+    List<Tensor> rows = List.of(ids(runtime, 0), ids(runtime, 1));
+
+    for (int i = 0; i < 4; i++) {
+      try (var _ = new PointerScope()) {
+        assertThat(call(compiled, rows.get(i % 2))).containsExactly(2 + i % 2 * 2, 1 + i % 2 * 2);
+      }
+    }
+
+    assertThat(rig.emulator().calls("cuGraphExecKernelNodeSetParams")).isPositive();
   }
 
   @Test

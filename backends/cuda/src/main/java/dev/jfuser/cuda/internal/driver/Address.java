@@ -3,7 +3,12 @@ package dev.jfuser.cuda.internal.driver;
 import java.lang.foreign.MemorySegment;
 import org.bytedeco.javacpp.Pointer;
 
-/** Host memory that something else owns, as the presets take it. Making one takes no lock. */
+/**
+ * Host memory that something else owns, as the presets take it.
+ *
+ * <p>No memory is allocated through JavaCPP itself. That would take a lock, fail once the process
+ * is a few times larger than its heap, and be freed by a {@code PointerScope} of the caller's.
+ */
 final class Address extends Pointer {
 
   /** All of the host's memory, in which an address is an offset. */

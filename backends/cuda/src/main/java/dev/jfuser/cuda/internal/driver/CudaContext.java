@@ -18,8 +18,7 @@ import org.bytedeco.javacpp.PointerPointer;
  *
  * <p>A context is current on an OS thread, and a virtual thread changes its OS thread whenever it
  * blocks. So each driver call is made between its own push and pop, which also leaves the thread's
- * context as another library set it. Nothing between the two may block: a call's arguments are
- * built beforehand, since JavaCPP takes a lock to allocate a pointer.
+ * context as another library set it. Nothing between the two may block.
  */
 final class CudaContext {
   // A virtual thread that waits asks this often: soon at first, for short work, and then seldom.

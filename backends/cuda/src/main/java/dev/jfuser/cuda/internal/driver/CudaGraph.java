@@ -1,6 +1,7 @@
 package dev.jfuser.cuda.internal.driver;
 
 import dev.jfuser.compile.internal.backend.Launch;
+import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.util.ArrayList;
 import java.util.Iterator;
@@ -11,7 +12,7 @@ import org.bytedeco.cuda.cudart.CUgraphExec_st;
 import org.bytedeco.cuda.cudart.CUgraphNode_st;
 import org.bytedeco.cuda.cudart.CUgraph_st;
 import org.bytedeco.cuda.global.cudart;
-import org.bytedeco.javacpp.PointerPointer;
+import org.bytedeco.javacpp.Pointer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -37,7 +38,10 @@ final class CudaGraph {
   private final AtomicReference<State> state = new AtomicReference<>(State.BUSY);
   private final CUgraph_st graph = new CUgraph_st();
   private final CUgraphExec_st executable = new CUgraphExec_st();
-  private final CUDA_KERNEL_NODE_PARAMS_v2 parameters = new CUDA_KERNEL_NODE_PARAMS_v2().zero();
+  private final MemorySegment parameterBytes =
+      Arena.ofAuto().allocate(Pointer.sizeof(CUDA_KERNEL_NODE_PARAMS_v2.class), Long.BYTES);
+  private final CUDA_KERNEL_NODE_PARAMS_v2 parameters =
+      new CUDA_KERNEL_NODE_PARAMS_v2(new Address(parameterBytes.address()));
 
   /** Each launch's nodes. */
   private final List<List<CUgraphNode_st>> nodes = new ArrayList<>();
@@ -45,11 +49,12 @@ final class CudaGraph {
   private final MemorySegment words;
   private long workspace;
 
-  /** Makes an empty one, which this thread has. */
+  /** Makes an empty one, which is BUSY for this thread. */
   CudaGraph(CudaContext context, CudaSequence sequence) {
     this.context = context;
     this.sequence = sequence;
     this.words = MemorySegment.ofArray(new long[sequence.argumentBytes() / Long.BYTES]);
+    parameters.gridDimY(1).gridDimZ(1).blockDimY(1).blockDimZ(1);
   }
 
   boolean uses(CudaModule module) {
@@ -61,17 +66,12 @@ final class CudaGraph {
     List<CUgraphNode_st> chain = new ArrayList<>();
     for (int i = 0; i < sequence.launches().size(); i++) {
       int first = chain.size();
-      sequence
-          .launches()
-          .get(i)
-          .forEachGrid(
-              arguments + sequence.offset(i),
-              scratch,
-              workspace,
-              (step, blocks, pointers) -> {
-                describe(step, blocks, pointers);
-                chain.add(addNode(chain.isEmpty() ? null : chain.getLast()));
-              });
+      forEachNode(
+          i,
+          arguments,
+          scratch,
+          workspace,
+          () -> chain.add(addNode(chain.isEmpty() ? null : chain.getLast())));
       nodes.add(List.copyOf(chain.subList(first, chain.size())));
     }
     context.call("cuGraphInstantiate", () -> cudart.cuGraphInstantiate(executable, graph, 0));
@@ -86,20 +86,29 @@ final class CudaGraph {
     return node;
   }
 
-  private void describe(CudaLaunch.Step step, int blocks, PointerPointer<?> pointers) {
-    parameters
-        .func(step.function())
-        .gridDimX(blocks)
-        .gridDimY(1)
-        .gridDimZ(1)
-        .blockDimX(step.dispatch().threads())
-        .blockDimY(1)
-        .blockDimZ(1)
-        .sharedMemBytes(step.dispatch().entry().dynamicSharedBytes())
-        .kernelParams(pointers);
+  /** Runs an action for each of a launch's grids, while {@link #parameters} describes it. */
+  private void forEachNode(
+      int index, long arguments, long scratch, long workspace, Runnable action) {
+    CudaLaunch launch = sequence.launches().get(index);
+    launch.forEachGrid(
+        arguments + sequence.offset(index),
+        scratch,
+        workspace,
+        (step, blocks, pointers) -> {
+          parameters
+              .func(step.function())
+              .gridDimX(blocks)
+              .blockDimX(step.dispatch().threads())
+              .sharedMemBytes(step.dispatch().entry().dynamicSharedBytes())
+              .kernelParams(pointers);
+          action.run();
+        });
   }
 
-  /** Returns how many launches a replay would update. Without the graph, this is a guess. */
+  /**
+   * Returns how many launches a replay would update. Unless this thread has acquired the graph, it
+   * is a guess.
+   */
   int differences(long arguments, long workspace) {
     int count = 0;
     for (int i = 0; i < nodes.size(); i++) {
@@ -125,17 +134,7 @@ final class CudaGraph {
     for (int i = 0; i < nodes.size(); i++) {
       if (differs(i, arguments, workspace)) {
         Iterator<CUgraphNode_st> stale = nodes.get(i).iterator();
-        sequence
-            .launches()
-            .get(i)
-            .forEachGrid(
-                arguments + sequence.offset(i),
-                scratch,
-                workspace,
-                (step, blocks, pointers) -> {
-                  describe(step, blocks, pointers);
-                  update(stale.next());
-                });
+        forEachNode(i, arguments, scratch, workspace, () -> update(stale.next()));
       }
     }
     remember(arguments, workspace);
@@ -181,6 +180,5 @@ final class CudaGraph {
     if (!graph.isNull()) {
       context.attempt(() -> cudart.cuGraphDestroy(graph));
     }
-    parameters.close();
   }
 }

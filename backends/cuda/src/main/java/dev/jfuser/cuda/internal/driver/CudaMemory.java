@@ -1,9 +1,12 @@
 package dev.jfuser.cuda.internal.driver;
 
+import static java.lang.foreign.ValueLayout.JAVA_INT;
+import static java.lang.foreign.ValueLayout.JAVA_LONG;
 import static org.bytedeco.cuda.global.cudart.CUDA_ERROR_INVALID_VALUE;
 import static org.bytedeco.cuda.global.cudart.CUDA_ERROR_NOT_FOUND;
 
 import dev.jfuser.compile.internal.backend.DeviceMemory;
+import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.util.Deque;
 import java.util.concurrent.ConcurrentLinkedDeque;
@@ -12,9 +15,10 @@ import java.util.concurrent.locks.Lock;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.Consumer;
+import java.util.function.IntSupplier;
 import java.util.function.LongSupplier;
 import org.bytedeco.cuda.global.cudart;
-import org.bytedeco.javacpp.IntPointer;
+import org.bytedeco.javacpp.Pointer;
 import org.bytedeco.javacpp.SizeTPointer;
 
 /**
@@ -60,6 +64,11 @@ final class CudaMemory implements DeviceMemory {
   public long status() {
     long current = checks.current();
     return current != 0 ? current : addressWhileOpen(checks::create);
+  }
+
+  /** See {@link Pool#callMakingRoom}. The caller keeps the memory open. */
+  void callMakingRoom(String function, IntSupplier call) {
+    pool.callMakingRoom(function, call);
   }
 
   private long addressWhileOpen(LongSupplier operation) {
@@ -170,19 +179,22 @@ final class CudaMemory implements DeviceMemory {
 
   /** Addresses are unified, so the driver finds an allocation whichever device it is on. */
   private int ownerOf(long address) {
-    try (IntPointer ordinal = new IntPointer(1)) {
+    try (Arena arena = Arena.ofConfined()) {
+      MemorySegment ordinal = arena.allocate(JAVA_INT);
+      Pointer result = new Address(ordinal.address());
       context.call(
           "cuPointerGetAttribute",
           () ->
               cudart.cuPointerGetAttribute(
-                  ordinal, cudart.CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL, address));
-      return ordinal.get();
+                  result, cudart.CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL, address));
+      return ordinal.get(JAVA_INT, 0);
     }
   }
 
   private boolean isAllocated(long address, long bytes) {
     long[] base = new long[1];
-    try (SizeTPointer size = new SizeTPointer(1)) {
+    try (Arena arena = Arena.ofConfined()) {
+      SizeTPointer size = new SizeTPointer(new Address(arena.allocate(JAVA_LONG).address()));
       int code = context.attempt(() -> cudart.cuMemGetAddressRange(base, size, address));
       if (code == CUDA_ERROR_NOT_FOUND || code == CUDA_ERROR_INVALID_VALUE) {
         return false;

@@ -63,7 +63,7 @@ final class CudaModule implements LoadedBinary {
       MemorySegment image =
           arena.allocate(code.length + 1L, Long.BYTES).copyFrom(MemorySegment.ofArray(code));
       Pointer start = new Address(image.address());
-      context.call("cuModuleLoadData", () -> cudart.cuModuleLoadData(handle, start));
+      memory.callMakingRoom("cuModuleLoadData", () -> cudart.cuModuleLoadData(handle, start));
     }
     try {
       descriptor.entries().forEach(entry -> functions.put(entry, function(entry)));
@@ -75,11 +75,12 @@ final class CudaModule implements LoadedBinary {
 
   private CUfunc_st function(Entry entry) {
     CUfunc_st function = new CUfunc_st();
-    context.call(
+    // The driver loads lazily, so this is where the code goes to the device.
+    memory.callMakingRoom(
         "cuModuleGetFunction", () -> cudart.cuModuleGetFunction(function, handle, entry.name()));
     int shared = entry.dynamicSharedBytes();
     if (shared > 0) {
-      // Needed past 48 KB, and not safe once other threads launch the function.
+      // Past 48 KB a function must opt in. Doing so now keeps it from racing with a launch.
       int attribute = cudart.CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES;
       context.call(
           "cuFuncSetAttribute", () -> cudart.cuFuncSetAttribute(function, attribute, shared));

@@ -106,7 +106,7 @@ final class CudaSequence implements LaunchSequence {
     return best != null && best.tryAcquire() && use(best, -1, arguments, scratch, workspace);
   }
 
-  /** Replays a graph that this thread has, first building it if it is given a slot. */
+  /** Replays a graph that this thread has acquired, first building it if it is given a slot. */
   private boolean use(CudaGraph graph, int slot, long arguments, long scratch, long workspace) {
     boolean queued = false;
     try {

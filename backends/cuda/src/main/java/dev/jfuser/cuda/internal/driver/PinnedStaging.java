@@ -93,9 +93,8 @@ final class PinnedStaging {
     return Math.min(HALF_BYTES, whole.byteSize() - piece * HALF_BYTES);
   }
 
-  @SuppressWarnings("restricted")
   private MemorySegment half(int half) {
-    return MemorySegment.ofAddress(pinned.address() + half * HALF_BYTES).reinterpret(HALF_BYTES);
+    return Address.HOST.asSlice(pinned.address() + half * HALF_BYTES, HALF_BYTES);
   }
 
   /** Frees the memory, which no queued copy uses. */

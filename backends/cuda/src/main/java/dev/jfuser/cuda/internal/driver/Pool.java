@@ -8,6 +8,7 @@ import java.util.NavigableMap;
 import java.util.Set;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.IntSupplier;
 import java.util.stream.Collectors;
 import org.bytedeco.cuda.global.cudart;
 
@@ -78,8 +79,7 @@ final class Pool {
     long[] result = new long[1];
     int code = request(result, size);
     if (code == cudart.CUDA_ERROR_OUT_OF_MEMORY) {
-      shed(0);
-      retirements.flush();
+      releaseIdle();
       size = Math.max(bytes, 1);
       code = request(result, size);
     }
@@ -88,6 +88,24 @@ final class Pool {
     Chunk chunk = new Chunk(result[0], size, new AtomicLong());
     chunks.put(chunk.address, chunk);
     return lend(chunk);
+  }
+
+  /**
+   * Makes a driver call that takes device memory for something other than a block, such as a
+   * module. If there is none left, it gives up the idle blocks and tries once more.
+   */
+  void callMakingRoom(String function, IntSupplier call) {
+    int code = context.attempt(call);
+    if (code == cudart.CUDA_ERROR_OUT_OF_MEMORY) {
+      releaseIdle();
+      code = context.attempt(call);
+    }
+    context.check(function, code);
+  }
+
+  private void releaseIdle() {
+    shed(0);
+    retirements.flush();
   }
 
   private int request(long[] result, long size) {

@@ -88,7 +88,8 @@ final class StatusBuffers {
       }
       if (unused.size() < CELLS_IN_SLAB / 2) {
         long[] slab = new long[1];
-        context.call("cuMemAlloc", () -> cudart.cuMemAlloc(slab, CELLS_IN_SLAB * CELL_BYTES));
+        pool.callMakingRoom(
+            "cuMemAlloc", () -> cudart.cuMemAlloc(slab, CELLS_IN_SLAB * CELL_BYTES));
         slabs.add(slab[0]);
         LongStream.range(0, CELLS_IN_SLAB).forEach(i -> unused.add(slab[0] + i * CELL_BYTES));
       }

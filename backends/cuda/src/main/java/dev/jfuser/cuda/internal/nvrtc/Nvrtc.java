@@ -80,6 +80,8 @@ public final class Nvrtc {
       // The compiler opens the built-ins by name, and finds them only if they are loaded already.
       open("libnvrtc-builtins.so." + VERSION);
       nvrtc = new Nvrtc(open("libnvrtc.so.12"));
+      // The first compile takes over SIGINT and SIGTERM while it runs, so it is kept short.
+      nvrtc.compile("", Architecture.USUAL, true);
       loaded = nvrtc;
     }
     return nvrtc;
@@ -177,7 +179,9 @@ public final class Nvrtc {
         "--ptxas-options=-v",
         "--disable-warnings",
         "--minimal",
-        "--no-cache");
+        "--no-cache",
+        // Or each compile sets the stack limit of the whole process, to no gain on our own threads.
+        "--modify-stack-limit=false");
   }
 
   private MemorySegment fetch(String product, MemorySegment program, Arena arena) {
