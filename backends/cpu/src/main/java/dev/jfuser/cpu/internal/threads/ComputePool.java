@@ -23,6 +23,11 @@ import org.jspecify.annotations.Nullable;
  * memory. It sets the board's {@code abandoned} and then reads each {@code serving}; a worker sets
  * its {@code serving} and then reads {@code abandoned}. The next owner clears away what is left.
  *
+ * <p>A worker can end up on its caller's processor, where it runs only between jobs. While other
+ * threads keep every processor busy, as a stream's waiters do, the system never moves it. But it
+ * puts a new thread on the least busy processor, so a worker that finds the pool starved goes on in
+ * a new thread.
+ *
  * <p>Workers and boards are made on first need, under this pool's monitor. An idle worker spins
  * briefly, then parks.
  */
@@ -34,6 +39,16 @@ public final class ComputePool implements AutoCloseable {
 
   private static final long BUSY_SPIN_NANOS = 1_000_000;
 
+  /** A job that lasts this long leaves a parked worker time to wake and join. */
+  private static final long LONG_JOB_NANOS = 100_000;
+
+  private static final int STARVED_AFTER_JOBS = 4;
+
+  /** Where no processor is free, moves cannot help, so each waits longer than the one before. */
+  private static final long SHORTEST_STAY_NANOS = 5_000_000;
+
+  private static final long LONGEST_STAY_NANOS = 1_000_000_000;
+
   private final AtomicLongArray padded = new AtomicLongArray(2 * JobBoard.APART);
   private final int threads;
   private final Worker[] workers;
@@ -42,6 +57,13 @@ public final class ComputePool implements AutoCloseable {
   private volatile Owner[] owners = {};
 
   private volatile int started;
+
+  /** Set by an owner whose long jobs no worker has joined, although one was free to. */
+  private volatile boolean starved;
+
+  // The pool's monitor guards these two.
+  private long lastMove = System.nanoTime();
+  private long stayNanos = SHORTEST_STAY_NANOS;
   private volatile boolean closed;
 
   /** Makes a pool for a budget of so many threads, the callers included. */
@@ -113,11 +135,28 @@ public final class ComputePool implements AutoCloseable {
 
   private synchronized void startWorkers(int count) {
     for (int i = started; i < count && !closed; i++) {
-      Thread thread = Daemons.unstarted("jfuser-compute-" + (i + 1), workers[i]);
-      workers[i].thread = thread;
-      thread.start();
+      workers[i].start();
       started = i + 1;
     }
+  }
+
+  /** Starts the next thread of the calling worker, if one is due, and returns whether it did. */
+  private synchronized boolean move(Worker worker) {
+    long now = System.nanoTime();
+    boolean due = starved && !closed && now - lastMove > stayNanos;
+    starved = false;
+    if (due) {
+      boolean helped = now - lastMove > 2 * LONGEST_STAY_NANOS;
+      stayNanos = helped ? SHORTEST_STAY_NANOS : Math.min(stayNanos * 5 / 4, LONGEST_STAY_NANOS);
+      lastMove = now;
+      worker.freeScratch();
+      try {
+        worker.start();
+      } catch (OutOfMemoryError _) {
+        return false; // The system has no thread to spare, and this one still works.
+      }
+    }
+    return due;
   }
 
   private void share(Owner owner, Job job, long arguments, long scratch, int first) {
@@ -131,7 +170,7 @@ public final class ComputePool implements AutoCloseable {
     try {
       owner.begin(scratch);
       board.post(job, arguments, first, seats);
-      board.work(0, owner);
+      owner.ended(board.work(0, owner) < job.chunks() - first);
       thrown = board.finish();
     } catch (Throwable overflow) {
       board.abandoned = true;
@@ -181,6 +220,12 @@ public final class ComputePool implements AutoCloseable {
     private long scratch;
     private int helpersSeen;
 
+    /** Whether the last job got no help, and if so when this one began. */
+    private boolean wasAlone;
+
+    private long began;
+    private int longJobsAlone;
+
     Owner(JobBoard board) {
       this.board = board;
     }
@@ -191,6 +236,22 @@ public final class ComputePool implements AutoCloseable {
       if (scratch != ownScratch || helpersSeen != now) {
         scratch = ownScratch;
         helpersSeen = now;
+      }
+      if (wasAlone) {
+        began = System.nanoTime();
+      }
+    }
+
+    void ended(boolean helped) {
+      if (helped && wasAlone) {
+        wasAlone = false;
+        longJobsAlone = 0;
+      } else if (!helped) {
+        boolean wasLong = wasAlone && System.nanoTime() - began > LONG_JOB_NANOS;
+        if (wasLong && ++longJobsAlone % STARVED_AFTER_JOBS == 0) {
+          starved = true;
+        }
+        wasAlone = true;
       }
     }
 
@@ -223,11 +284,22 @@ public final class ComputePool implements AutoCloseable {
     volatile boolean parked;
     volatile @Nullable JobBoard serving;
 
+    /** The thread that this worker ran in before, which the present one outlives. */
+    private @Nullable Thread previous;
+
     private @Nullable Arena arena;
     private MemorySegment scratch = MemorySegment.NULL;
 
     Worker(int index) {
       this.index = index;
+    }
+
+    /** Called under the pool's monitor, so that a close finds the thread that it must join. */
+    void start() {
+      Thread next = Daemons.unstarted("jfuser-compute-" + (index + 1), this);
+      previous = thread;
+      next.start();
+      thread = next;
     }
 
     boolean mayHelp() {
@@ -258,17 +330,29 @@ public final class ComputePool implements AutoCloseable {
 
     @Override
     public void run() {
+      Thread before = previous;
+      thread = Thread.currentThread(); // An owner that sees this parked must find it.
+      serve();
+      if (before != null) {
+        Daemons.join(before);
+      }
+    }
+
+    private void serve() {
       while (!closed) {
+        if (starved && move(this)) {
+          return;
+        }
         JobBoard board = spinForWork();
         if (board != null) {
           serving = board;
           if (!board.abandoned) {
-            board.work(seatAt(board), this);
+            var _ = board.work(seatAt(board), this);
           }
           serving = null;
         } else {
           parked = true;
-          if (findWork() == null && !closed) {
+          if (findWork() == null && !closed && !starved) {
             LockSupport.park(ComputePool.this);
             Thread.interrupted();
           }
@@ -300,7 +384,7 @@ public final class ComputePool implements AutoCloseable {
         if (now - lastBusy <= POLITE_AFTER_NANOS) {
           continue;
         }
-        if (!mayHelp() || closed) {
+        if (!mayHelp() || closed || starved) {
           return null;
         } else if (isJobNear() && now - start < BUSY_SPIN_NANOS) {
           lastBusy = now;

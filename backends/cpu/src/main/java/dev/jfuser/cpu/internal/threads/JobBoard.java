@@ -144,8 +144,11 @@ final class JobBoard {
     }
   }
 
-  /** Runs chunks of a seat's range and then of the others', until none is left to take. */
-  void work(int seat, Member member) {
+  /**
+   * Runs chunks of a seat's range and then of the others', until none is left to take. Returns how
+   * many.
+   */
+  int work(int seat, Member member) {
     int done = 0;
     int previous = -2;
     int from = seat;
@@ -177,6 +180,7 @@ final class JobBoard {
     if (done > 0 && words.addAndGet(UNFINISHED, -done) == 0 && seat != 0) {
       LockSupport.unpark(waiting);
     }
+    return done;
   }
 
   /** Waits for the chunks that workers hold, and returns what any chunk threw. For the owner. */

@@ -141,6 +141,21 @@ class ComputePoolTest {
   }
 
   @Test
+  void aWorkerThatMissesLongJobsGoesOnInANewThread() {
+    Set<Thread> workers = ConcurrentHashMap.newKeySet();
+    try (ComputePool pool = new ComputePool(2)) {
+      while (workers.size() < 3) {
+        call(pool, meeting(2, _ -> workers.add(Thread.currentThread())));
+        for (int job = 0; job < 10; job++) {
+          call(pool, new Chunks(1, 2, _ -> LockSupport.parkNanos(1_000_000)));
+        }
+      }
+    }
+    workers.remove(Thread.currentThread());
+    assertThat(workers).hasSize(2).noneMatch(Thread::isAlive);
+  }
+
+  @Test
   void concurrentCallersEachGetWorkers() throws InterruptedException {
     Phaser all = new Phaser(4);
     Job job = new Chunks(2, 2, _ -> all.arriveAndAwaitAdvance());
