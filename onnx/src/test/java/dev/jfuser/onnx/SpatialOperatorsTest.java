@@ -10,8 +10,6 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.interpreter.Interpreter;
 import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
-import java.io.ByteArrayInputStream;
-import java.io.IOException;
 import java.util.List;
 import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.Test;
@@ -59,10 +57,10 @@ class SpatialOperatorsTest {
         "com.microsoft.QLinearGlobalAveragePool",
         "com.microsoft.QLinearConcat"
       })
-  void agreesWithOnnxRuntime(String operator) throws IOException {
+  void agreesWithOnnxRuntime(String operator) {
     for (int seed = 0; seed < MODELS; seed++) {
       SpatialModel model = new SpatialModel(operator, seed);
-      try (Fusion fusion = load(model.model);
+      try (Fusion fusion = Onnx.load(model.model);
           Peer peer = new Peer(model.model)) {
         List<Tensor> ours =
             Math.floorMod(seed + operator.hashCode(), COMPILED_ONE_IN) == 0
@@ -78,7 +76,7 @@ class SpatialOperatorsTest {
   }
 
   @Test
-  void aScaleMeansTheFractionThatRoundsToIt() throws IOException {
+  void aScaleMeansTheFractionThatRoundsToIt() {
     Script script =
         new Script(
             19,
@@ -86,7 +84,7 @@ class SpatialOperatorsTest {
             x: f32[n]
             return Resize(x, _, f32{0.7}, coordinate_transformation_mode="asymmetric", nearest_mode="floor")
             """);
-    try (Fusion fusion = load(script.model())) {
+    try (Fusion fusion = Onnx.load(script.model())) {
       Tensor x = Tensor.of(new float[] {0, 1, 2, 3, 4, 5, 6, 7, 8, 9});
       assertThat(compiled(fusion, List.of(x)).getFirst().toFloatArray())
           .containsExactly(0, 1, 2, 4, 5, 7, 8);
@@ -99,17 +97,17 @@ class SpatialOperatorsTest {
         "Resize(x, f32{1, 1, 0.6, 1.7})",
         "Resize(x, f32{1, 1, 0.6, 1.7}, mode=\"linear\")"
       })
-  void theFirstResizeAgreesWithOnnxRuntime(String node) throws IOException, OrtException {
+  void theFirstResizeAgreesWithOnnxRuntime(String node) throws OrtException {
     byte[] model = new Script(10, "x: f32[1, 1, 9, 7] return " + node).model();
     List<Tensor> inputs = List.of(Data.floats(1, 1, 9, 7));
-    try (Fusion fusion = load(model);
+    try (Fusion fusion = Onnx.load(model);
         Peer peer = new Peer(model)) {
       new Closeness(0, 1e-5).check(Interpreter.run(fusion, inputs, 0, 0), peer.run(inputs));
     }
   }
 
   @Test
-  void errorsNameTheNodeAndTheSizes() throws IOException {
+  void errorsNameTheNodeAndTheSizes() {
     assertThatIllegalArgumentException()
         .isThrownBy(() -> load("x: f32[1, 6, 8] return Conv(x, f32[8, 2, 3], group=4)"))
         .withMessageContainingAll("Conv", "4 groups do not divide 6 channels");
@@ -135,11 +133,7 @@ class SpatialOperatorsTest {
     return tensors.stream().map(tensor -> tensor.cast(DataType.F64)).toList();
   }
 
-  private static Fusion load(String script) throws IOException {
-    return load(new Script(21, script).model());
-  }
-
-  private static Fusion load(byte[] model) throws IOException {
-    return Onnx.load(new ByteArrayInputStream(model));
+  private static Fusion load(String script) {
+    return Onnx.load(new Script(21, script).model());
   }
 }

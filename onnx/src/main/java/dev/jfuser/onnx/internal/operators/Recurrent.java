@@ -137,7 +137,10 @@ final class Recurrent {
     List<Value> next(Value inputs, List<Value> state, UnaryOperator<Value> inner);
   }
 
-  /** Past its length a row keeps its state and gives zeros, in either direction. */
+  /**
+   * Past its length a row keeps its state and gives zeros, in either direction. A row of length 0
+   * ends with a state of zeros, as in ONNX Runtime.
+   */
   private List<Value> iterate(
       Value projected, List<Value> initial, @Nullable Value lengths, boolean backwards, Step step) {
     Size steps = x.size(0);
@@ -167,9 +170,11 @@ final class Recurrent {
                       next, call.wants(0) ? List.of(output) : List.of(), null);
                 });
     Value all = call.wants(0) ? results.getLast() : results.getFirst().unsqueeze(0);
-    return Stream.concat(
-            Stream.of(backwards ? all.flip(0) : all), results.subList(0, initial.size()).stream())
-        .toList();
+    List<Value> outputs = new ArrayList<>(List.of(backwards ? all.flip(0) : all));
+    for (Value last : results.subList(0, initial.size())) {
+      outputs.add(lengths == null ? last : lengths.gt(0).where(last, 0));
+    }
+    return outputs;
   }
 
   /** Returns one direction's part of an input. */
