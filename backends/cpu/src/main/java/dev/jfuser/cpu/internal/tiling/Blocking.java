@@ -43,6 +43,11 @@ public record Blocking(
   private static final int WIDEST = 512;
   private static final int TALLEST = 192;
 
+  private static final int NARROW_PANEL = 16;
+
+  /** What every first-level cache holds. */
+  private static final int NEAR_BYTES = 32 << 10;
+
   /** So few rows do not repay a copy of the right operand. */
   private static final int FEW_ROWS = 24;
 
@@ -128,8 +133,10 @@ public record Blocking(
             format.tileRows(),
             byRows ? shares : 1);
     boolean copiesAgain = copies(format) && depth < sizes.k();
-    long fit = fit(format, depth, cache) / (copiesAgain ? 3 : m < LEFT_GROUP ? 32 : 8);
-    long widest = Math.clamp(fit, format.panel(), WIDEST);
+    // Wide panels are read so quickly that they gain by staying in the first-level cache.
+    boolean near = m < LEFT_GROUP || format.panel() > NARROW_PANEL;
+    long room = copiesAgain ? cache / 3 : near ? Math.min(cache / 32, NEAR_BYTES) : cache / 8;
+    long widest = Math.clamp(fit(format, depth, room), format.panel(), WIDEST);
     int columns = even(sizes.n(), widest, format.panel(), rows < m ? 1 : shares);
     return new Blocking(rows, columns, depth, false, true);
   }
