@@ -70,7 +70,7 @@ final class SegmentationBuilder implements AutoCloseable {
         plan ->
             !(first(plan).op() instanceof Op.Control) && !copies.appends().contains(first(plan));
     Iterator<Extraction> extractions =
-        Extraction.of(plans.stream().filter(isKernel).toList(), inlining).iterator();
+        Extraction.of(graph, plans.stream().filter(isKernel).toList(), inlining);
     List<Action> actions = new ArrayList<>();
     for (KernelPlan plan : plans) {
       Node node = first(plan);

@@ -10,7 +10,9 @@ import dev.jfuser.segmenter.internal.schedule.Inlining;
 import dev.jfuser.segmenter.internal.schedule.KernelPlan;
 import java.util.ArrayList;
 import java.util.HashSet;
+import java.util.Iterator;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -22,7 +24,10 @@ public final class Extraction {
   private final Symbols symbols = new Symbols();
   private final Outline whole;
   private final List<Outline> parts = new ArrayList<>();
+
+  /** The slices and pads whose offsets could be arguments. */
   private final List<Node> offsets;
+
   private final @Nullable Attention attention;
 
   private Extraction(KernelPlan plan, Inlining inlining, Set<Node> variable) {
@@ -46,19 +51,24 @@ public final class Extraction {
         && node.shape().stream().filter(size -> !size.is(1)).count() > 1;
   }
 
-  /** Returns an extraction for each plan, so made that as many as possible have equal keys. */
-  public static List<Extraction> of(List<KernelPlan> plans, Inlining inlining) {
-    return Offsets.share(
-        plans.stream().map(plan -> new Extraction(plan, inlining, Set.of())).toList());
-  }
-
-  Extraction withArguments(Set<Node> variable) {
-    return new Extraction(plan, inlining, variable);
-  }
-
-  /** Returns the slices and pads whose offsets could be arguments. */
-  List<Node> offsets() {
-    return offsets;
+  /**
+   * Returns an extraction for each plan, so made that as many as possible have equal keys. Each is
+   * made when it is asked for, because together they are larger than the graph.
+   */
+  public static Iterator<Extraction> of(Graph graph, List<KernelPlan> plans, Inlining inlining) {
+    Offsets offsets = new Offsets();
+    if (graph.nodes().stream().anyMatch(Offsets::isFixed)) {
+      for (KernelPlan plan : plans) {
+        Extraction trial = new Extraction(plan, inlining, Set.of());
+        if (!trial.offsets.isEmpty()) {
+          offsets.add(trial.key(new HashSet<>(trial.offsets)), plan, trial.offsets);
+        }
+      }
+    }
+    Map<KernelPlan, Set<Node>> variable = offsets.variable();
+    return plans.stream()
+        .map(plan -> new Extraction(plan, inlining, variable.getOrDefault(plan, Set.of())))
+        .iterator();
   }
 
   /** Returns the tensors that the kernel reads, as nodes of the graph. */
@@ -79,11 +89,6 @@ public final class Extraction {
   /** Returns all that decides the kernel, as text. */
   public String key() {
     return key(Set.of());
-  }
-
-  /** Returns the key without the {@link #offsets}. */
-  String form() {
-    return key(new HashSet<>(offsets));
   }
 
   private String key(Set<Node> open) {

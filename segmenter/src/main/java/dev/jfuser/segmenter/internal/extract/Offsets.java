@@ -3,10 +3,12 @@ package dev.jfuser.segmenter.internal.extract;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.schedule.KernelPlan;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
@@ -21,7 +23,14 @@ final class Offsets {
    */
   private static final int MOST_KERNELS = 3;
 
-  private Offsets() {}
+  /** A kernel, and its slices and pads whose offsets could be arguments. */
+  private record Kernel(KernelPlan plan, List<Node> nodes) {
+    List<Poly> offsets() {
+      return nodes.stream().map(node -> of(node.op())).toList();
+    }
+  }
+
+  private final Map<String, List<Kernel>> forms = new HashMap<>();
 
   static Poly of(Op op) {
     return op instanceof Op.Pad pad ? pad.before() : ((Op.Slice) op).start();
@@ -43,37 +52,31 @@ final class Offsets {
         && of(node.op()).isConstant();
   }
 
-  /** Returns the extractions, each with the offsets that vary among its equals as arguments. */
-  static List<Extraction> share(List<Extraction> extractions) {
-    Map<String, List<Integer>> forms = new HashMap<>();
-    for (int i = 0; i < extractions.size(); i++) {
-      if (!extractions.get(i).offsets().isEmpty()) {
-        forms.computeIfAbsent(extractions.get(i).form(), _ -> new ArrayList<>()).add(i);
-      }
-    }
-    List<Extraction> shared = new ArrayList<>(extractions);
-    for (List<Integer> alike : forms.values()) {
-      List<List<Poly>> values =
-          alike.stream()
-              .map(i -> extractions.get(i).offsets().stream().map(node -> of(node.op())).toList())
-              .distinct()
-              .toList();
+  /** Records a kernel, whose form is its key without the offsets of those nodes. */
+  void add(String form, KernelPlan plan, List<Node> nodes) {
+    forms.computeIfAbsent(form, _ -> new ArrayList<>()).add(new Kernel(plan, nodes));
+  }
+
+  /**
+   * Returns, for the plans that have any, the nodes whose offsets vary among kernels of one form.
+   */
+  Map<KernelPlan, Set<Node>> variable() {
+    Map<KernelPlan, Set<Node>> variable = new HashMap<>();
+    for (List<Kernel> alike : forms.values()) {
+      List<List<Poly>> values = alike.stream().map(Kernel::offsets).distinct().toList();
       if (values.size() > MOST_KERNELS) {
+        List<Poly> first = values.getFirst();
         List<Integer> varying =
-            IntStream.range(0, values.getFirst().size())
-                .filter(
-                    k -> values.stream().anyMatch(v -> !v.get(k).equals(values.getFirst().get(k))))
+            IntStream.range(0, first.size())
+                .filter(i -> values.stream().anyMatch(other -> !other.get(i).equals(first.get(i))))
                 .boxed()
                 .toList();
-        for (int i : alike) {
-          Extraction own = extractions.get(i);
-          shared.set(
-              i,
-              own.withArguments(
-                  varying.stream().map(own.offsets()::get).collect(Collectors.toSet())));
+        for (Kernel kernel : alike) {
+          variable.put(
+              kernel.plan, varying.stream().map(kernel.nodes::get).collect(Collectors.toSet()));
         }
       }
     }
-    return shared;
+    return variable;
   }
 }

@@ -1,5 +1,6 @@
 package dev.jfuser.segmenter.internal.group;
 
+import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.segmenter.internal.schedule.Anchor;
 import dev.jfuser.segmenter.internal.schedule.Costs;
 import dev.jfuser.segmenter.internal.schedule.KernelPlan;
@@ -26,9 +27,17 @@ final class Groups {
     return byPosition[anchor.position];
   }
 
+  boolean haveProduct() {
+    return anchors.stream().anyMatch(anchor -> anchor.node.op() instanceof Op.Matmul);
+  }
+
   /** Returns the groups in an order in which they can run. */
   List<Group> inOrder() {
-    return anchors.stream().map(this::of).distinct().sorted(Reordering.BY_RANK).toList();
+    return anchors.stream()
+        .filter(anchor -> of(anchor).members.getFirst().equals(anchor))
+        .map(this::of)
+        .sorted(Reordering.BY_RANK)
+        .toList();
   }
 
   /** Replaces two groups by the one that was made of them. */

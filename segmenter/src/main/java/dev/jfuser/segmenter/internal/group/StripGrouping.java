@@ -39,7 +39,7 @@ final class StripGrouping {
 
   /** Attention goes first, because what is known of it is lost among further parts. */
   void form() {
-    if (allowed == Costs.Strips.NONE) {
+    if (allowed == Costs.Strips.NONE || !groups.haveProduct()) {
       return;
     }
     groups.inOrder().forEach(this::formAttention);
