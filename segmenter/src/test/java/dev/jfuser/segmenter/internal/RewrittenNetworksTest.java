@@ -1,9 +1,11 @@
 package dev.jfuser.segmenter.internal;
 
+import static dev.jfuser.ir.DataType.I32;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
+import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
@@ -16,12 +18,14 @@ import dev.jfuser.segmenter.internal.simplify.SizeQuestions;
 import dev.jfuser.testkit.Agreement;
 import dev.jfuser.testkit.Example;
 import dev.jfuser.testkit.RandomNetworks;
+import dev.jfuser.testkit.RandomViews;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 
-/** The passes keep the results of random networks, as the interpreter finds them. */
+/** The passes keep the results of networks, as the interpreter finds them. */
 class RewrittenNetworksTest {
   private static final int NETWORKS = Integer.getInteger("jfuser.rewritten.networks", 60);
 
@@ -35,6 +39,35 @@ class RewrittenNetworksTest {
       }
     }
     assertThat(coverage.unbounded()).isLessThan(coverage.elements() / 10);
+  }
+
+  @Test
+  void chainsOfViewsAgreeWithTheOriginals() {
+    for (int seed = 0; seed < 3 * NETWORKS; seed++) {
+      try (Example example = RandomViews.generate(seed)) {
+        Agreement.check(example, RewrittenNetworksTest::interpretRewritten);
+      }
+    }
+  }
+
+  @Test
+  void repeatsThatAReshapeCutsApartAreNotFolded() {
+    Fusion fusion =
+        Fusion.define(
+            f -> {
+              Value pairs = f.input("w", I32, 3, 1, 2, 2).expand(3, 2, 2, 2);
+              // The matrices are then a a b, a a b, b c c, b c c.
+              Value right = pairs.reshape(2, 1, 3, 2, 2).expand(2, 2, 3, 2, 2).reshape(12, 2, 2);
+              f.output("y", f.input("x", I32, 12, 1, 2).matmul(right));
+            });
+    List<Tensor> inputs =
+        List.of(
+            Tensor.of(IntStream.range(0, 12).toArray(), 3, 1, 2, 2),
+            Tensor.of(IntStream.range(0, 24).toArray(), 12, 1, 2));
+    try (Example example = new Example("split repeats", fusion, inputs, 0, 0)) {
+      assertThat(Agreement.check(example, RewrittenNetworksTest::interpretRewritten).exact())
+          .isEqualTo(24);
+    }
   }
 
   private static List<Tensor> interpretRewritten(

@@ -160,7 +160,10 @@ final class ProductForms {
         : null;
   }
 
-  /** Returns the length of the runs along an axis within which a node's elements are the same. */
+  /**
+   * Returns the length of the runs along an axis within which a node's elements are the same. It
+   * divides the axis's size.
+   */
   private static Poly repeats(Node node, int axis) {
     Poly size = node.shape().get(axis);
     if (node.op() instanceof Op.Expand) {
@@ -176,7 +179,11 @@ final class ProductForms {
       for (int inner = shape.size() - 1; inner >= 0; inner--) {
         if (!shape.get(inner).is(1)
             && Poly.product(shape.subList(inner + 1, shape.size())).equals(stride)) {
-          return repeats(node.operand(0), inner);
+          // Splitting an axis may cut its runs in the middle.
+          Poly run = repeats(node.operand(0), inner);
+          return size.exactQuotient(run) != null
+              ? run
+              : run.exactQuotient(size) != null ? size : Poly.ONE;
         }
       }
     }
