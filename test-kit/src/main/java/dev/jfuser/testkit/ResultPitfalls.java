@@ -18,6 +18,7 @@ import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
 import java.util.Arrays;
 import java.util.List;
+import java.util.function.IntToDoubleFunction;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 
@@ -42,6 +43,7 @@ public final class ResultPitfalls {
         new Check("random bits are Philox's", ResultPitfalls::philox),
         new Check("long rows keep their accuracy", ResultPitfalls::longRows),
         new Check("large logits overflow nothing", ResultPitfalls::largeLogits),
+        new Check("a causal mask may run across a batch", ResultPitfalls::maskAcrossBatch),
         new Check("arg-reductions give the first logical index", ResultPitfalls::firstIndex),
         new Check("an index out of range is an error", ResultPitfalls::badIndices));
   }
@@ -202,6 +204,27 @@ public final class ResultPitfalls {
         i -> (i < 2 ? 0 : i == 2 ? -2000 : NEGATIVE_INFINITY) - Math.log(2));
   }
 
+  /** All scores are equal, so row r of the whole batch is the mean of the values 0 to r. */
+  private static void maskAcrossBatch(Runner runner) {
+    UnaryOperator<Value> attention =
+        x -> {
+          Fusion f = x.fusion();
+          Value queries = x.reshape(2, 48, 4);
+          Value positions = f.iota(96);
+          Value values =
+              positions
+                  .cast(F32)
+                  .unsqueeze(1)
+                  .add(x.reshape(96, 4))
+                  .expand(2, 96, 4)
+                  .add(queries.narrow(1, 0, 1));
+          Value scores = queries.matmul(values.transpose(1, 2)).reshape(96, 96);
+          Value masked = positions.le(positions.unsqueeze(1)).where(scores, NEGATIVE_INFINITY);
+          return masked.softmax(-1).reshape(2, 48, 96).matmul(values);
+        };
+    near(apply(runner, Tensor.zeros(F32, 384), attention), 1e-4, i -> Math.floorDiv(i, 4) / 2.0);
+  }
+
   private static void firstIndex(Runner runner) {
     Tensor reversed =
         Tensor.of(new float[] {7, 1, 7, 1, Float.NaN, 9, Float.NaN, 2}, 2, 4).slice(1, 3, -1, -1);
@@ -259,8 +282,7 @@ public final class ResultPitfalls {
     require(right, typeAndShape + " " + Arrays.toString(elements) + " in " + actual, values);
   }
 
-  private static void near(
-      Tensor actual, double tolerance, java.util.function.IntToDoubleFunction expected) {
+  private static void near(Tensor actual, double tolerance, IntToDoubleFunction expected) {
     double[] values = actual.toDoubleArray();
     require(values.length > 0, "some elements", values);
     for (int i = 0; i < values.length; i++) {

@@ -27,7 +27,8 @@ public record Attention(Softmax softmax, @Nullable Causal causal) {
   }
 
   /**
-   * Row {@code r} of the scores is masked in every column past {@code r % period + offset}.
+   * Row {@code r} of each matrix of scores is masked in every column past {@code r % period +
+   * offset}.
    *
    * @param finite whether a masked score is a huge negative number rather than minus infinity. A
    *     row with no other kind of score then weighs the masked columns too.

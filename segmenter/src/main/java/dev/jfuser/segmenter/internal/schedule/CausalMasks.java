@@ -65,7 +65,10 @@ final class CausalMasks {
       result = result.operand(0);
     }
     List<Poly> shape = result.shape();
-    if (shape.size() < 2 || !shape.getLast().equals(left.shape().getLast())) {
+    // A kernel counts rows within each matrix, so every matrix must start a new run of them.
+    if (shape.size() < 2
+        || !shape.getLast().equals(left.shape().getLast())
+        || left.shape().get(left.rank() - 2).exactQuotient(shape.get(shape.size() - 2)) == null) {
       return null;
     }
     Place axes = new Place(shape.size() - 2, shape.size() - 1);
