@@ -28,7 +28,7 @@ import org.jspecify.annotations.Nullable;
  * and lifetime.
  */
 public sealed interface SpatialOps permits Value {
-  /** As the general form, with no dilation and one group. */
+  /** As {@link #conv(Value, Value, int[], int[], int[], int)}, with no dilation and one group. */
   default Value conv(Value weight, @Nullable Value bias, int stride, int padding) {
     return conv(weight, bias, new int[] {stride}, new int[] {padding}, new int[] {1}, 1);
   }
@@ -36,7 +36,7 @@ public sealed interface SpatialOps permits Value {
   /**
    * Slides filters of shape {@code [filters, channels / groups, taps...]} over this, padded with
    * zeros, and adds the bias of each. As in PyTorch, the filters are not flipped. Integers give
-   * i32, and i64 is refused.
+   * i32, and i64 is refused. The bias promotes the result, as in {@link NeuralOps#linear}.
    */
   default Value conv(
       Value weight,
@@ -56,7 +56,10 @@ public sealed interface SpatialOps permits Value {
             });
   }
 
-  /** As the general form, with no extra output, no dilation and one group. */
+  /**
+   * As {@link #convTranspose(Value, Value, int[], int[], int[], int[], int)}, with no output
+   * padding, no dilation and one group.
+   */
   default Value convTranspose(Value weight, @Nullable Value bias, int stride, int padding) {
     return convTranspose(
         weight, bias, new int[] {stride}, new int[] {padding}, new int[] {0}, new int[] {1}, 1);
@@ -66,15 +69,15 @@ public sealed interface SpatialOps permits Value {
    * Returns the transpose of {@link #conv} with the same weight, which is here {@code [channels,
    * filters / groups, taps...]}, plus the bias. The padding is cut from the result.
    *
-   * @param extra how many elements to add at the end of each axis, since with a stride several
-   *     sizes convolve to the same one
+   * @param outputPadding how many elements to add at the end of each axis, since with a stride
+   *     several sizes convolve to the same one
    */
   default Value convTranspose(
       Value weight,
       @Nullable Value bias,
       int[] strides,
       int[] padding,
-      int[] extra,
+      int[] outputPadding,
       int[] dilations,
       int groups) {
     return self()
@@ -86,7 +89,7 @@ public sealed interface SpatialOps permits Value {
               List<Poly> lengths = new ArrayList<>();
               for (int i = 0; i < windows.size(); i++) {
                 Poly length = windows.get(i).length(x.shape().get(2 + i));
-                lengths.add(length.plus(entry("extra", extra, i, windows.size())));
+                lengths.add(length.plus(entry("outputPadding", outputPadding, i, windows.size())));
               }
               Convolutions convolutions = new Convolutions(graph, "convTranspose");
               Node sums = convolutions.transpose(x, w, windows, groups, lengths);
@@ -94,7 +97,7 @@ public sealed interface SpatialOps permits Value {
             });
   }
 
-  /** As the general form, with the same numbers for each axis. */
+  /** As {@link #maxPool(int[], int[], int[])}, with the same numbers for each axis. */
   default Value maxPool(int size, int stride, int padding) {
     return maxPool(new int[] {size}, new int[] {stride}, new int[] {padding});
   }
@@ -105,7 +108,7 @@ public sealed interface SpatialOps permits Value {
         .derive((_, x) -> pools("maxPool", sizes, strides, padding).reduce(ReduceOp.MAX, x));
   }
 
-  /** As the general form, with the same numbers for each axis. */
+  /** As {@link #averagePool(int[], int[], int[])}, with the same numbers for each axis. */
   default Value averagePool(int size, int stride, int padding) {
     return averagePool(new int[] {size}, new int[] {stride}, new int[] {padding});
   }
@@ -161,9 +164,15 @@ public sealed interface SpatialOps permits Value {
   }
 
   private Node finish(Convolutions convolutions, Node sums, Node weight, @Nullable Value bias) {
-    Node biased = bias == null ? sums : convolutions.addBias(sums, self().nodeOf(bias));
-    DataType type = Promotion.join(self().type(), weight.type());
-    return type.isFloat() ? new Pointwise(convolutions.graph()).cast(biased, type) : biased;
+    Pointwise pointwise = new Pointwise(convolutions.graph());
+    DataType operands = Promotion.join(self().type(), weight.type());
+    DataType type = operands.isFloat() ? operands : sums.type();
+    if (bias == null) {
+      return pointwise.cast(sums, type);
+    }
+    type = Promotion.join(type, bias.type());
+    Node wide = pointwise.cast(sums, Promotion.computing(type));
+    return pointwise.cast(convolutions.addBias(wide, self().nodeOf(bias)), type);
   }
 
   private Pools pools(String name, int[] sizes, int[] strides, int[] padding) {

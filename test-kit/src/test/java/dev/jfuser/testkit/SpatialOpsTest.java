@@ -1,6 +1,8 @@
 package dev.jfuser.testkit;
 
+import static dev.jfuser.ir.DataType.F16;
 import static dev.jfuser.ir.DataType.F32;
+import static dev.jfuser.ir.DataType.I8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException;
 
@@ -28,6 +30,19 @@ class SpatialOpsTest {
       Tensor w = Tensor.of(new float[] {10, 1}, 1, 1, 2);
       assertThat(Runner.INTERPRETER.run(fusion, x, w).getFirst().toFloatArray())
           .containsExactly(20, 20, 130, 130, 240, 240);
+    }
+  }
+
+  @Test
+  void aBiasPromotesTheResult() {
+    try (Fusion fusion = Fusion.create()) {
+      Value x = fusion.full(I8, 100, 1, 1, 1);
+      Value bias = fusion.full(F32, 0.5, 1);
+      fusion.output("bytes", x.conv(x, bias, 1, 0));
+      fusion.output("halves", x.cast(F16).convTranspose(x, bias, 1, 0));
+      assertThat(Runner.INTERPRETER.run(fusion))
+          .hasSize(2)
+          .allSatisfy(y -> assertThat(y.toFloatArray()).containsExactly(10_000.5f));
     }
   }
 
