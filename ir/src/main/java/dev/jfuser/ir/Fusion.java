@@ -53,8 +53,7 @@ public final class Fusion implements AutoCloseable {
 
   // Guarded by this. The scope is where ops go: the graph, or the body of a branch or a loop while
   // the thread that holds the lock defines it. The next ordinal is counted again after a rollback,
-  // and when the graph has
-  // grown other than through edit().
+  // and when the graph has grown other than through edit().
   private Graph scope;
   private boolean editing;
   private int nextOrdinal = UNKNOWN;
@@ -273,7 +272,7 @@ public final class Fusion implements AutoCloseable {
 
   /** Makes the value the next result of a call, under a name that no other output has. */
   public synchronized void output(String name, Value value) {
-    if (!scope.equals(graph)) {
+    if (isDefiningBody()) {
       throw new IllegalStateException("cannot add an output inside a branch or a loop");
     }
     if (graph.specializer() != null) {
@@ -345,8 +344,24 @@ public final class Fusion implements AutoCloseable {
     return Thread.holdsLock(this) ? scope : graph;
   }
 
+  /** Returns whether this thread's ops go to the body of a branch or a loop. */
+  boolean isDefiningBody() {
+    return !graph().equals(graph);
+  }
+
   Node nodeOf(Value value) {
-    return graph().capture(value.node());
+    try {
+      return graph().capture(value.node());
+    } catch (IllegalArgumentException | IllegalStateException refusal) {
+      if (value.isFromBody() && value.fusion().equals(this) && !isClosed()) {
+        throw new IllegalArgumentException(
+            "the value "
+                + value
+                + " was made inside a branch or a loop, and can leave it only as a result",
+            refusal);
+      }
+      throw refusal;
+    }
   }
 
   Size sizeOf(Value value) {
@@ -356,7 +371,7 @@ public final class Fusion implements AutoCloseable {
   /** As {@link #nodeOf}, but a value from outside a body stays itself, so that its op shows. */
   private Node own(Value value) {
     Node captured = nodeOf(value);
-    return scope.equals(graph) ? captured : value.node();
+    return isDefiningBody() ? value.node() : captured;
   }
 
   /** Runs an edit of the graph, and undoes all of it if it throws. Edits nest. */

@@ -32,10 +32,12 @@ public final class Value
     implements ArithmeticOps, MathOps, ReductionOps, ShapeOps, SelectionOps, NeuralOps, SpatialOps {
   private final Fusion fusion;
   private final Node node;
+  private final boolean fromBody;
 
   Value(Fusion fusion, Node node) {
     this.fusion = fusion;
     this.node = node;
+    this.fromBody = fusion.isDefiningBody();
   }
 
   /** Returns the fusion that this belongs to. */
@@ -87,8 +89,7 @@ public final class Value
 
   /** Returns the same elements, through which no gradient passes. It costs nothing to run. */
   public Value detach() {
-    // A cast to the operand's own type, which cast() never adds, is the mark that gradients stop
-    // at.
+    // Gradients stop at a cast to the operand's own type, which cast() never adds.
     return derive((graph, x) -> graph.add(new Op.Cast(x.type()), x));
   }
 
@@ -110,6 +111,10 @@ public final class Value
 
   Node node() {
     return node;
+  }
+
+  boolean isFromBody() {
+    return fromBody;
   }
 
   /** Returns the node of a value that is used with this one. */

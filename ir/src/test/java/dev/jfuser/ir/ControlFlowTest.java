@@ -156,7 +156,14 @@ class ControlFlowTest {
           return leaked.getLast();
         };
     branch(x.sum().gt(0), side, side);
-    assertThatIllegalStateException().isThrownBy(() -> leaked.getFirst().add(1));
+    String message =
+        "the value f32[n] was made inside a branch or a loop, and can leave it only as a result";
+    assertThatIllegalArgumentException()
+        .isThrownBy(() -> leaked.getFirst().add(1))
+        .withMessage(message);
+    assertThatIllegalArgumentException()
+        .isThrownBy(() -> branch(x.sum().gt(0), side, leaked::getLast))
+        .withMessage(message);
   }
 
   @Test
