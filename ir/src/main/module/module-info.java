@@ -49,7 +49,8 @@ module dev.jfuser.ir {
   exports dev.jfuser.ir.internal.text to
       dev.jfuser.cache,
       dev.jfuser.cli,
-      dev.jfuser.launch;
+      dev.jfuser.launch,
+      dev.jfuser.train;
   exports dev.jfuser.ir.internal.verify to
       dev.jfuser.segmenter;
 }

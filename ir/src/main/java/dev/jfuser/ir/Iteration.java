@@ -28,15 +28,18 @@ public final class Iteration {
   }
 
   /**
-   * Returns this with values that the loop collects along a new first axis. Each must have the same
-   * shape in every iteration.
+   * Returns this with further values that the loop collects along a new first axis. Each must have
+   * the same shape in every iteration.
    */
   public Iteration stacking(Value... values) {
     return new Iteration(
         carried, Stream.concat(stacked.stream(), Stream.of(values)).toList(), proceed);
   }
 
-  /** Returns this with a bool of one element. Where that is false, this iteration is the last. */
+  /**
+   * Returns this with a condition, in place of any that it had: a bool of one element. Where that
+   * is false, this iteration is the last.
+   */
   public Iteration continuingIf(Value condition) {
     return new Iteration(carried, stacked, requireNonNull(condition, "condition"));
   }

@@ -46,7 +46,7 @@ final class ControlRows extends RowTable {
         "branch on data",
         o -> branch(o.k().max().ge(0), () -> o.x().flip(2), () -> o.x().flip(1)),
         (d, a, b, c) -> d.x(a, b, 18 - c),
-        SHAPES[0]);
+        LIKE_X);
     view(
         "branch whose other side would fail",
         o ->
@@ -55,7 +55,7 @@ final class ControlRows extends RowTable {
                 () -> o.x().narrow(0, 3, 1).gather(2, o.k().flatten(0, 2).add(100)),
                 () -> o.x().flip(0)),
         (d, a, b, c) -> d.x(2 - a, b, c),
-        SHAPES[0]);
+        LIKE_X);
     view(
         "nested branches of different shapes",
         o ->
@@ -65,7 +65,7 @@ final class ControlRows extends RowTable {
                     () -> o.x().narrow(1, 0, 2))
                 .flip(1),
         (d, a, b, c) -> d.y(a, 18 - b, c),
-        SHAPES[1]);
+        LIKE_Y);
   }
 
   private void loops() {
@@ -81,7 +81,7 @@ final class ControlRows extends RowTable {
                     })
                 .getLast(),
         (d, a, b, c) -> over(a + 1, i -> d.x(i, b, c)).max().orElseThrow(),
-        SHAPES[0]);
+        LIKE_X);
     view(
         "loop of no trips",
         o ->

@@ -96,12 +96,12 @@ final class ControlSteps {
 
   private Value plain(Value x, Value outer) {
     return switch (random.nextInt(7)) {
-      case 5 -> x.add(fusion.randomBits(x.shape()).and(3).cast(x.type()));
       case 0 -> x;
       case 1 -> x.add(outer);
       case 2 -> x.flip(0).sub(outer);
       case 3 -> x.sub(x.sum(Axes.keep(-1))).cast(x.type());
       case 4 -> x.add(count.cast(x.type()));
+      case 5 -> x.add(fusion.randomBits(x.shape()).and(3).cast(x.type()));
       default -> x.type().isFloat() ? x.mul(outer).tanh() : x.xor(5);
     };
   }

@@ -14,6 +14,8 @@ import java.util.SplittableRandom;
 
 /** A random fusion that is being written: its values so far, and its inputs' tensors and sizes. */
 final class Draft {
+  static final int MOST_RANK = 5;
+
   private static final long[] SIZES = {1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8, 12, 16, 17, 31, 33, 64, 70};
   private static final List<DataType> TYPES = List.of(DataType.values());
 
@@ -64,7 +66,11 @@ final class Draft {
     return value.size(axis).evaluate(sizes);
   }
 
-  long[] evaluate(List<Size> shape) {
+  long elements(List<Size> shape) {
+    return Arrays.stream(evaluate(shape)).reduce(1, Math::multiplyExact);
+  }
+
+  private long[] evaluate(List<Size> shape) {
     return shape.stream().mapToLong(size -> size.evaluate(sizes)).toArray();
   }
 
@@ -116,8 +122,7 @@ final class Draft {
     if (oneIn(2)) {
       return fusion.full(type, random.nextInt(2), shape);
     }
-    long elements = Arrays.stream(evaluate(shape)).reduce(1, Math::multiplyExact);
-    return fusion.iota(elements).and(3).cast(type).reshape(shape);
+    return fusion.iota(elements(shape)).and(3).cast(type).reshape(shape);
   }
 
   /** Returns an input of positions in an axis of the size, some counted from its end. */

@@ -19,6 +19,7 @@ import java.util.List;
 import java.util.SplittableRandom;
 import java.util.function.BinaryOperator;
 import java.util.function.DoubleBinaryOperator;
+import java.util.function.DoublePredicate;
 import java.util.function.DoubleUnaryOperator;
 import java.util.function.IntPredicate;
 import java.util.function.UnaryOperator;
@@ -95,24 +96,9 @@ final class ElementwiseRows {
     numeric(
         "round", (a, _) -> a.round(), (a, _) -> rounded(a, RoundingMode.HALF_EVEN), (a, _, _) -> a);
     numeric("trunc", (a, _) -> a.trunc(), (a, _) -> rounded(a, RoundingMode.DOWN), (a, _, _) -> a);
-    add(
-        "pow of integers",
-        INTEGERS,
-        UnaryOperator.identity(),
-        Value::pow,
-        whole(ElementwiseRows::power));
-    add(
-        "add of bools",
-        List.of(DataType.BOOL),
-        UnaryOperator.identity(),
-        Value::add,
-        whole((a, b, _) -> a.max(b)));
-    add(
-        "mul of bools",
-        List.of(DataType.BOOL),
-        UnaryOperator.identity(),
-        Value::mul,
-        whole((a, b, _) -> a.min(b)));
+    add("pow of integers", INTEGERS, Value::pow, whole(ElementwiseRows::power));
+    add("add of bools", List.of(DataType.BOOL), Value::add, whole((a, b, _) -> a.max(b)));
+    add("mul of bools", List.of(DataType.BOOL), Value::mul, whole((a, b, _) -> a.min(b)));
     for (DataType target : ALL) {
       add(
           "cast to " + target,
@@ -130,13 +116,11 @@ final class ElementwiseRows {
     add(
         "truncDiv of integers",
         INTEGERS,
-        UnaryOperator.identity(),
         Value::truncDiv,
         whole((a, b, _) -> quotient(a, b, RoundingMode.DOWN)));
     add(
         "floorDiv of integers",
         INTEGERS,
-        UnaryOperator.identity(),
         Value::floorDiv,
         whole((a, b, _) -> quotient(a, b, RoundingMode.FLOOR)));
     numeric(
@@ -148,7 +132,6 @@ final class ElementwiseRows {
     add(
         "floorDiv of floats",
         FLOATS,
-        UnaryOperator.identity(),
         Value::floorDiv,
         (out, i, x, y) -> {
           double a = x.asDouble();
@@ -166,31 +149,23 @@ final class ElementwiseRows {
   }
 
   private void logic() {
-    add("and", EXACT, UnaryOperator.identity(), Value::and, whole((a, b, _) -> a.and(b)));
-    add("or", EXACT, UnaryOperator.identity(), Value::or, whole((a, b, _) -> a.or(b)));
-    add("xor", EXACT, UnaryOperator.identity(), Value::xor, whole((a, b, _) -> a.xor(b)));
-    add(
-        "not of integers",
-        INTEGERS,
-        UnaryOperator.identity(),
-        (a, _) -> a.not(),
-        whole((a, _, _) -> a.not()));
+    add("and", EXACT, Value::and, whole((a, b, _) -> a.and(b)));
+    add("or", EXACT, Value::or, whole((a, b, _) -> a.or(b)));
+    add("xor", EXACT, Value::xor, whole((a, b, _) -> a.xor(b)));
+    add("not of integers", INTEGERS, (a, _) -> a.not(), whole((a, _, _) -> a.not()));
     add(
         "not of bools",
         List.of(DataType.BOOL),
-        UnaryOperator.identity(),
         (a, _) -> a.not(),
         whole((a, _, _) -> a.flipBit(0)));
     add(
         "shiftLeft",
         INTEGERS,
-        UnaryOperator.identity(),
         Value::shiftLeft,
         whole((a, b, width) -> a.shiftLeft(count(b, width))));
     add(
         "shiftRight",
         INTEGERS,
-        UnaryOperator.identity(),
         Value::shiftRight,
         whole((a, b, width) -> a.shiftRight(count(b, width))));
     comparison("eq", Value::eq, order -> order == 0, false);
@@ -227,11 +202,10 @@ final class ElementwiseRows {
     function("acosh", Value::acosh, ulps, x -> 2 * References.asinh(Math.sqrt((x - 1) / 2)));
     function("atanh", Value::atanh, ulps, x -> (Math.log1p(x) - Math.log1p(-x)) / 2);
     function("erf", Value::erf, ulps, References::erf);
-    add("atan2", FLOATS, UnaryOperator.identity(), Value::atan2, real(ulps, Math::atan2));
+    add("atan2", FLOATS, Value::atan2, real(ulps, Math::atan2));
     add(
         "pow of floats",
         FLOATS,
-        UnaryOperator.identity(),
         Value::pow,
         real(ulps, (a, b) -> a == 1 || (a == -1 && Double.isInfinite(b)) ? 1 : Math.pow(a, b)));
   }
@@ -253,7 +227,6 @@ final class ElementwiseRows {
     add(
         name,
         NUMBERS,
-        UnaryOperator.identity(),
         op,
         (out, i, a, b) ->
             (a.type().isFloat() ? real(EXACTLY, onFloats) : whole(onIntegers))
@@ -276,7 +249,6 @@ final class ElementwiseRows {
     add(
         name,
         FLOATS,
-        UnaryOperator.identity(),
         (a, _) -> op.apply(a),
         (out, i, a, _) ->
             Row.expect(
@@ -287,8 +259,7 @@ final class ElementwiseRows {
                 Math.abs(a.asDouble())));
   }
 
-  private void test(
-      String name, UnaryOperator<Value> op, java.util.function.DoublePredicate holds) {
+  private void test(String name, UnaryOperator<Value> op, DoublePredicate holds) {
     add(
         name,
         ALL,
@@ -312,6 +283,12 @@ final class ElementwiseRows {
           boolean unordered = Double.isNaN(a.asDouble()) || Double.isNaN(b.asDouble());
           Row.expect(out, i, (unordered ? ofNan : ofOrder.test(order)) ? 1 : 0, EXACTLY, 0);
         });
+  }
+
+  /** Adds an op whose result has its operands' type. */
+  private void add(
+      String name, List<DataType> types, BinaryOperator<Value> op, Reference reference) {
+    add(name, types, type -> type, op, reference);
   }
 
   private void add(

@@ -18,7 +18,6 @@ import dev.jfuser.ir.SelectionOps;
 import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.SplittableRandom;
 import java.util.stream.LongStream;
@@ -26,7 +25,7 @@ import java.util.stream.Stream;
 
 /** The steps of a random graph that take several ops each. Their operand has at least one axis. */
 final class MotifSteps {
-  private static final int MOST_RANK = 5;
+
   private static final List<ScatterMode> MODES = List.of(ScatterMode.values());
 
   private final Draft draft;
@@ -107,7 +106,7 @@ final class MotifSteps {
     long missing = Math.max(0, (taps - 1L) * dilation + 1 - draft.size(x, axis));
     Value padded = x.pad(axis, random.nextInt(taps), missing + random.nextInt(taps), 0);
     Value windows = padded.windows(axis, taps, random.nextInt(1, 4), dilation);
-    int choice = random.nextInt(x.rank() < MOST_RANK ? 0 : 1, 6);
+    int choice = random.nextInt(x.rank() < Draft.MOST_RANK ? 0 : 1, 6);
     if (choice < 3 || x.type() == BOOL) {
       return choice == 0 ? windows : choice == 1 ? windows.max(axis + 1) : windows.mean(axis + 1);
     }
@@ -204,7 +203,7 @@ final class MotifSteps {
   }
 
   private Value viewChain(Value x) {
-    long elements = Arrays.stream(draft.evaluate(x.shape())).reduce(1, Math::multiplyExact);
+    long elements = draft.elements(x.shape());
     Value chain = x;
     for (int steps = elements == 0 ? 0 : random.nextInt(2, 21); steps > 0; steps--) {
       long wanted = random.nextLong(1, (long) Math.sqrt((double) elements) + 2);

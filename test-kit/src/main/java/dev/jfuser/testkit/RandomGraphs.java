@@ -25,7 +25,6 @@ import org.jspecify.annotations.Nullable;
  * well typed and index within range.
  */
 public final class RandomGraphs {
-  private static final int MOST_RANK = 5;
 
   private static final List<UnaryOperator<Value>> EXACT =
       List.of(
@@ -251,7 +250,7 @@ public final class RandomGraphs {
         yield x.permute(order.stream().mapToInt(Integer::intValue).toArray());
       }
       case 2, 3 -> reshape(x, axis, size);
-      case 4 -> x.rank() < MOST_RANK ? grow(x) : x.flatten(0, 1);
+      case 4 -> x.rank() < Draft.MOST_RANK ? grow(x) : x.flatten(0, 1);
       case 5, 6 -> slice(x, axis, size);
       case 7 -> {
         Object after = roomy && draft.oneIn(4) ? x.size(axis) : random.nextInt(roomy ? 4 : 2);
@@ -270,7 +269,7 @@ public final class RandomGraphs {
   private Value reshape(Value x, int axis, long size) {
     List<Size> shape = new ArrayList<>(x.shape());
     for (int factor : List.of(4, 3, 2)) {
-      if (size % factor == 0 && x.rank() < MOST_RANK && !draft.oneIn(3)) {
+      if (size % factor == 0 && x.rank() < Draft.MOST_RANK && !draft.oneIn(3)) {
         shape.set(axis, x.size(axis).div(factor));
         shape.add(axis + random.nextInt(2), Size.of(factor));
         return x.reshape(shape);
@@ -346,7 +345,7 @@ public final class RandomGraphs {
       case 2 ->
           x.indexAdd(axis, draft.indices(size, List.of(count)), draft.source(x.type(), shape));
       default -> {
-        boolean matrix = x.rank() < MOST_RANK && draft.room(x) >= 6 && draft.oneIn(3);
+        boolean matrix = x.rank() < Draft.MOST_RANK && draft.room(x) >= 6 && draft.oneIn(3);
         yield x.gather(
             axis, draft.indices(size, matrix ? List.of(Size.of(2), count) : List.of(count)));
       }

@@ -25,7 +25,10 @@ abstract class RowTable {
   static final int ROUNDED = 16;
 
   private static final double SCALE = 8;
-  static final long[][] SHAPES = {{3, 4, 19}, {3, 19, 5}, {19}, {4}, {3, 4, 5}};
+  static final long[] LIKE_X = {3, 4, 19};
+  static final long[] LIKE_Y = {3, 19, 5};
+  static final long[] LIKE_K = {3, 4, 5};
+  private static final long[][] SHAPES = {LIKE_X, LIKE_Y, {19}, {4}, LIKE_K};
 
   /** The operands as values of a fusion. */
   record Operands(Value x, Value y, Value u, Value v, Value k) {}
@@ -56,7 +59,7 @@ abstract class RowTable {
   }
 
   final void layer(String name, Function<Operands, Value> op, Formula formula) {
-    real(name, op, formula, SHAPES[0]);
+    real(name, op, formula, LIKE_X);
   }
 
   final void add(

@@ -47,7 +47,7 @@ final class SelectionRows extends RowTable {
           "sort" + way,
           o -> o.x().sort(-1, sign < 0).values(),
           (d, a, b, c) -> d.x(a, b, withRank(d.row(a, b), c, sign)),
-          SHAPES[0]);
+          LIKE_X);
       add(
           "argsort of columns" + way,
           ALL,
@@ -55,7 +55,7 @@ final class SelectionRows extends RowTable {
           EXACTLY,
           o -> o.y().argsort(1, sign < 0),
           (d, a, b, c) -> withRank(over(19, i -> d.y(a, i, c)).toArray(), b, sign),
-          SHAPES[1]);
+          LIKE_Y);
     }
     add(
         "topK",
@@ -99,12 +99,12 @@ final class SelectionRows extends RowTable {
         "cummax of rows",
         o -> o.x().cummax(-1),
         (d, a, b, c) -> over(c + 1, i -> d.x(a, b, i)).max().orElseThrow(),
-        SHAPES[0]);
+        LIKE_X);
     view(
         "cummin of columns",
         o -> o.y().cummin(1),
         (d, a, b, c) -> over(b + 1, i -> d.y(a, i, c)).min().orElseThrow(),
-        SHAPES[1]);
+        LIKE_Y);
     add(
         "cumprod",
         ALL,
@@ -112,7 +112,7 @@ final class SelectionRows extends RowTable {
         ROUNDED,
         o -> o.y().cumprod(2),
         (d, a, b, c) -> over(c + 1, i -> d.y(a, b, i)).reduce(1, (p, q) -> p * q),
-        SHAPES[1]);
+        LIKE_Y);
   }
 
   private void scatters() {
@@ -130,12 +130,12 @@ final class SelectionRows extends RowTable {
           int last = IntStream.range(0, 4).filter(i -> d.k(0, i, 0) == b).max().orElse(-1);
           return last < 0 ? d.y(a, b, c) : d.x(a, last, c);
         },
-        SHAPES[1]);
+        LIKE_Y);
     view(
         "updateSlice",
         o -> o.y().updateSlice(1, o.x().size(0), o.x().narrow(2, 0, 5)),
         (d, a, b, c) -> b >= 3 && b < 7 ? d.x(a, b - 3, c) : d.y(a, b, c),
-        SHAPES[1]);
+        LIKE_Y);
   }
 
   private void scatter(ScatterMode mode, int ulps, DoubleBinaryOperator combine) {
@@ -150,7 +150,7 @@ final class SelectionRows extends RowTable {
                 .filter(i -> d.k(a, b, i) == c)
                 .mapToDouble(i -> d.y(a, b, i))
                 .reduce(d.x(a, b, c), combine),
-        SHAPES[0]);
+        LIKE_X);
   }
 
   private void windows() {
@@ -193,7 +193,7 @@ final class SelectionRows extends RowTable {
         ROUNDED,
         o -> o.x().matmul(o.y(), Promotion.computing(o.x().type())),
         (d, a, b, c) -> dot(d.row(a, b), i -> d.y(a, i, c)),
-        SHAPES[4]);
+        LIKE_K);
     add(
         "matmul with zero points",
         INTEGERS,
@@ -205,7 +205,7 @@ final class SelectionRows extends RowTable {
                 .sub(131)
                 .matmul(o.y().cast(I32).sub(o.y().select(1, 0).cast(I32).unsqueeze(1))),
         (d, a, b, c) -> over(19, i -> (d.x(a, b, i) - 131) * (d.y(a, i, c) - d.y(a, 0, c))).sum(),
-        SHAPES[4]);
+        LIKE_K);
     add(
         "bitCast to integers",
         List.of(F32),
@@ -213,7 +213,7 @@ final class SelectionRows extends RowTable {
         EXACTLY,
         o -> o.x().bitCast(I32),
         (d, a, b, c) -> Float.floatToIntBits((float) d.x(a, b, c)),
-        SHAPES[0]);
+        LIKE_X);
     add(
         "bitCast of bytes",
         List.of(I8),
@@ -221,7 +221,7 @@ final class SelectionRows extends RowTable {
         EXACTLY,
         o -> o.x().bitCast(U8),
         (d, a, b, c) -> (int) d.x(a, b, c) & 0xff,
-        SHAPES[0]);
+        LIKE_X);
     add(
         "bitCast there and back",
         FLOATS,
@@ -235,6 +235,6 @@ final class SelectionRows extends RowTable {
               .bitCast(type);
         },
         (d, a, b, c) -> -d.x(a, b, c),
-        SHAPES[0]);
+        LIKE_X);
   }
 }

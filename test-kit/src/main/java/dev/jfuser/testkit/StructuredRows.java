@@ -112,9 +112,7 @@ final class StructuredRows extends RowTable {
         ROUNDED,
         o -> o.x().cumsum(-1),
         (d, a, b, c) -> over(c + 1, i -> d.x(a, b, i)).sum(),
-        3,
-        4,
-        19);
+        LIKE_X);
     add(
         "cumsum of columns",
         ALL,
@@ -122,9 +120,7 @@ final class StructuredRows extends RowTable {
         ROUNDED,
         o -> o.x().cumsum(1),
         (d, a, b, c) -> over(b + 1, i -> d.x(a, i, c)).sum(),
-        3,
-        4,
-        19);
+        LIKE_X);
     real(
         "std",
         o -> o.x().std(Axes.of(2), 0),
@@ -165,7 +161,7 @@ final class StructuredRows extends RowTable {
         3,
         76);
     view("expand", o -> o.v().unsqueeze(1).expand(2, -1, 7), (d, _, b, _) -> d.v(b), 2, 4, 7);
-    view("broadcast", o -> o.u().broadcast(o.x()), (d, _, _, c) -> d.u(c), 3, 4, 19);
+    view("broadcast", o -> o.u().broadcast(o.x()), (d, _, _, c) -> d.u(c), LIKE_X);
     view(
         "slice with a step",
         o -> o.x().slice(2, 2, -1, 3),
@@ -181,7 +177,7 @@ final class StructuredRows extends RowTable {
         4,
         4);
     view("select", o -> o.x().select(1, -1), (d, a, c, _) -> d.x(a, 3, c), 3, 19);
-    view("flip", o -> o.x().flip(2), (d, a, b, c) -> d.x(a, b, 18 - c), 3, 4, 19);
+    view("flip", o -> o.x().flip(2), (d, a, b, c) -> d.x(a, b, 18 - c), LIKE_X);
     view(
         "pad", o -> o.x().pad(2, 2, -3, 1), (d, a, b, c) -> c < 2 ? 1 : d.x(a, b, c - 2), 3, 4, 18);
     view(
@@ -191,8 +187,8 @@ final class StructuredRows extends RowTable {
         3,
         9,
         19);
-    view("triu", o -> o.x().triu(1), (d, a, b, c) -> c > b ? d.x(a, b, c) : 0, 3, 4, 19);
-    view("tril", o -> o.x().tril(-1), (d, a, b, c) -> c < b ? d.x(a, b, c) : 0, 3, 4, 19);
+    view("triu", o -> o.x().triu(1), (d, a, b, c) -> c > b ? d.x(a, b, c) : 0, LIKE_X);
+    view("tril", o -> o.x().tril(-1), (d, a, b, c) -> c < b ? d.x(a, b, c) : 0, LIKE_X);
     add(
         "iota and full",
         NUMBERS,
@@ -214,16 +210,12 @@ final class StructuredRows extends RowTable {
         "gather",
         o -> o.y().select(0, 1).gather(0, o.k().select(2, 0)),
         (d, a, b, c) -> d.y(1, d.k(a, b, 0), c),
-        3,
-        4,
-        5);
+        LIKE_K);
     view(
         "takeAlongAxis",
         o -> o.x().takeAlongAxis(2, o.k()),
         (d, a, b, c) -> d.x(a, b, d.k(a, b, c)),
-        3,
-        4,
-        5);
+        LIKE_K);
     add(
         "scatterAdd",
         ALL,
@@ -231,9 +223,7 @@ final class StructuredRows extends RowTable {
         ROUNDED,
         o -> o.x().scatterAdd(2, o.k(), o.y().narrow(1, 0, 4)),
         (d, a, b, c) -> d.x(a, b, c) + over(5, i -> d.k(a, b, i) == c ? d.y(a, b, i) : 0).sum(),
-        3,
-        4,
-        19);
+        LIKE_X);
     add(
         "indexAdd",
         ALL,
@@ -241,9 +231,7 @@ final class StructuredRows extends RowTable {
         ROUNDED,
         o -> o.y().indexAdd(1, o.k().select(0, 0).select(1, 0), o.x().narrow(2, 0, 5)),
         (d, a, b, c) -> d.y(a, b, c) + over(4, i -> d.k(0, i, 0) == b ? d.x(a, i, c) : 0).sum(),
-        3,
-        19,
-        5);
+        LIKE_Y);
   }
 
   private void products() {
@@ -251,23 +239,17 @@ final class StructuredRows extends RowTable {
         "batched matmul",
         o -> o.x().matmul(o.y()),
         (d, a, b, c) -> dot(d.row(a, b), i -> d.y(a, i, c)),
-        3,
-        4,
-        5);
+        LIKE_K);
     product(
         "matmul by a matrix",
         o -> o.x().matmul(o.y().select(0, 2)),
         (d, a, b, c) -> dot(d.row(a, b), i -> d.y(2, i, c)),
-        3,
-        4,
-        5);
+        LIKE_K);
     product(
         "matmul of a matrix",
         o -> o.x().select(0, 1).matmul(o.y()),
         (d, a, b, c) -> dot(d.row(1, b), i -> d.y(a, i, c)),
-        3,
-        4,
-        5);
+        LIKE_K);
     product(
         "matmul by a vector",
         o -> o.x().matmul(o.u()),
@@ -295,16 +277,12 @@ final class StructuredRows extends RowTable {
         "attention",
         o -> o.x().attention(o.y().transpose(1, 2), o.y().narrow(1, 0, 5), o.u().narrow(0, 0, 5)),
         (d, a, b, c) -> attend(d, a, b, c, d::u),
-        3,
-        4,
-        5);
+        LIKE_K);
     real(
         "causalAttention",
         o -> o.x().causalAttention(o.y().transpose(1, 2), o.y().narrow(1, 0, 5)),
         (d, a, b, c) -> attend(d, a, b, c, j -> j <= b ? 0 : Double.NEGATIVE_INFINITY),
-        3,
-        4,
-        5);
+        LIKE_K);
   }
 
   private void layers() {

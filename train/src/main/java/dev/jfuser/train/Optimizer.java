@@ -16,13 +16,13 @@ public final class Optimizer {
   private final Recipe recipe;
 
   private Optimizer(double learningRate, Recipe recipe) {
-    this.learningRate = checkedRate(learningRate);
+    this.learningRate = Checks.notNegative("the learning rate", learningRate);
     this.recipe = recipe;
   }
 
   /** Returns stochastic gradient descent, with a momentum from 0, for none, to below 1. */
   public static Optimizer sgd(double learningRate, double momentum) {
-    return new Optimizer(learningRate, Recipe.of(new Sgd(checkedDecay("momentum", momentum))));
+    return new Optimizer(learningRate, Recipe.of(new Sgd(Checks.belowOne("momentum", momentum))));
   }
 
   /** Returns Adam with betas 0.9 and 0.999 and epsilon 1e-8. */
@@ -37,7 +37,8 @@ public final class Optimizer {
     }
     return new Optimizer(
         learningRate,
-        Recipe.of(new Adam(checkedDecay("beta1", beta1), checkedDecay("beta2", beta2), epsilon)));
+        Recipe.of(
+            new Adam(Checks.belowOne("beta1", beta1), Checks.belowOne("beta2", beta2), epsilon)));
   }
 
   /**
@@ -54,10 +55,7 @@ public final class Optimizer {
    * @param decays tells by its name whether a parameter decays, so that biases can be left out
    */
   public Optimizer withWeightDecay(double weightDecay, Predicate<String> decays) {
-    if (!(weightDecay >= 0 && Double.isFinite(weightDecay))) {
-      throw new IllegalArgumentException(
-          "the weight decay must be finite and not negative, got " + weightDecay);
-    }
+    Checks.notNegative("the weight decay", weightDecay);
     return new Optimizer(
         learningRate,
         new Recipe(
@@ -89,20 +87,5 @@ public final class Optimizer {
 
   Recipe recipe() {
     return recipe;
-  }
-
-  static double checkedRate(double rate) {
-    if (!(rate >= 0 && Double.isFinite(rate))) {
-      throw new IllegalArgumentException(
-          "the learning rate must be finite and not negative, got " + rate);
-    }
-    return rate;
-  }
-
-  private static double checkedDecay(String name, double decay) {
-    if (!(decay >= 0 && decay < 1)) {
-      throw new IllegalArgumentException(name + " must be from 0 to below 1, got " + decay);
-    }
-    return decay;
   }
 }

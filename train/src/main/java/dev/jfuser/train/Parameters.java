@@ -63,22 +63,13 @@ public final class Parameters implements AutoCloseable {
 
   /** Adds a parameter whose elements start uniform between minus and plus the bound. */
   public void addUniform(String name, DataType type, double bound, long... shape) {
-    if (!(bound >= 0 && Double.isFinite(bound))) {
-      throw new IllegalArgumentException(
-          "parameter '" + name + "': the bound must be finite and not negative, got " + bound);
-    }
+    Checks.notNegative("parameter '" + name + "': the bound", bound);
     addDrawn(name, type, shape, () -> bound * (2 * random.nextDouble() - 1));
   }
 
   /** Adds a parameter whose elements start normal, with a mean of 0. */
   public void addNormal(String name, DataType type, double deviation, long... shape) {
-    if (!(deviation >= 0 && Double.isFinite(deviation))) {
-      throw new IllegalArgumentException(
-          "parameter '"
-              + name
-              + "': the deviation must be finite and not negative, got "
-              + deviation);
-    }
+    Checks.notNegative("parameter '" + name + "': the deviation", deviation);
     addDrawn(name, type, shape, () -> deviation * random.nextGaussian());
   }
 
@@ -120,7 +111,11 @@ public final class Parameters implements AutoCloseable {
 
   /**
    * Adds a model's ops to a fusion, as {@link Fusion#call} does, and returns the model's outputs.
-   * Those of its inputs that are parameters become the fusion's too, and the data go to the others.
+   * Those of its inputs that are parameters become the fusion's too, and the data go to the others,
+   * in order.
+   *
+   * @param fusion gains the ops
+   * @param model is left as it is
    */
   public List<Value> call(Fusion fusion, Fusion model, Value... data) {
     List<Value> arguments =
@@ -130,8 +125,8 @@ public final class Parameters implements AutoCloseable {
 
   /**
    * Returns a new fusion in which those of a model's inputs that are parameters are constants, with
-   * copies of their present values. It serves a tuned model as fast as any other, and outlives
-   * this.
+   * copies of their present values, so that a tuned model is served as fast as any other. The
+   * caller closes it, and it outlives these parameters.
    */
   public Fusion freeze(Fusion model) {
     return Fusion.define(

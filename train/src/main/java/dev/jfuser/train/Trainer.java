@@ -91,7 +91,7 @@ public final class Trainer implements AutoCloseable {
 
   /** Sets the learning rate of later steps. It compiles nothing. */
   public void setLearningRate(double rate) {
-    program.setLearningRate(Optimizer.checkedRate(rate));
+    program.setLearningRate(Checks.notNegative("the learning rate", rate));
   }
 
   /** Compiles and describes the programs for dense data with these named sizes. It runs nothing. */

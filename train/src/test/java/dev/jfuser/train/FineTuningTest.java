@@ -29,13 +29,14 @@ class FineTuningTest {
     BiFunction<String, Integer, Tensor> batch =
         (name, step) ->
             requireNonNull(reference.get(name)).slice(0, step % 4, step % 4 + 1).reshape(3, 7);
-    Onnx.Trainable bert =
-        Onnx.loadTrainable(
-            resource("model.onnx"),
-            name -> name.startsWith("bert.encoder.layer.1.") || name.startsWith("classifier."));
-    assertThat(bert.weights()).hasSize(18);
-    try (var runtime = FusionRuntime.from("cacheDir=none");
+    try (Onnx.Trainable bert =
+            Onnx.loadTrainable(
+                resource("model.onnx"),
+                name ->
+                    name.startsWith("bert.encoder.layer.1.") || name.startsWith("classifier."));
+        var runtime = FusionRuntime.from("cacheDir=none");
         var parameters = new Parameters(runtime, 0)) {
+      assertThat(bert.weights()).hasSize(18);
       bert.weights().forEach(parameters::add);
       Model model =
           (f, _) -> {

@@ -57,9 +57,7 @@ public final class Checkpoint {
 
   /** Returns the name of each tensor's shard. */
   private static Map<String, String> weightMap(Path index) throws IOException {
-    if (Files.exists(index) && !Files.isRegularFile(index)) {
-      throw new IOException(index + ": it is not a regular file");
-    }
+    SafetensorsReader.checkRegular(index);
     if (Files.size(index) > Header.MOST_BYTES) {
       throw new IllegalArgumentException(
           index + ": an index may have at most " + Header.MOST_BYTES + " bytes");

@@ -31,9 +31,7 @@ final class SafetensorsReader {
 
   /** Returns the tensors whose names are wanted. */
   static Map<String, Tensor> read(Path file, Predicate<String> wanted) throws IOException {
-    if (Files.exists(file) && !Files.isRegularFile(file)) {
-      throw new IOException(file + ": it is not a regular file");
-    }
+    checkRegular(file);
     try (FileChannel channel = FileChannel.open(file)) {
       List<Header.Entry> entries = Header.parse(headerText(channel));
       checkCoverage(entries, channel.size() - channel.position());
@@ -44,6 +42,13 @@ final class SafetensorsReader {
       throw named;
     } catch (IOException e) {
       throw new IOException(file + ": " + e.getMessage(), e);
+    }
+  }
+
+  /** Refuses a folder, and a pipe or a device, on which a read could wait for ever. */
+  static void checkRegular(Path file) throws IOException {
+    if (Files.exists(file) && !Files.isRegularFile(file)) {
+      throw new IOException(file + ": it is not a regular file");
     }
   }
 

@@ -3,59 +3,39 @@ package dev.jfuser.train.internal;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.tensor.HostAccess;
 import dev.jfuser.ir.internal.tensor.Tensors;
+import dev.jfuser.ir.internal.text.AtomicFiles;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
-import java.nio.channels.FileChannel;
 import java.nio.charset.StandardCharsets;
-import java.nio.file.AccessDeniedException;
-import java.nio.file.FileSystemException;
-import java.nio.file.Files;
-import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
-import java.nio.file.StandardCopyOption;
-import java.nio.file.StandardOpenOption;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.UUID;
 
-/** Writes a safetensors file beside its place, forces it to the disk, and renames it. */
+/** Writes a safetensors file. */
 public final class SafetensorsWriter {
   private SafetensorsWriter() {}
 
   public static void write(Path file, Map<String, Tensor> tensors) throws IOException {
     List<Header.Entry> entries = layOut(tensors);
     byte[] header = header(entries);
-    if (Files.exists(file) && !Files.isRegularFile(file)) {
-      throw new IOException("cannot write " + file + ": it exists and is not a regular file");
-    }
-    Path partial = file.resolveSibling("." + UUID.randomUUID() + ".tmp");
-    try {
-      try (FileChannel channel =
-          FileChannel.open(partial, StandardOpenOption.CREATE_NEW, StandardOpenOption.WRITE)) {
-        Transfer writer = channel::write;
-        writer.moveAll(MemorySegment.ofArray(header));
-        for (Header.Entry entry : entries) {
-          try (Tensor dense = Objects.requireNonNull(tensors.get(entry.name())).copy();
-              HostAccess access = Tensors.open(dense)) {
-            writer.moveAll(access.dense());
+    AtomicFiles.replace(
+        file,
+        channel -> {
+          Transfer writer = channel::write;
+          writer.moveAll(MemorySegment.ofArray(header));
+          for (Header.Entry entry : entries) {
+            try (Tensor dense = Objects.requireNonNull(tensors.get(entry.name())).copy();
+                HostAccess access = Tensors.open(dense)) {
+              writer.moveAll(access.dense());
+            }
           }
-        }
-        channel.force(true);
-      }
-      Files.move(partial, file, StandardCopyOption.ATOMIC_MOVE);
-    } catch (IOException e) {
-      throw new IOException("cannot write " + file + ": " + reason(e), e);
-    } finally {
-      if (Files.exists(partial)) {
-        Files.delete(partial);
-      }
-    }
+        });
   }
 
   /** The widest types go first, so that each tensor is aligned for a reader that maps the file. */
@@ -90,14 +70,5 @@ public final class SafetensorsWriter {
     Arrays.fill(bytes, (byte) ' ');
     ByteBuffer.wrap(bytes).order(ByteOrder.LITTLE_ENDIAN).putLong(padded).put(json);
     return bytes;
-  }
-
-  private static String reason(IOException problem) {
-    return switch (problem) {
-      case NoSuchFileException _ -> "its folder does not exist";
-      case AccessDeniedException _ -> "permission denied";
-      case FileSystemException e -> String.valueOf(e.getReason());
-      default -> String.valueOf(problem.getMessage());
-    };
   }
 }

@@ -65,9 +65,10 @@ public final class IndexRanges {
 
   /** Returns the axis of a gather or a scatter, or else -1. */
   private static int indexedAxis(Node node) {
-    return node.op() instanceof Op.Gather gather
-        ? gather.axis()
-        : node.op() instanceof Op.Scatter scatter ? scatter.axis() : -1;
+    if (node.op() instanceof Op.Gather gather) {
+      return gather.axis();
+    }
+    return node.op() instanceof Op.Scatter scatter ? scatter.axis() : -1;
   }
 
   private long widen(Op.Input input, Set<Node> provable) {

@@ -3,6 +3,7 @@ package dev.jfuser.ir.internal.compose;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
+import java.math.BigInteger;
 
 /** What an elementwise op takes: a node, or a Java number, which has no say in a type's width. */
 public sealed interface Operand {
@@ -24,7 +25,7 @@ public sealed interface Operand {
   static Literal literal(Number number) {
     return switch (number) {
       case Long _, Integer _, Short _, Byte _ -> Literal.of(DataType.I64, number.longValue());
-      case java.math.BigInteger big -> Literal.of(DataType.I64, big.longValueExact());
+      case BigInteger big -> Literal.of(DataType.I64, big.longValueExact());
       default -> Literal.of(DataType.F64, number.doubleValue());
     };
   }

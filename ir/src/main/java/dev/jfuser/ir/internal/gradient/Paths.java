@@ -7,7 +7,6 @@ import dev.jfuser.ir.internal.graph.Op;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
-import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.Stream;
@@ -71,12 +70,9 @@ final class Paths {
     if (op instanceof Op.Input input) {
       return "input '" + input.name() + "', which is " + node.describe();
     }
-    Object name =
-        op instanceof Op.Binary binary
-            ? binary.op()
-            : op instanceof Op.Unary unary ? unary.op() : op.getClass().getSimpleName();
+
     return "'"
-        + name.toString().toLowerCase(Locale.ROOT)
+        + op.title()
         + "' ("
         + requireNonNullElse(node.label(), node.name())
         + (op instanceof Op.Nested ? ")" : "), which gives " + node.describe());

@@ -10,7 +10,6 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.EnumSet;
 import java.util.List;
-import java.util.Locale;
 import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
@@ -414,17 +413,6 @@ final class Inference {
   }
 
   private String name() {
-    if (op instanceof Op.Input input) {
-      return "input '" + input.name() + "'";
-    }
-    String name = op.getClass().getSimpleName();
-    if (op instanceof Op.Unary unary) {
-      name = unary.op().name();
-    } else if (op instanceof Op.Binary binary) {
-      name = binary.op().name();
-    } else if (op instanceof Op.Reduce reduce) {
-      name = reduce.op().name();
-    }
-    return name.toLowerCase(Locale.ROOT);
+    return op instanceof Op.Input input ? "input '" + input.name() + "'" : op.title();
   }
 }

@@ -94,11 +94,6 @@ public final class Node extends Statement {
     return label;
   }
 
-  /** Returns whether this is its graph's {@link Graph#magicZero}. */
-  public boolean isMagicZero() {
-    return special == Special.MAGIC_ZERO;
-  }
-
   /** Returns whether this applies the function. */
   public boolean is(BinaryOp function) {
     return op instanceof Op.Binary binary && binary.op() == function;

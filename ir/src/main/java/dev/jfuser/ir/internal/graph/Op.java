@@ -4,6 +4,7 @@ import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.size.Poly;
 import java.util.List;
+import java.util.Locale;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -13,6 +14,19 @@ import org.jspecify.annotations.Nullable;
  * equal as expressions, and casts and {@link Expand} are explicit. Axes count from 0.
  */
 public sealed interface Op {
+  /** Returns what messages call this: its function if it applies one, and otherwise its kind. */
+  default String title() {
+    String name = getClass().getSimpleName();
+    if (this instanceof Unary unary) {
+      name = unary.op().name();
+    } else if (this instanceof Binary binary) {
+      name = binary.op().name();
+    } else if (this instanceof Reduce reduce) {
+      name = reduce.op().name();
+    }
+    return name.toLowerCase(Locale.ROOT);
+  }
+
   /** A primitive with no operands. */
   sealed interface Source extends Op {}
 

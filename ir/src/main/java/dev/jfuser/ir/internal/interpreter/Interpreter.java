@@ -9,7 +9,6 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.SizeBinding;
 import dev.jfuser.ir.internal.graph.Specializer;
 import java.util.List;
-import java.util.function.Function;
 import java.util.function.Supplier;
 
 /**
@@ -39,7 +38,7 @@ public final class Interpreter {
     try {
       return runAsItIs(graph, inputs, seed, offset);
     } catch (IllegalArgumentException refusal) {
-      return runFallback(graph, refusal, plainer -> run(plainer, inputs, seed, offset));
+      return runFallback(graph, inputs, seed, offset, refusal);
     }
   }
 
@@ -58,14 +57,14 @@ public final class Interpreter {
 
   /** A fallback knows nothing of inputs or outputs that were added to the graph after it. */
   private static List<Tensor> runFallback(
-      Graph graph, IllegalArgumentException refusal, Function<Graph, List<Tensor>> run) {
+      Graph graph, List<Tensor> inputs, long seed, long offset, IllegalArgumentException refusal) {
     Supplier<Graph> fallback = graph.fallback();
     if (fallback != null) {
       try (Graph plainer = fallback.get()) {
         Fusion a = Internals.fusion(graph);
         Fusion b = Internals.fusion(plainer);
         if (a.inputNames().equals(b.inputNames()) && a.outputNames().equals(b.outputNames())) {
-          return run.apply(plainer);
+          return run(plainer, inputs, seed, offset);
         }
       } catch (IllegalArgumentException again) {
         refusal.addSuppressed(again);

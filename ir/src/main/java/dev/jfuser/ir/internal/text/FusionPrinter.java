@@ -7,17 +7,16 @@ import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.graph.Requirement;
+import java.io.BufferedWriter;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.io.Writer;
-import java.nio.file.Files;
+import java.nio.channels.Channels;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
-import java.nio.file.StandardCopyOption;
-import java.nio.file.StandardOpenOption;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
-import java.util.UUID;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
@@ -51,17 +50,13 @@ public final class FusionPrinter {
 
   /** Replaces the file at once, or leaves it as it was. */
   public static void write(Graph graph, Path file) throws IOException {
-    Path partial = file.resolveSibling("." + UUID.randomUUID() + ".tmp");
-    try {
-      try (Writer writer = Files.newBufferedWriter(partial, StandardOpenOption.CREATE_NEW)) {
-        new FusionPrinter(graph, writer).print();
-      }
-      Files.move(partial, file, StandardCopyOption.ATOMIC_MOVE);
-    } catch (IOException e) {
-      throw new IOException("cannot write " + file + ": " + e, e);
-    } finally {
-      Files.deleteIfExists(partial);
-    }
+    AtomicFiles.replace(
+        file,
+        channel -> {
+          Writer writer = new BufferedWriter(Channels.newWriter(channel, StandardCharsets.UTF_8));
+          new FusionPrinter(graph, writer).print();
+          writer.flush();
+        });
   }
 
   static String sign(Requirement.Kind kind) {

@@ -1,7 +1,9 @@
 package dev.jfuser.ir.internal.text;
 
+import java.util.HexFormat;
 import java.util.Locale;
 import java.util.Set;
+import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 
 /** How names are spelt in the text form and in its messages. */
@@ -13,8 +15,7 @@ final class Names {
   static final int MAX_LENGTH = 1 << 20;
 
   private static final int SHOWN_LENGTH = 60;
-  private static final java.util.regex.Pattern PLAIN =
-      java.util.regex.Pattern.compile("[A-Za-z_][A-Za-z0-9_.]*");
+  private static final Pattern PLAIN = Pattern.compile("[A-Za-z_][A-Za-z0-9_.]*");
 
   private Names() {}
 
@@ -66,7 +67,7 @@ final class Names {
     return visible
         ? text
         : text.chars()
-            .mapToObj(unit -> "\\u" + java.util.HexFormat.of().toHexDigits((char) unit))
+            .mapToObj(unit -> "\\u" + HexFormat.of().toHexDigits((char) unit))
             .collect(Collectors.joining());
   }
 }

@@ -12,6 +12,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Function;
 import java.util.function.Supplier;
 
 /** The values that a text has named so far, and the meaning of its expressions. */
@@ -98,21 +99,29 @@ final class Scope {
   }
 
   private static Value apply(Token sign, Object left, Object right) {
-    String op = sign.text();
     if (left instanceof Value a && right instanceof Value b) {
-      return op.equals("+")
-          ? a.add(b)
-          : op.equals("-") ? a.sub(b) : op.equals("*") ? a.mul(b) : a.div(b);
+      return bySign(sign, a::add, a::sub, a::mul, a::div, b);
     } else if (left instanceof Value a && right instanceof Number b) {
-      return op.equals("+")
-          ? a.add(b)
-          : op.equals("-") ? a.sub(b) : op.equals("*") ? a.mul(b) : a.div(b);
+      return bySign(sign, a::add, a::sub, a::mul, a::div, b);
     } else if (left instanceof Number a && right instanceof Value b) {
-      return op.equals("+")
-          ? b.add(a)
-          : op.equals("-") ? b.rsub(a) : op.equals("*") ? b.mul(a) : b.rdiv(a);
+      return bySign(sign, b::add, b::rsub, b::mul, b::rdiv, a);
     }
-    throw sign.place().error("one side of '" + op + "' must be a tensor value");
+    throw sign.place().error("one side of '" + sign.text() + "' must be a tensor value");
+  }
+
+  private static <T, R> R bySign(
+      Token sign,
+      Function<T, R> plus,
+      Function<T, R> minus,
+      Function<T, R> times,
+      Function<T, R> over,
+      T operand) {
+    return switch (sign.text()) {
+      case "+" -> plus.apply(operand);
+      case "-" -> minus.apply(operand);
+      case "*" -> times.apply(operand);
+      default -> over.apply(operand);
+    };
   }
 
   /** Returns the sizes of a list, or of {@code shape(x)}. */
@@ -171,11 +180,7 @@ final class Scope {
       }
       result =
           Limits.checkSize(
-              sign.is("+")
-                  ? result.plus(operand)
-                  : sign.is("-")
-                      ? result.minus(operand)
-                      : sign.is("*") ? result.times(operand) : result.floorDiv(operand));
+              bySign(sign, result::plus, result::minus, result::times, result::floorDiv, operand));
     }
     return result;
   }

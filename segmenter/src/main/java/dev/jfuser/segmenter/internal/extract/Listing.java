@@ -71,15 +71,13 @@ public final class Listing {
   private static String primitive(Op op) {
     String name =
         switch (op) {
-          case Op.Unary o -> o.op().name();
-          case Op.Binary o -> o.op().name();
           case Op.Reduce o -> "reduce_" + o.op() + o.axes();
           case Op.Permute o -> "permute" + o.order();
           case Op.SizeValue o -> "size[" + o.size() + "]";
           case Op.Scan o -> "scan_" + o.op();
           case Op.Scatter o -> "scatter_" + o.op();
           case Op.Source _, Op.Elementwise _, Op.View _, Op.Sort _, Op.Control _, Op.Matmul _ ->
-              op.getClass().getSimpleName();
+              op.title();
         };
     return name.toLowerCase(Locale.ROOT);
   }
