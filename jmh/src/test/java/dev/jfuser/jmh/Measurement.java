@@ -20,12 +20,12 @@ import org.openjdk.jmh.runner.options.TimeValue;
 import org.openjdk.jmh.runner.options.VerboseMode;
 
 /**
- * The median, over JMH's iterations, of one entrant's time and heap allocation for each call.
+ * One entrant's cost for each call.
  *
- * @param spread half the distance between the times' quartiles, as a share of their median
+ * @param times in seconds, one for each round of turns
+ * @param bytes the median of its heap allocation
  */
-record Measurement(Row.Entrant entrant, double seconds, double spread, double bytes) {
-
+record Measurement(Row.Entrant entrant, List<Double> times, double bytes) {
   /**
    * How a row is run.
    *
@@ -37,10 +37,26 @@ record Measurement(Row.Entrant entrant, double seconds, double spread, double by
       return switch (row.group()) {
         case CallRows.GROUP -> new Pace(row.callers() > Row.THREADS ? 20 : 5, 9, 0, 300);
         case CompilerRows.GROUP -> new Pace(2, 3, 0, 300);
-        case ModelRows.MODELS -> new Pace(1, 7, 100, 150);
+        case ModelRows.MODELS -> new Pace(2, 9, 100, 150);
         default -> new Pace(1, 7, 100, 40);
       };
     }
+  }
+
+  double seconds() {
+    return median(times.stream());
+  }
+
+  /** Returns half the distance between the times' quartiles, as a share of their median. */
+  double spread() {
+    List<Double> sorted = times.stream().sorted().toList();
+    return (sorted.get(sorted.size() * 3 / 4) - sorted.get(sorted.size() / 4)) / 2 / seconds();
+  }
+
+  /** Returns this time over another's. Turns of one round are compared, so drift cancels. */
+  double over(Measurement other) {
+    return median(
+        IntStream.range(0, times.size()).mapToObj(i -> times.get(i) / other.times.get(i)));
   }
 
   /** Measures a row's entrants, in their order. */
@@ -56,13 +72,9 @@ record Measurement(Row.Entrant entrant, double seconds, double spread, double by
   }
 
   private static Measurement of(Row.Entrant entrant, List<IterationResult> results) {
-    List<Double> times =
-        results.stream().map(result -> 1 / result.getPrimaryResult().getScore()).sorted().toList();
-    double seconds = median(times.stream());
     return new Measurement(
         entrant,
-        seconds,
-        (times.get(times.size() * 3 / 4) - times.get(times.size() / 4)) / 2 / seconds,
+        results.stream().map(result -> 1 / result.getPrimaryResult().getScore()).toList(),
         median(
             results.stream()
                 .map(result -> result.getSecondaryResults().get("gc.alloc.rate.norm"))

@@ -42,16 +42,22 @@ final class OperatorRows {
     List<Row> rows = new ArrayList<>();
     for (Operator operator : operators()) {
       long odd = operator.name.startsWith("Rotary") ? 1022 : 1021;
-      rows.add(row(operator, 1, 1024));
+      rows.add(besideOdd(operator, 1, odd));
       rows.add(row(operator, 1, odd));
       rows.add(
-          row(operator, 64, 1024)
+          besideOdd(operator, 64, odd)
               .with(
                   new Row.Entrant(
                       BF16, 1, BF16_TOLERANCE, () -> jfuser(operator, DataType.BF16, 64, 1024))));
       rows.add(row(operator, 64, odd));
     }
     return rows;
+  }
+
+  /** Two rows run in two JVMs, so the round width is also compared with the odd one in its own. */
+  private static Row besideOdd(Operator operator, long batch, long odd) {
+    return row(operator, batch, 1024)
+        .beside("rows of " + odd, () -> jfuser(operator, DataType.F32, batch, odd));
   }
 
   private static List<Operator> operators() {

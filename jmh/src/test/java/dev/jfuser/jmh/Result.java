@@ -19,7 +19,7 @@ record Result(Row row, List<Measurement> measurements) {
   Optional<Double> speedUp() {
     return measurements.stream()
         .filter(measurement -> measurement.entrant().isPeer())
-        .map(peer -> peer.seconds() / own().seconds())
+        .map(peer -> peer.over(own()))
         .min(Double::compare);
   }
 }

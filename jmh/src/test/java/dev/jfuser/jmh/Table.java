@@ -52,7 +52,7 @@ final class Table {
                         .formatted(
                             other.entrant().name(),
                             cost.apply(other),
-                            times(other.seconds() / result.own().seconds())))
+                            times(other.over(result.own()))))
             .collect(Collectors.joining("; "));
     return String.join(
             " | ",
@@ -76,10 +76,7 @@ final class Table {
                     rows.stream()
                         .flatMap(
                             result ->
-                                result
-                                    .of(OperatorRows.BF16)
-                                    .map(half -> result.own().seconds() / half.seconds())
-                                    .stream()))));
+                                result.of(OperatorRows.BF16).map(result.own()::over).stream()))));
   }
 
   private static double geometricMean(Stream<Double> ratios) {
