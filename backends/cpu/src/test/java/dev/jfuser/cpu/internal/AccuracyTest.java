@@ -92,6 +92,18 @@ class AccuracyTest {
     assertThat(worst).as(where).isLessThanOrEqualTo(4);
   }
 
+  /** GELU adds 1 to it, and must then be 0 for a large negative number. */
+  @ParameterizedTest
+  @MethodSource("machines")
+  void erfReachesOne(Isa isa) {
+    try (Arena arena = Arena.ofConfined();
+        Compiled kernel = new Compiled(isa, kernel(UnaryOp.ERF, DataType.F32))) {
+      MemorySegment data = arena.allocateFrom(JAVA_FLOAT, 4, -4, 1e30f, Float.NEGATIVE_INFINITY);
+      kernel.run(List.of(data, data), 4);
+      assertThat(data.toArray(JAVA_FLOAT)).containsExactly(1, -1, 1, -1);
+    }
+  }
+
   @ParameterizedTest
   @EnumSource(names = {"SIN", "COS", "TAN"})
   void keepsItsAccuracyBesideMultiplesOfHalfPi(UnaryOp op) {

@@ -97,6 +97,30 @@ class SchedulesTest {
               (_, x) -> x.scatterAdd(0, x.abs().cast(DataType.I64), x)),
           GATHER,
           new Case(
+              "borders on two axes",
+              DataType.I32,
+              5,
+              37,
+              (_, x) -> {
+                Value tall = x.slice(0, 1, 3).flip(0).concat(0, x);
+                return tall.concat(1, tall.slice(1, 0, 2).flip(1));
+              }),
+          new Case(
+              "gather from afar",
+              DataType.F32,
+              3,
+              211,
+              (f, x) ->
+                  x.takeAlongAxis(1, f.iota("columns").mul(x.abs().cast(DataType.I64)).mod(211))),
+          new Case(
+              "gather of rising indices",
+              DataType.F32,
+              3,
+              211,
+              (f, x) ->
+                  x.takeAlongAxis(
+                      1, f.iota("columns").mul(2).add(x.eq(4).cast(DataType.I64).mul(2)).mod(211))),
+          new Case(
               "interleaved by three",
               DataType.U8,
               3,
@@ -116,6 +140,30 @@ class SchedulesTest {
               11 * 20,
               (_, x) -> windows(x, 20, 0).mul(windows(x, 20, 1)).sum(2, 4)),
           new Case("pool", DataType.I8, 6, 14 * 17, (_, x) -> windows(x, 17, -9).max(2, 4)),
+          new Case(
+              "pool of planes",
+              DataType.F32,
+              13,
+              21,
+              (_, x) -> windows(x.div(x.flip(1)), 1, -2).max(2, 4)),
+          new Case(
+              "two paddings of one load",
+              DataType.F32,
+              6,
+              9 * 16,
+              (_, x) -> windows(x, 16, 0).sum(2, 4).add(windows(x, 16, -1).min(2, 4))),
+          new Case(
+              "pool of wide pixels",
+              DataType.F64,
+              3,
+              9 * 700,
+              (_, x) -> windows(x, 700, 3).max(2, 4)),
+          new Case(
+              "few rows of columns",
+              DataType.F32,
+              43,
+              83,
+              (_, x) -> x.sub(x.max(Axes.keep(0))).sum(0)),
           new Case("pool of long rows", DataType.F32, 7, 300, (_, x) -> windows(x, 1, 1).sum(2, 4)),
           new Case(
               "unaligned long rows",

@@ -66,9 +66,7 @@ final class DeadCode {
     return List.copyOf(kept.reversed());
   }
 
-  private void need(Reg... regs) {
-    for (Reg reg : regs) {
-      needed.set(reg.id());
-    }
+  private void need(Reg reg) {
+    needed.set(reg.id());
   }
 }

@@ -1,7 +1,6 @@
 package dev.jfuser.compile.internal.bounds;
 
 import dev.jfuser.compile.internal.executable.IndexGuard;
-import dev.jfuser.compile.internal.kernel.IndexWidth;
 import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.size.Interval;
@@ -31,57 +30,26 @@ public final class IndexBounds {
     return guard;
   }
 
-  /** Returns the narrowest width that is proved enough, given the kernel's parameters. */
-  public IndexWidth width(long[] parameters) {
-    return guard.isNarrow(parameters) ? IndexWidth.BITS_32 : IndexWidth.BITS_64;
+  /**
+   * Returns the deciding expression with its interval: the first that may not fit in 32 bits, or
+   * else the one that comes nearest. For example, {@code i9 = (i0 * 1024) + i4 is in [0, 8191]}.
+   */
+  public String reason(long[] parameters) {
+    Interval[] values = guard.evaluate(IndexGuard.points(parameters));
+    if (values.length == 0) {
+      return "the kernel has no indices";
+    }
+    int deciding = 0;
+    for (int i = 1; i < values.length && INT32.contains(values[deciding]); i++) {
+      if (reach(values[i]) > reach(values[deciding])) {
+        deciding = i;
+      }
+    }
+    Interval value = values[deciding];
+    return program.text(deciding) + (value.equals(Interval.ALL) ? " is " : " is in ") + value;
   }
 
-  /** As {@link #width}, with the reason on demand. It keeps the array, which must not change. */
-  public Proof proof(long[] parameters) {
-    return new Proof(width(parameters), parameters);
-  }
-
-  /** The width for one shape, and why. */
-  public final class Proof {
-    private final IndexWidth width;
-    private final long[] parameters;
-
-    private Proof(IndexWidth width, long[] parameters) {
-      this.width = width;
-      this.parameters = parameters;
-    }
-
-    /** Returns the narrowest width that is proved enough. */
-    public IndexWidth width() {
-      return width;
-    }
-
-    /**
-     * Returns the deciding expression with its interval: the first that may not fit in 32 bits, or
-     * else the one that comes nearest. For example, {@code i9 = (i0 * 1024) + i4 is in [0, 8191]}.
-     */
-    public String reason() {
-      Interval[] values = guard.evaluate(IndexGuard.points(parameters));
-      if (values.length == 0) {
-        return "the kernel has no indices";
-      }
-      int deciding = 0;
-      for (int i = 1; i < values.length && INT32.contains(values[deciding]); i++) {
-        if (reach(values[i]) > reach(values[deciding])) {
-          deciding = i;
-        }
-      }
-      Interval value = values[deciding];
-      return program.text(deciding) + (value.equals(Interval.ALL) ? " is " : " is in ") + value;
-    }
-
-    private static long reach(Interval value) {
-      return Math.max(~value.min(), value.max());
-    }
-
-    @Override
-    public String toString() {
-      return (width == IndexWidth.BITS_32 ? "32" : "64") + "-bit indices: " + reason();
-    }
+  private static long reach(Interval value) {
+    return Math.max(~value.min(), value.max());
   }
 }

@@ -22,7 +22,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class IndexProgram {
   /** How far a back end may step a loop's counter past the extent. */
-  static final int OVERSHOOT = 4096;
+  private static final int OVERSHOOT = 4096;
 
   /** How deep the text of an expression goes before it names registers. */
   private static final int TEXT_DEPTH = 4;

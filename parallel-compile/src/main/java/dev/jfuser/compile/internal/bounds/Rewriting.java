@@ -22,7 +22,8 @@ final class Rewriting {
         kernel.parameters(),
         List.copyOf(stages),
         kernel.inPlace(),
-        kernel.indexWidth());
+        kernel.indexWidth(),
+        kernel.strips());
   }
 
   static Stmt.Loop withBody(Stmt.Loop loop, List<Stmt> body) {

@@ -19,7 +19,7 @@ public record Buffer(int slot, Role role, DataType type, Quantity elements) {
     WORKSPACE,
     /** Filled from constant inputs by the {@link Stage#once() once} stages, then kept. */
     PACKED,
-    /** One i32 that the caller zeroes, and {@link Stmt.Check} sets. */
+    /** The report of the first {@link Stmt.Check} that fails. The caller zeroes it. */
     STATUS
   }
 }

@@ -48,7 +48,7 @@ public record Kernel(
     return new Kernel(schedule, buffers, symbols, parameters, stages, inPlace, width, strips);
   }
 
-  /** Returns the same kernel, of whose stages this is known. */
+  /** Returns the same kernel, with the stages that may run in strips. */
   public Kernel withStrips(@Nullable Strips known) {
     return new Kernel(schedule, buffers, symbols, parameters, stages, inPlace, indexWidth, known);
   }

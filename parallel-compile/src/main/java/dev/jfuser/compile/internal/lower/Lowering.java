@@ -35,7 +35,7 @@ public final class Lowering {
           case STRIP -> StripSchedule.lower(segment, variant, target);
         };
     assert KernelVerifier.verify(lowered, "lowering");
-    Kernel guarded = Guards.drop(lowered, segment.graph().axioms()).withStrips(lowered.strips());
+    Kernel guarded = Guards.drop(lowered, segment.graph().axioms());
     assert KernelVerifier.verify(guarded, "dropping guards and dead code");
     return guarded;
   }

@@ -1,5 +1,7 @@
 package dev.jfuser.compile.internal.verify;
 
+import static dev.jfuser.compile.internal.verify.ExprRules.require;
+
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Kernel;
@@ -295,9 +297,5 @@ public final class KernelVerifier {
 
   private void read(Reg reg) {
     require(visible.contains(reg), "a register is read only where it is visible");
-  }
-
-  private static void require(boolean holds, String rule) {
-    ExprRules.require(holds, rule);
   }
 }

@@ -5,8 +5,6 @@ import static dev.jfuser.compile.internal.bounds.Sketch.N;
 import static dev.jfuser.compile.internal.kernel.Expr.IndexOp.ADD;
 import static dev.jfuser.compile.internal.kernel.Expr.IndexOp.DIV;
 import static dev.jfuser.compile.internal.kernel.Expr.IndexOp.MUL;
-import static dev.jfuser.compile.internal.kernel.IndexWidth.BITS_32;
-import static dev.jfuser.compile.internal.kernel.IndexWidth.BITS_64;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.jfuser.compile.internal.kernel.Expr;
@@ -26,8 +24,12 @@ import org.junit.jupiter.api.Test;
 class IndexBoundsTest {
   private final Sketch sketch = new Sketch();
 
-  private static IndexBounds.Proof proof(Kernel kernel, long n, long m) {
-    return IndexBounds.of(kernel).proof(Walk.parameters(kernel, new long[] {n, m}));
+  private static boolean isNarrow(Kernel kernel, long... shape) {
+    return IndexBounds.of(kernel).guard().isNarrow(Walk.parameters(kernel, shape));
+  }
+
+  private static String reason(Kernel kernel, long... shape) {
+    return IndexBounds.of(kernel).reason(Walk.parameters(kernel, shape));
   }
 
   private Kernel rowMajor() {
@@ -39,36 +41,38 @@ class IndexBoundsTest {
   @Test
   void theWidthChangesExactlyWhereAnIndexPassesInt32() {
     Kernel kernel = rowMajor();
-    assertThat(proof(kernel, 1 << 15, 1 << 16))
-        .hasToString("32-bit indices: i5 = (i0 * m) + i4 is in [0, 2147483647]");
-    assertThat(proof(kernel, (1 << 15) + 1, 1 << 16))
-        .hasToString("64-bit indices: i2 = i0 * m is in [0, 2147483648]");
-    assertThat(proof(kernel, 0, 0).width()).isEqualTo(BITS_32);
+    assertThat(isNarrow(kernel, 1 << 15, 1 << 16)).isTrue();
+    assertThat(reason(kernel, 1 << 15, 1 << 16))
+        .isEqualTo("i5 = (i0 * m) + i4 is in [0, 2147483647]");
+    assertThat(isNarrow(kernel, (1 << 15) + 1, 1 << 16)).isFalse();
+    assertThat(reason(kernel, (1 << 15) + 1, 1 << 16))
+        .isEqualTo("i2 = i0 * m is in [0, 2147483648]");
+    assertThat(isNarrow(kernel, 0, 0)).isTrue();
   }
 
   @Test
   void aCounterNeedsRoomToStepPastItsExtent() {
     Kernel kernel = rowMajor();
-    assertThat(proof(kernel, 1, Integer.MAX_VALUE - 4096).width()).isEqualTo(BITS_32);
-    assertThat(proof(kernel, 1, Integer.MAX_VALUE - 4095).toString())
-        .startsWith("64-bit indices: end of the loop over i4 = m + 4096");
+    assertThat(isNarrow(kernel, 1, Integer.MAX_VALUE - 4096)).isTrue();
+    assertThat(isNarrow(kernel, 1, Integer.MAX_VALUE - 4095)).isFalse();
+    assertThat(reason(kernel, 1, Integer.MAX_VALUE - 4095))
+        .startsWith("end of the loop over i4 = m + 4096");
   }
 
   @Test
   void aRemainderIsBelowItsDivisor() {
     sketch.math(MUL, sketch.remainder(DIV, sketch.task, sketch.size(M)), sketch.size(1 << 20));
     Kernel kernel = sketch.kernel(N);
-    assertThat(proof(kernel, 1 << 30, 2048).width()).isEqualTo(BITS_32);
-    assertThat(proof(kernel, 1 << 30, 2049).reason())
-        .endsWith("(i0 % m) * 1048576 is in [0, 2147483648]");
+    assertThat(isNarrow(kernel, 1 << 30, 2048)).isTrue();
+    assertThat(reason(kernel, 1 << 30, 2049)).endsWith("(i0 % m) * 1048576 is in [0, 2147483648]");
   }
 
   @Test
   void negativeStridesCount() {
     sketch.math(MUL, sketch.task, sketch.size(M.times(-1)));
     Kernel kernel = sketch.kernel(N);
-    assertThat(proof(kernel, 3, 1 << 30).width()).isEqualTo(BITS_32);
-    assertThat(proof(kernel, 4, 1 << 30).width()).isEqualTo(BITS_64);
+    assertThat(isNarrow(kernel, 3, 1 << 30)).isTrue();
+    assertThat(isNarrow(kernel, 4, 1 << 30)).isFalse();
   }
 
   @Test
@@ -78,8 +82,8 @@ class IndexBoundsTest {
     Reg index = sketch.let(sketch.reg(DataType.I64, true), new Expr.ToIndex(value, sketch.size(N)));
     sketch.math(MUL, index, sketch.size(M));
     Kernel kernel = sketch.kernel(Poly.ONE);
-    assertThat(proof(kernel, 2048, 1 << 20).width()).isEqualTo(BITS_32);
-    assertThat(proof(kernel, 2049, 1 << 20).width()).isEqualTo(BITS_64);
+    assertThat(isNarrow(kernel, 2048, 1 << 20)).isTrue();
+    assertThat(isNarrow(kernel, 2049, 1 << 20)).isFalse();
   }
 
   @Test
@@ -94,9 +98,9 @@ class IndexBoundsTest {
             side,
             side));
     Kernel kernel = sketch.kernel(Poly.ONE);
-    assertThat(proof(kernel, 0, (1 << 26) - 2).width()).isEqualTo(BITS_32);
-    assertThat(proof(kernel, 0, (1 << 26) - 1).toString())
-        .startsWith("64-bit indices: tile offset");
+    assertThat(isNarrow(kernel, 0, (1 << 26) - 2)).isTrue();
+    assertThat(isNarrow(kernel, 0, (1 << 26) - 1)).isFalse();
+    assertThat(reason(kernel, 0, (1 << 26) - 1)).startsWith("tile offset");
   }
 
   @Test
@@ -119,9 +123,9 @@ class IndexBoundsTest {
                 sketch.reg(DataType.I64, true),
                 sketch.reg(DataType.F32, false),
                 List.of()));
-    assertThat(proof(kernel, 1 << 30, (1 << 30) - 2).width()).isEqualTo(BITS_32);
-    assertThat(proof(kernel, 1 << 30, (1 << 30) - 1).reason()).startsWith("right offset");
-    assertThat(proof(kernel, Integer.MAX_VALUE - 2, 0).reason()).startsWith("left offset");
+    assertThat(isNarrow(kernel, 1 << 30, (1 << 30) - 2)).isTrue();
+    assertThat(reason(kernel, 1 << 30, (1 << 30) - 1)).startsWith("right offset");
+    assertThat(reason(kernel, Integer.MAX_VALUE - 2, 0)).startsWith("left offset");
   }
 
   private static ProductOperand.Program operand(Sketch sketch, Stage.Matrix matrix) {
@@ -145,7 +149,7 @@ class IndexBoundsTest {
       IndexBounds bounds = IndexBounds.of(kernel);
       for (long[] shape : new long[][] {{2, 1}, {3, 0}, {2, 5}, {7, 3}}) {
         boolean fits = new Walk(kernel, shape).fits32;
-        if (bounds.width(Walk.parameters(kernel, shape)) == BITS_32) {
+        if (bounds.guard().isNarrow(Walk.parameters(kernel, shape))) {
           assertThat(fits).as("seed %d", seed).isTrue();
           narrow++;
         }
@@ -164,9 +168,9 @@ class IndexBoundsTest {
       for (int i = 0; i < 60; i++) {
         long n = random.nextLong(2L << random.nextInt(20));
         long m = random.nextLong(2L << random.nextInt(20));
-        assertThat(remembering.width(Walk.parameters(kernel, new long[] {n, m})))
+        assertThat(remembering.guard().isNarrow(Walk.parameters(kernel, new long[] {n, m})))
             .as("seed %d, n %d, m %d", seed, n, m)
-            .isEqualTo(proof(kernel, n, m).width());
+            .isEqualTo(isNarrow(kernel, n, m));
       }
     }
   }

@@ -22,7 +22,6 @@ import dev.jfuser.segmenter.internal.extract.Step;
 import dev.jfuser.segmenter.internal.schedule.Costs;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import java.util.ArrayList;
-import java.util.Comparator;
 import java.util.List;
 import java.util.function.Function;
 import java.util.stream.Stream;
@@ -44,7 +43,7 @@ class LoweredBoundsTest {
           true,
           Costs.CPU);
 
-  private record Lowered(Kernel kernel, IndexBounds.Proof proof) {}
+  private record Lowered(Kernel kernel, boolean isNarrow) {}
 
   /** Lowers a fusion whose one named size is n. */
   private static List<Lowered> lower(long n, Function<Fusion, Value> body) {
@@ -59,17 +58,14 @@ class LoweredBoundsTest {
         Variant variant = variants.guards().select(arguments, null, variants::prefersColumns);
         Kernel kernel = Lowering.lower(step.segment(), variant, TARGET);
         long[] parameters = Walk.parameters(kernel, variant.symbolValues(arguments, null));
-        kernels.add(new Lowered(kernel, IndexBounds.of(kernel).proof(parameters)));
+        kernels.add(new Lowered(kernel, IndexBounds.of(kernel).guard().isNarrow(parameters)));
       }
     }
     return kernels;
   }
 
   private static IndexWidth width(long n, Function<Fusion, Value> body) {
-    return lower(n, body).stream()
-        .map(lowered -> lowered.proof.width())
-        .max(Comparator.naturalOrder())
-        .orElseThrow();
+    return lower(n, body).stream().allMatch(Lowered::isNarrow) ? BITS_32 : BITS_64;
   }
 
   static Stream<Function<Value, Value>> schedules() {

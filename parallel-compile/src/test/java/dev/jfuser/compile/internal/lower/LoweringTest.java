@@ -137,6 +137,20 @@ class LoweringTest {
   }
 
   @Test
+  void padsOnSeveralAxesCostOneSelectAndNoneForZeros() {
+    for (int padding = 0; padding < 2; padding++) {
+      int value = padding;
+      Kernel kernel =
+          lower(
+              f ->
+                  f.output(
+                      "y",
+                      f.input("x", F32, "a", "b").pad(0, 1, 1, value).pad(1, 1, 1, value).sum(1)));
+      assertThat(expressions(kernel)).filteredOn(Expr.Select.class::isInstance).hasSize(padding);
+    }
+  }
+
+  @Test
   void onlyAConstantWeightIsPackedAndOnlyOnce() {
     Kernel constant =
         lower(

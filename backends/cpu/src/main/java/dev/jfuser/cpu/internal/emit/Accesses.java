@@ -9,7 +9,6 @@ import dev.jfuser.cpu.internal.llvm.LlvmMemory;
 import dev.jfuser.cpu.internal.llvm.LlvmType;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.DataType;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -75,10 +74,9 @@ final class Accesses {
       return LlvmMemory.load(address, element);
     }
     LlvmValue zero = code.constant(element, 0);
-    Variable loaded = code.variable(zero);
     LlvmValue needed = guard.type().isVector() ? lanes.within(guard).any() : guard;
-    code.when(needed, () -> loaded.set(LlvmMemory.load(address, element)));
-    return guard.select(loaded.get(), zero);
+    return guard.select(
+        code.choose(needed, () -> LlvmMemory.load(address, element), () -> zero), zero);
   }
 
   private LlvmValue loadLanes(Expr.Load load, @Nullable LlvmValue guard, LaneGroup lanes) {
@@ -103,7 +101,7 @@ final class Accesses {
               .mapToObj(i -> LlvmMemory.load(first.at(element, (long) i * lanes.width()), vector))
               .toList());
     } else if (!isDense(step, element)) {
-      return gather(load, mask, lanes);
+      return new Gather(frame, load, lanes).load(mask);
     }
     LlvmValue starts = starts(load.buffer(), load.offset(), lanes);
     LlvmValue span =
@@ -113,51 +111,6 @@ final class Accesses {
     return step == 1
         ? span
         : span.shuffle(lanes.width(), i -> step < 0 ? lanes.width() - 1 - i : i * (int) step);
-  }
-
-  /** Loads lane by lane if all are wanted, which most processors do quicker than a gather. */
-  private LlvmValue gather(Expr.Load load, @Nullable LlvmValue mask, LaneGroup lanes) {
-    Scalar element = Representations.stored(load.buffer().type());
-    int width = lanes.width();
-    long step = frame.step(load.offset());
-    if (mask == null && step != 0) {
-      LlvmValue starts = frame.address(load.buffer(), frame.value(load.offset()));
-      return LlvmValue.bundle(
-          lanes.parts(),
-          part ->
-              LlvmValue.vector(
-                  width,
-                  i -> LlvmMemory.load(starts.at(element, step * (part * width + i)), element)));
-    }
-    LlvmValue offsets = lanes.spread(frame.indices(load.offset(), lanes));
-    if (mask == null) {
-      return gather(frame.address(load.buffer()), offsets, element);
-    }
-    Variable loaded = code.variable(lanes.spread(code.constant(element, 0)));
-    code.when(
-        mask.not().any(),
-        () ->
-            loaded.set(
-                LlvmMemory.load(
-                    frame.address(load.buffer(), offsets), element, lanes.spread(mask))),
-        () -> loaded.set(gather(frame.address(load.buffer()), offsets, element)));
-    return loaded.get();
-  }
-
-  private LlvmValue gather(LlvmValue array, LlvmValue offsets, Scalar element) {
-    Scalar index = offsets.element();
-    LlvmValue spilled = code.stack("offsets", offsets.type().bytes());
-    return LlvmValue.bundle(
-        offsets.partCount(),
-        part -> {
-          LlvmMemory.store(spilled, offsets.part(part));
-          return LlvmValue.vector(
-              offsets.lanes(),
-              i ->
-                  LlvmMemory.load(
-                      array.at(element, LlvmMemory.loadAfresh(spilled.at(index, i), index)),
-                      element));
-        });
   }
 
   /**

@@ -11,7 +11,6 @@ import dev.jfuser.cpu.internal.llvm.LlvmMemory;
 import dev.jfuser.cpu.internal.llvm.LlvmType;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
 import dev.jfuser.cpu.internal.llvm.Scalar;
-import dev.jfuser.cpu.internal.llvm.Variable;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import java.util.ArrayDeque;
 import java.util.Deque;
@@ -153,12 +152,10 @@ final class GuardedLoads {
    */
   static LlvmValue withoutMasks(LlvmValue starts, LlvmValue mask, LlvmValue padding) {
     LlvmBuilder code = starts.code();
-    LlvmValue vector = padding.splat(mask.lanes());
-    Variable loaded = code.variable(LlvmValue.bundle(starts.partCount(), _ -> vector));
-    code.when(
-        mask.not().any(),
-        () -> code.when(mask.any(), () -> loaded.set(LlvmMemory.loadOr(starts, mask, padding))),
-        () -> loaded.set(LlvmMemory.load(starts, vector.type())));
-    return loaded.get();
+    return code.choose(
+        mask.not().any().not(),
+        () -> LlvmMemory.load(starts, padding.element().times(mask.lanes())),
+        () ->
+            code.choose(mask.any(), () -> LlvmMemory.loadOr(starts, mask, padding), () -> padding));
   }
 }

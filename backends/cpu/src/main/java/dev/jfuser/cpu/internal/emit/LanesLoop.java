@@ -76,7 +76,7 @@ final class LanesLoop {
     boolean hasTail = extent == null || extent % step != 0;
     boolean hasWhole = loop.bound() >= step && !(hasTail && parts == 1 && masksAreFree());
 
-    // The slots that a short loop never reaches would hold only the identity.
+    // A short loop gets fewer slots, since the others would hold only the identity.
     int vectors = Math.clamp(Math.ceilDiv(loop.bound(), width), 1, parts);
     Folds totals = new Folds(frame, loop.folds(), width, Integer.highestOneBit(2 * vectors - 1));
     if (head != null && hasWhole) {

@@ -48,7 +48,7 @@ final class Lookahead {
     onePass = loopsLeft == 1;
   }
 
-  /** The processor follows such a loop by itself, and on Zen 3 prefetches slow it by a sixth. */
+  /** The hardware prefetcher follows such a loop, and on Zen 3 ours would slow it by a sixth. */
   private static boolean onlyReads(Stmt.Loop loop) {
     return loop.body().stream().noneMatch(Stmt.Store.class::isInstance);
   }

@@ -121,6 +121,17 @@ public final class LlvmBuilder {
     branch(condition, "", then, otherwise);
   }
 
+  /** Computes one of two values. The second may be a scalar where the first is a vector. */
+  public LlvmValue choose(
+      LlvmValue condition, Supplier<LlvmValue> then, Supplier<LlvmValue> otherwise) {
+    List<Variable> result = new ArrayList<>();
+    when(
+        condition,
+        () -> result.add(variable(then.get())),
+        () -> result.getFirst().set(otherwise.get()));
+    return result.getFirst().get();
+  }
+
   /** Runs the body if the condition holds, and keeps it out of the way of other code. */
   public void rarely(LlvmValue condition, Runnable then) {
     branch(condition, ", " + LlvmModule.RARELY, then, () -> {});

@@ -341,6 +341,11 @@ public final class LlvmValue {
     return padded.as(Scalar.integer(padded.lanes())).zext(Scalar.I64);
   }
 
+  /** Returns the least integer in any lane of any part. */
+  public LlvmValue least() {
+    return acrossLanes("smin", LlvmValue::min);
+  }
+
   /** Returns the greatest integer in any lane of any part. */
   public LlvmValue greatest() {
     return acrossLanes("smax", LlvmValue::max);

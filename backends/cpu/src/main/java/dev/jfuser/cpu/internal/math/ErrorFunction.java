@@ -1,6 +1,7 @@
 package dev.jfuser.cpu.internal.math;
 
 import static dev.jfuser.cpu.internal.math.Floats.mulAdd;
+import static dev.jfuser.cpu.internal.math.Floats.polynomial;
 import static dev.jfuser.cpu.internal.math.Floats.rounder;
 import static dev.jfuser.cpu.internal.math.Floats.signed;
 
@@ -53,13 +54,9 @@ final class ErrorFunction {
    */
   private static final double SATURATED = 3.874;
 
-  private final Floats floats;
+  private ErrorFunction() {}
 
-  ErrorFunction(Floats floats) {
-    this.floats = floats;
-  }
-
-  LlvmValue erf(LlvmValue x) {
+  static LlvmValue erf(LlvmValue x, Floats floats) {
     return floats.hasTables() ? byPieces(x) : byHalves(x);
   }
 
@@ -79,12 +76,12 @@ final class ErrorFunction {
     return signed(sum, x);
   }
 
-  private LlvmValue byHalves(LlvmValue x) {
-    LlvmValue near = mulAdd(floats.polynomial(x.mul(x), ERF_NEAR), x, x);
+  private static LlvmValue byHalves(LlvmValue x) {
+    LlvmValue near = mulAdd(polynomial(x.mul(x), ERF_NEAR), x, x);
     LlvmValue a = x.abs();
-    LlvmValue logTail = floats.polynomial(a.min(x.constant(4)), ERF_FAR);
+    LlvmValue logTail = polynomial(a.min(x.constant(4)), ERF_FAR);
     LlvmValue rounded = logTail.add(rounder(x));
-    LlvmValue fraction = floats.polynomial(logTail.sub(rounded.sub(rounder(x))), EXP2);
+    LlvmValue fraction = polynomial(logTail.sub(rounded.sub(rounder(x))), EXP2);
     LlvmValue far = mulAdd(fraction.neg(), Floats.powerOfTwo(rounded.bits(), x), x.constant(1));
     return a.gt(x.constant(1)).select(signed(far, x), near);
   }

@@ -3,11 +3,11 @@ package dev.jfuser.cpu.internal.math;
 import static dev.jfuser.cpu.internal.math.Floats.isSingle;
 import static dev.jfuser.cpu.internal.math.Floats.mulAdd;
 import static dev.jfuser.cpu.internal.math.Floats.pick;
+import static dev.jfuser.cpu.internal.math.Floats.polynomial;
 import static dev.jfuser.cpu.internal.math.Floats.rounder;
 import static dev.jfuser.cpu.internal.math.Floats.signed;
 
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
-import dev.jfuser.cpu.internal.llvm.Variable;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 
@@ -56,20 +56,15 @@ final class Exponentials {
 
   /** Returns {@code (e^r - 1) / r}. */
   private LlvmValue slope(LlvmValue r) {
-    return mulAdd(floats.polynomial(r, isSingle(r) ? SINGLE : WIDE), r, r.constant(1));
+    return mulAdd(polynomial(r, isSingle(r) ? SINGLE : WIDE), r, r.constant(1));
   }
 
   LlvmValue exp(LlvmValue x) {
     if (isSingle(x) && floats.hasTables()) {
       return anyExp(x);
     }
-    Variable result = x.code().variable(x);
-    x.code()
-        .when(
-            x.abs().compare("ugt", pick(x, 86, 700)).any(),
-            () -> result.set(anyExp(x)),
-            () -> result.set(normalExp(x)));
-    return result.get();
+    LlvmValue extreme = x.abs().compare("ugt", pick(x, 86, 700)).any();
+    return x.code().choose(extreme, () -> anyExp(x), () -> normalExp(x));
   }
 
   private LlvmValue anyExp(LlvmValue x) {
@@ -94,7 +89,7 @@ final class Exponentials {
     if (byTable) {
       // Scaling rounds the power down, and the table has the rest of it.
       LlvmValue base = Floats.lookUp(SIXTEENTHS, reduced.rounded.bits());
-      near = mulAdd(floats.polynomial(r, 1, 0.5, 1.0 / 6), base.mul(r), base);
+      near = mulAdd(polynomial(r, 1, 0.5, 1.0 / 6), base.mul(r), base);
     } else {
       near = mulAdd(slope(r), r, x.constant(1));
     }
@@ -111,7 +106,7 @@ final class Exponentials {
   private LlvmValue moderateExpm1(LlvmValue x) {
     Reduced reduced = reduce(x, 1);
     LlvmValue r = reduced.rest;
-    LlvmValue near = mulAdd(floats.polynomial(r, isSingle(r) ? SINGLE : WIDE), r.mul(r), r);
+    LlvmValue near = mulAdd(polynomial(r, isSingle(r) ? SINGLE : WIDE), r.mul(r), r);
     LlvmValue power = Floats.powerOfTwo(reduced.rounded.bits(), x);
     return mulAdd(power, near, power.add(-1));
   }

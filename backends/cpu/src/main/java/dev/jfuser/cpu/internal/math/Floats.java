@@ -62,7 +62,7 @@ final class Floats {
   }
 
   /** Returns a polynomial's value, given its coefficients from the constant one up. */
-  LlvmValue polynomial(LlvmValue x, double... coefficients) {
+  static LlvmValue polynomial(LlvmValue x, double... coefficients) {
     LlvmValue sum = x.constant(coefficients[coefficients.length - 1]);
     for (int i = coefficients.length - 2; i >= 0; i--) {
       sum = mulAdd(sum, x, x.constant(coefficients[i]));

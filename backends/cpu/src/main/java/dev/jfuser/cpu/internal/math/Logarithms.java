@@ -3,6 +3,7 @@ package dev.jfuser.cpu.internal.math;
 import static dev.jfuser.cpu.internal.math.Floats.isSingle;
 import static dev.jfuser.cpu.internal.math.Floats.mulAdd;
 import static dev.jfuser.cpu.internal.math.Floats.pick;
+import static dev.jfuser.cpu.internal.math.Floats.polynomial;
 import static dev.jfuser.cpu.internal.math.Floats.rounder;
 import static dev.jfuser.cpu.internal.math.Floats.signed;
 
@@ -29,11 +30,7 @@ final class Logarithms {
 
   private static final double LN2 = Math.log(2);
 
-  private final Floats floats;
-
-  Logarithms(Floats floats) {
-    this.floats = floats;
-  }
+  private Logarithms() {}
 
   /** A logarithm as {@code exponent * ln(2) + rest}. */
   private record Split(LlvmValue exponent, LlvmValue rest) {
@@ -42,7 +39,7 @@ final class Logarithms {
     }
   }
 
-  private Split split(LlvmValue x) {
+  private static Split split(LlvmValue x) {
     int fraction = Floats.fractionBits(x);
     LlvmValue subnormal = x.lt(pick(x, Float.MIN_NORMAL, Double.MIN_NORMAL));
     LlvmValue bits = subnormal.select(x.mul(x.constant(0x1p64)), x).bits();
@@ -53,14 +50,14 @@ final class Logarithms {
   }
 
   /** Returns {@code log(1 + f)}. */
-  private LlvmValue nearOne(LlvmValue f) {
+  private static LlvmValue nearOne(LlvmValue f) {
     if (isSingle(f)) {
-      return mulAdd(floats.polynomial(f, SINGLE), f.mul(f), f);
+      return mulAdd(polynomial(f, SINGLE), f.mul(f), f);
     }
     // With s = f / (2 + f) the result is 2 atanh(s), and 2s = f - sf.
     LlvmValue s = f.div(f.add(2));
     LlvmValue square = s.mul(s);
-    return mulAdd(s, mulAdd(floats.polynomial(square, WIDE), square, f.neg()), f);
+    return mulAdd(s, mulAdd(polynomial(square, WIDE), square, f.neg()), f);
   }
 
   /**
@@ -73,41 +70,41 @@ final class Logarithms {
     return x.gt(x.constant(0)).select(x.eq(infinity).select(x, result), notPositive);
   }
 
-  LlvmValue log(LlvmValue x) {
+  static LlvmValue log(LlvmValue x) {
     return guarded(x, split(x).natural());
   }
 
-  LlvmValue log2(LlvmValue x) {
+  static LlvmValue log2(LlvmValue x) {
     Split split = split(x);
     return guarded(x, mulAdd(split.rest, x.constant(1 / LN2), split.exponent));
   }
 
-  LlvmValue log1p(LlvmValue x) {
+  static LlvmValue log1p(LlvmValue x) {
     LlvmValue sum = x.add(1);
     LlvmValue lost = x.sub(sum.add(-1)).div(sum);
     return x.eq(0).select(x, guarded(sum, split(sum).natural().add(lost)));
   }
 
-  LlvmValue asinh(LlvmValue x) {
+  static LlvmValue asinh(LlvmValue x) {
     LlvmValue a = x.abs();
     LlvmValue square = a.mul(a);
     return signed(inverse(a, a.add(square.div(square.add(1).intrinsic("sqrt").add(1)))), x);
   }
 
-  LlvmValue acosh(LlvmValue x) {
+  static LlvmValue acosh(LlvmValue x) {
     LlvmValue t = x.add(-1);
     LlvmValue result = inverse(x, t.add(mulAdd(t, t, t.add(t)).intrinsic("sqrt")));
     return x.lt(x.constant(1)).select(x.constant(Double.NaN), result);
   }
 
   /** Returns {@code log(1 + moderate)}, or {@code log(2x)} where squaring could overflow. */
-  private LlvmValue inverse(LlvmValue x, LlvmValue moderate) {
+  private static LlvmValue inverse(LlvmValue x, LlvmValue moderate) {
     LlvmValue large = x.gt(x.constant(0x1p28));
     LlvmValue log = log1p(large.select(x.add(-1), moderate));
     return large.select(log.add(x.constant(LN2)), log);
   }
 
-  LlvmValue atanh(LlvmValue x) {
+  static LlvmValue atanh(LlvmValue x) {
     LlvmValue a = x.abs();
     return signed(log1p(a.add(a).div(x.constant(1).sub(a))).mul(x.constant(0.5)), x);
   }

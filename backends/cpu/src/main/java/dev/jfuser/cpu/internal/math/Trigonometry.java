@@ -1,6 +1,7 @@
 package dev.jfuser.cpu.internal.math;
 
 import static dev.jfuser.cpu.internal.math.Floats.mulAdd;
+import static dev.jfuser.cpu.internal.math.Floats.polynomial;
 import static dev.jfuser.cpu.internal.math.Floats.rounder;
 import static dev.jfuser.cpu.internal.math.Floats.signed;
 
@@ -82,7 +83,7 @@ final class Trigonometry {
   private LlvmValue foldedAsin(LlvmValue a, LlvmValue large) {
     LlvmValue square = large.select(mulAdd(a, a.constant(-0.5), a.constant(0.5)), a.mul(a));
     LlvmValue root = large.select(square.intrinsic("sqrt"), a);
-    return mulAdd(floats.polynomial(square, ASIN).mul(square), root, root);
+    return mulAdd(polynomial(square, ASIN).mul(square), root, root);
   }
 
   LlvmValue asin(LlvmValue x) {

@@ -16,7 +16,7 @@ public final class VectorMath {
   private final int lanes;
   private final Floats floats;
   private final Exponentials exponentials;
-  private final Logarithms logarithms;
+
   private final Trigonometry trigonometry;
 
   /** Prepares to write for an instruction set. */
@@ -24,7 +24,7 @@ public final class VectorMath {
     lanes = isa.lanes();
     floats = new Floats(isa);
     exponentials = new Exponentials(floats);
-    logarithms = new Logarithms(floats);
+
     trigonometry = new Trigonometry(floats);
   }
 
@@ -38,13 +38,13 @@ public final class VectorMath {
           case SINH -> exponentials.sinh(x);
           case COSH -> exponentials.cosh(x);
           case TANH -> exponentials.tanh(x);
-          case LOG -> logarithms.log(x);
-          case LOG1P -> logarithms.log1p(x);
-          case LOG2 -> logarithms.log2(x);
-          case ASINH -> logarithms.asinh(x);
-          case ACOSH -> logarithms.acosh(x);
-          case ATANH -> logarithms.atanh(x);
-          case ERF -> single("erf", new ErrorFunction(floats)::erf, x);
+          case LOG -> Logarithms.log(x);
+          case LOG1P -> Logarithms.log1p(x);
+          case LOG2 -> Logarithms.log2(x);
+          case ASINH -> Logarithms.asinh(x);
+          case ACOSH -> Logarithms.acosh(x);
+          case ATANH -> Logarithms.atanh(x);
+          case ERF -> single("erf", v -> ErrorFunction.erf(v, floats), x);
           case SIN -> single("sin", trigonometry::sin, x);
           case COS -> single("cos", trigonometry::cos, x);
           case TAN -> single("tan", trigonometry::tan, x);
@@ -89,7 +89,7 @@ public final class VectorMath {
   /** In f64 the logarithm has the digits that its product with the exponent needs. */
   private LlvmValue singlePow(LlvmValue x, LlvmValue y) {
     LlvmValue a = x.abs();
-    LlvmValue power = logarithms.log(a.to(Scalar.F64)).mul(y.to(Scalar.F64));
+    LlvmValue power = Logarithms.log(a.to(Scalar.F64)).mul(y.to(Scalar.F64));
     LlvmValue magnitude = exponentials.exp(power).to(Scalar.F32);
     magnitude = y.eq(0).or(a.eq(1).and(y.isNan().not())).select(x.constant(1), magnitude);
     LlvmValue whole = y.intrinsic("trunc").eq(y);

@@ -1,6 +1,5 @@
 package dev.jfuser.compile.internal.lower.schedule;
 
-import dev.jfuser.compile.internal.kernel.Expr;
 import dev.jfuser.compile.internal.kernel.Reg;
 import dev.jfuser.ir.internal.size.Poly;
 
@@ -42,8 +41,6 @@ public record Blocks(Poly extent, Poly length, long longest) {
     boolean even = extent.exactQuotient(length) != null;
     Reg full = code.size(length);
     return new Span(
-        start,
-        even ? full : code.math(Expr.IndexOp.MIN, full, code.minus(code.size(extent), start)),
-        bound());
+        start, even ? full : code.min(full, code.minus(code.size(extent), start)), bound());
   }
 }

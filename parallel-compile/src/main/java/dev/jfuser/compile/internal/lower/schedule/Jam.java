@@ -26,6 +26,7 @@ record Jam(int rows, int lanes, List<Nest.Write> writes) {
   private static final List<Integer> ROWS = List.of(7, 8, 6, 5, 4);
 
   private static final int FEWEST_LOADS = 6;
+  private static final int LONG_WINDOW = 32;
   private static final int LANE_BLOCK = 64;
 
   /** So many blocks of f32 lanes fill about half of an L1 cache. */
@@ -37,24 +38,13 @@ record Jam(int rows, int lanes, List<Nest.Write> writes) {
   /** Returns the jam along a variable, or null if it would not save a third of the loads. */
   static @Nullable Jam of(Nest nest, Unknown.Variable variable) {
     long loads = loads(nest.writes);
-    Poly extent = variable.extent();
+
     if (loads < FEWEST_LOADS
         || !nest.checks.isEmpty()
         || nest.live().stream().anyMatch(term -> term.form() instanceof Term.Supplied)) {
       return null;
     }
-    List<Integer> candidates =
-        ROWS.stream()
-            .filter(
-                rows ->
-                    extent.isConstant()
-                        ? extent.constant() >= rows
-                        : rows == ROWS.getLast().intValue())
-            .sorted(
-                Comparator.comparingLong(
-                    rows -> extent.isConstant() ? extent.constant() % rows : 0))
-            .toList();
-    for (int rows : candidates) {
+    for (int rows : candidates(variable.extent(), loads)) {
       List<Nest.Write> writes = new ArrayList<>();
       for (int row = 0; row < rows; row++) {
         writes.addAll(Substitution.shifting(nest, variable, row).writes(nest.writes));
@@ -66,6 +56,20 @@ record Jam(int rows, int lanes, List<Nest.Write> writes) {
       }
     }
     return null;
+  }
+
+  /**
+   * Returns the numbers of rows to try, those that leave the fewest over first. An unknown extent
+   * may be short, so it gets few rows, unless they would wait on the latency of their long sums.
+   */
+  private static List<Integer> candidates(Poly extent, long loads) {
+    if (!extent.isConstant()) {
+      return loads >= LONG_WINDOW ? List.of(8, 4) : List.of(4);
+    }
+    return ROWS.stream()
+        .filter(rows -> rows <= extent.constant())
+        .sorted(Comparator.comparingLong(rows -> extent.constant() % rows))
+        .toList();
   }
 
   private static long loads(List<Nest.Write> writes) {

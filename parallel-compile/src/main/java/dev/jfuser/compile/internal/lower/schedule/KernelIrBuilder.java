@@ -143,6 +143,11 @@ public final class KernelIrBuilder {
     return index(new Expr.ToIndex(cast(value, DataType.I64), limit));
   }
 
+  /** Returns a bool as the index 1 or 0. */
+  Reg oneIf(Reg condition) {
+    return toIndex(condition, size(Poly.of(2)));
+  }
+
   Reg min(Reg left, Reg right) {
     return left.equals(right) ? left : math(Expr.IndexOp.MIN, left, right);
   }
@@ -206,6 +211,10 @@ public final class KernelIrBuilder {
     return size.is(1) || is(index, 0) ? index : math(Expr.IndexOp.MUL, index, size(size));
   }
 
+  Reg times(Reg left, Reg right) {
+    return math(Expr.IndexOp.MUL, left, right);
+  }
+
   public Reg math(Expr.IndexOp op, Reg left, Reg right) {
     return index(new Expr.IndexMath(op, left, right));
   }
@@ -227,7 +236,7 @@ public final class KernelIrBuilder {
       } else {
         Reg divisor = divisor(extents.get(i));
         Reg quotient = math(Expr.IndexOp.DIV, rest, divisor);
-        coordinates[i] = minus(rest, math(Expr.IndexOp.MUL, quotient, divisor));
+        coordinates[i] = minus(rest, times(quotient, divisor));
         rest = quotient;
       }
     }
@@ -252,7 +261,7 @@ public final class KernelIrBuilder {
                         declare(sum.value.type(), false, Reg.Spread.UNIFORM), sum.op, sum.value))
             .toList();
     boolean unrollable =
-        kind == Stmt.Kind.LANES && kernel.lanesAreThreads() && usesLocals(statements);
+        kind == Stmt.Kind.LANES && kernel.target.lanesAreThreads() && usesLocals(statements);
     add(
         new Stmt.Loop(
             kind, index, extent, bound, statements, folds, unrollable ? magicZero() : null));

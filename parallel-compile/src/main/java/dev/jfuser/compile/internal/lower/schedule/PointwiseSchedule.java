@@ -42,7 +42,7 @@ public final class PointwiseSchedule {
     this.nest = nest;
     this.code = stage.code;
     this.target = kernel.target;
-    Unknown.Variable outside = kernel.lanesAreThreads() ? null : Unrolling.shortAxes(nest);
+    Unknown.Variable outside = kernel.target.lanesAreThreads() ? null : Unrolling.shortAxes(nest);
     this.lanes = outside != null ? outside : LaneChoice.best(nest, nest.variables());
     this.outer = new ArrayList<>(nest.variables());
     outer.remove(lanes);
@@ -81,8 +81,7 @@ public final class PointwiseSchedule {
   /** Gives each task about a block of elements: part of a long row, or several short ones. */
   private Poly rows() {
     outer.stream().filter(variable -> variable.extent().is(1)).toList().forEach(this::fixAtZero);
-    Jam jam =
-        outer.isEmpty() || stage.kernel.lanesAreThreads() ? null : Jam.of(nest, outer.getLast());
+    Jam jam = outer.isEmpty() || target.lanesAreThreads() ? null : Jam.of(nest, outer.getLast());
     if (jam != null) {
       return jammed(jam);
     }
@@ -90,8 +89,7 @@ public final class PointwiseSchedule {
     Poly rowsPerTask =
         Poly.of(target.blockLength()).floorDiv(lanes.extent().max(Poly.ONE)).max(Poly.ONE);
     // Rows of several variables take a division each, which one thread avoids where it can.
-    Poly enoughRows =
-        stage.kernel.lanesAreThreads() ? rowsPerTask : rowsPerTask.min(Poly.of(FEW_ROWS));
+    Poly enoughRows = target.lanesAreThreads() ? rowsPerTask : rowsPerTask.min(Poly.of(FEW_ROWS));
     List<Unknown.Variable> inner = new ArrayList<>();
     while (!outer.isEmpty()
         && !rowsPerTask.is(1)

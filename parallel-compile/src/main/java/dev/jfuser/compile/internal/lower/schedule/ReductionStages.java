@@ -31,7 +31,7 @@ public final class ReductionStages {
   private final Partition partition;
   private final List<Node> main;
 
-  /** Those that go down the columns, in a segment whose main ones go along the rows. */
+  /** The reductions down the columns, in a segment whose main ones go along the rows. */
   private final List<Node> across;
 
   public ReductionStages(KernelBuilder kernel) {
@@ -62,7 +62,7 @@ public final class ReductionStages {
     Poly reduced = partition.count(true);
     if (!across.isEmpty()) {
       return false;
-    } else if (!kernel.lanesAreThreads()) {
+    } else if (!kernel.target.lanesAreThreads()) {
       if (partition.isRows()
           && Unrolling.interleaves(reduced)
           && !kept.isAtMost(reduced)

@@ -29,8 +29,13 @@ import java.util.stream.Stream;
  * its tests.
  */
 final class Regions {
-  /** Pieces may cost this many simple operations more than half as much again as the whole. */
+  /** All pieces together may cost 1.5 times the uncut row, plus this many simple operations. */
   private static final int SLACK = 96;
+
+  /**
+   * A piece of a row that costs no more than this is cut again, by the tests of outer variables.
+   */
+  private static final int MOSTLY_TESTS = 12;
 
   /** On a shorter row, two more loops for its ends cost more than masks all along it. */
   private static final int SHORTEST_SPLIT_ROW = 256;
@@ -68,7 +73,7 @@ final class Regions {
   /** Writes the row. Every variable but that of the lanes is bound. */
   void write() {
     List<Threshold> tests =
-        stage.kernel.lanesAreThreads() || !nest.checks.isEmpty() ? List.of() : tests();
+        stage.kernel.target.lanesAreThreads() || !nest.checks.isEmpty() ? List.of() : tests();
     List<Threshold> borders = tests.stream().filter(test -> isBorder(test, tests)).toList();
     boolean corners = borders.stream().map(Threshold::variable).distinct().count() > 1;
     for (Unknown.Variable variable :
@@ -161,7 +166,9 @@ final class Regions {
   }
 
   private void write(Unknown.Variable variable, Piece piece) {
-    if (variable.equals(lanes)) {
+    if (variable.equals(lanes) && Nest.cost(piece.writes) <= MOSTLY_TESTS) {
+      new Regions(stage, lanes, clip(piece.start, piece.end), false, piece.writes).write();
+    } else if (variable.equals(lanes)) {
       row(clip(piece.start, piece.end), piece.writes);
     } else {
       stage.when(
@@ -257,10 +264,7 @@ final class Regions {
     Blocks.Span middle = splitsLanes ? clip(start(lanes, borders), end(lanes, borders)) : columns;
     stage.when(inside, outer, () -> row(middle, interior));
     if (splitsLanes) {
-      bothEnds(
-          middle.start(),
-          code.math(
-              Expr.IndexOp.MUL, middle.extent(), code.toIndex(inside, code.size(Poly.of(2)))));
+      bothEnds(middle.start(), code.times(middle.extent(), code.oneIf(inside)));
     } else {
       stage.when(
           code.value(new Expr.Unary(UnaryOp.NOT, inside), DataType.BOOL),
@@ -279,9 +283,8 @@ final class Regions {
         code.size(Poly.of(2)),
         2,
         side -> {
-          Reg start = code.plus(columns.start(), code.math(Expr.IndexOp.MUL, side, skipped));
-          Reg extent =
-              code.plus(before, code.math(Expr.IndexOp.MUL, side, code.minus(after, before)));
+          Reg start = code.plus(columns.start(), code.times(side, skipped));
+          Reg extent = code.plus(before, code.times(side, code.minus(after, before)));
           row(new Blocks.Span(start, extent, columns.bound()), stores);
         });
   }

@@ -66,9 +66,7 @@ final class RowSchedule {
    */
   boolean addTaskPerRow(@Nullable Quantity columns) {
     limit = serial.isEmpty() ? columns : null;
-    stage.bind(kept, stage.task);
-    row(target.localBytes(), () -> {});
-    stage.finish(Nest.count(kept), false);
+    addRows();
     return limit != null;
   }
 
@@ -174,9 +172,8 @@ final class RowSchedule {
       return span;
     }
     Reg rest = code.minus(code.index(new Expr.Size(limit)), span.start());
-    Reg extent = code.math(Expr.IndexOp.MIN, span.extent(), rest);
-    return new Blocks.Span(
-        span.start(), code.math(Expr.IndexOp.MAX, extent, code.size(Poly.ZERO)), span.bound());
+    Reg extent = code.max(code.min(span.extent(), rest), code.size(Poly.ZERO));
+    return new Blocks.Span(span.start(), extent, span.bound());
   }
 
   private List<Reg> walkBlocks(Blocks.Span steps, List<Nest.Partial> reductions, Runnable body) {

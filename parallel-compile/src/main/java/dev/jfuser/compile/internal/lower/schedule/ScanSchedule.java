@@ -66,7 +66,7 @@ public final class ScanSchedule {
   public String lower() {
     Unknown.Variable lanes = LaneChoice.best(nest, nest.variables());
     long shortest =
-        (long) kernel.target.blockLength() * (kernel.lanesAreThreads() ? 1 : SHORTEST_CHUNK);
+        (long) kernel.target.blockLength() * (kernel.target.lanesAreThreads() ? 1 : SHORTEST_CHUNK);
     if (lanes.equals(axis)) {
       along(chunks(Nest.count(kept), shortest));
     } else {
@@ -81,7 +81,7 @@ public final class ScanSchedule {
     Poly length = axis.extent();
     Poly wanted =
         Poly.of(kernel.target.parallelTasks()).floorDiv(tasks.max(Poly.ONE)).max(Poly.ONE);
-    if (!kernel.lanesAreThreads()) {
+    if (!kernel.target.lanesAreThreads()) {
       Poly enough = tasks.min(Poly.of(ENOUGH_TASKS)).floorDiv(Poly.of(ENOUGH_TASKS));
       wanted = wanted.times(Poly.ONE.minus(enough)).max(Poly.ONE);
     }

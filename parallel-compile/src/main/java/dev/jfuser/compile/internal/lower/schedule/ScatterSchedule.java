@@ -47,15 +47,18 @@ public final class ScatterSchedule {
     this.node = output.node();
     this.scatter = (Op.Scatter) node.op();
     this.shape = node.operand(1).shape();
-    this.end = shape.size() - (node.rank() - 1 - scatter.axis());
+    this.end = end(node);
+  }
+
+  private static int end(Node node) {
+    return node.operand(1).rank() - (node.rank() - 1 - ((Op.Scatter) node.op()).axis());
   }
 
   /** Returns how many updates a segment's scatter has along its axis. */
   public static Poly length(Segment segment) {
     Node node = segment.outputs().getLast();
     int axis = ((Op.Scatter) node.op()).axis();
-    List<Poly> shape = node.operand(1).shape();
-    return Poly.product(shape.subList(axis, shape.size() - (node.rank() - 1 - axis)));
+    return Poly.product(node.operand(1).shape().subList(axis, end(node)));
   }
 
   /** Adds the stages, and returns the schedule's name. */
@@ -69,7 +72,7 @@ public final class ScatterSchedule {
     Nest nest = Nest.along(kernel, shape, scatter.axis(), end, this::describe);
     Poly lines = Nest.count(nest.variables(false));
     boolean walks =
-        !kernel.lanesAreThreads()
+        !kernel.target.lanesAreThreads()
             || SortedRuns.longestLine(kernel, nest.variables(true).getFirst().extent())
                 <= SHORT_WALK
             || Poly.of(kernel.target.parallelTasks() * ColumnTasks.narrow(kernel.target))
@@ -121,11 +124,11 @@ public final class ScatterSchedule {
     PointwiseSchedule.add(kernel, false, nest);
   }
 
-  /** Along the last axis, one thread does better with a line at a time than with gathers. */
+  /** A scatter along the last axis is scalar on a CPU: lanes across lines would need gathers. */
   private void walk(Nest nest) {
     List<Unknown.Variable> kept = nest.variables(false);
     boolean scalar =
-        !kernel.lanesAreThreads() && Poly.product(shape.subList(end, shape.size())).is(1);
+        !kernel.target.lanesAreThreads() && Poly.product(shape.subList(end, shape.size())).is(1);
     Unknown.Variable axis = nest.variables(true).getFirst();
     StageWriter stage = new StageWriter(kernel, nest);
     ColumnTasks tasks =
@@ -224,7 +227,7 @@ public final class ScatterSchedule {
   private Reg unlessFailed(KernelIrBuilder code, Reg extent) {
     Reg status = code.cast(code.load(kernel.status(), code.size(Poly.ZERO)), DataType.I32);
     Reg passed = code.apply(BinaryOp.EQ, status, code.constant(Literal.of(DataType.I32, 0L)));
-    return code.math(Expr.IndexOp.MUL, extent, code.toIndex(passed, code.size(Poly.of(2))));
+    return code.times(extent, code.oneIf(passed));
   }
 
   private void apply(StageWriter stage) {

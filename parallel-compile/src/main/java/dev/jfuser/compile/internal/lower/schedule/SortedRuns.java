@@ -49,7 +49,7 @@ record SortedRuns(
   static SortedRuns of(
       KernelBuilder kernel, Nest nest, List<Unknown.Variable> lines, Term key, Poly count) {
     SortedRuns runs = sort(kernel, nest, lines, key, count);
-    int early = kernel.lanesAreThreads() ? MERGES_OF_FAN_IN : 0;
+    int early = kernel.target.lanesAreThreads() ? MERGES_OF_FAN_IN : 0;
     long longest = longestLine(kernel, runs.length);
     for (int level = 0; !runs.span.count().isAtMost(Poly.ONE); level++) {
       long next = runs.span.longest() * FAN_IN;
@@ -73,7 +73,7 @@ record SortedRuns(
     long longest = longestLine(kernel, length);
     if (longest <= kernel.target.blockLength()) {
       return Blocks.whole(length, longest);
-    } else if (kernel.lanesAreThreads()) {
+    } else if (kernel.target.lanesAreThreads()) {
       return Blocks.of(length, kernel.target.blockLength());
     }
     Poly runs = Poly.of(kernel.target.parallelTasks()).floorDiv(lines.max(Poly.ONE)).max(Poly.ONE);
@@ -191,8 +191,7 @@ record SortedRuns(
         number -> {
           Reg candidate = code.plus(first, number);
           Reg earlier = code.value(new Expr.IndexLess(candidate, run), DataType.BOOL);
-          Reg other =
-              code.minus(code.plus(candidate, one), code.toIndex(earlier, code.size(Poly.of(2))));
+          Reg other = code.minus(code.plus(candidate, one), code.oneIf(earlier));
           search.count(
               code.plus(lineStart, code.times(other, pitch)), size(code, other), steps, earlier);
         });

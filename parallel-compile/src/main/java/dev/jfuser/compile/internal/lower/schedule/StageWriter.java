@@ -178,8 +178,7 @@ public final class StageWriter {
               () -> {
                 Reg dividend = index(r.dividend());
                 Reg quotient = quotient(dividend, r.divisor(), r.nonNegative());
-                return code.minus(
-                    dividend, code.math(Expr.IndexOp.MUL, quotient, code.divisor(r.divisor())));
+                return code.minus(dividend, code.times(quotient, code.divisor(r.divisor())));
               });
     };
   }
@@ -209,7 +208,7 @@ public final class StageWriter {
     Map<Unknown, Reg> outside = Map.copyOf(variables);
     code.loop(
         Stmt.Kind.SERIAL,
-        code.toIndex(condition, code.size(Poly.of(2))),
+        code.oneIf(condition),
         1,
         zero -> {
           tested.forEach(variable -> bind(variable, code.plus(unknown(variable), zero)));

@@ -78,7 +78,7 @@ final class Unrolling {
               ? taps.removeLast()
               : taps.removeFirst());
     }
-    // A sum starts from 0 all the same, which turns a sum of negative zeros positive.
+    // Only a sum needs its identity, which turns a sum of negative zeros positive.
     Term total =
         op == ReduceOp.SUM ? nest.terms.constant(Literal.identity(op, value.type())) : null;
     for (Map<Unknown.Variable, Poly> start : points(taps)) {

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.compile.internal.lower.index.Index;
 import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
+import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.internal.graph.BinaryOp;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
@@ -226,10 +227,13 @@ public final class Evaluator {
     List<Poly> data = node.operand(0).shape();
     Term wanted = at(node.operand(1), index, conditions);
     Term limit = terms.indexValue(data.get(axis));
+    // With the sign bits flipped, one comparison refuses negative indices too.
+    Term sign = terms.constant(Literal.of(DataType.I64, Long.MIN_VALUE));
     Term inRange =
-        terms.and(
-            terms.binary(BinaryOp.LE, terms.indexValue(Poly.ZERO), wanted),
-            terms.binary(BinaryOp.LT, wanted, limit));
+        terms.binary(
+            BinaryOp.LT,
+            terms.binary(BinaryOp.XOR, wanted, sign),
+            terms.binary(BinaryOp.XOR, limit, sign));
     Term asked = guard(conditions, -1);
     Term allowed =
         asked.equals(terms.bool(true))

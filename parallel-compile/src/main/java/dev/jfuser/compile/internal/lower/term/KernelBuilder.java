@@ -122,11 +122,6 @@ public final class KernelBuilder {
     return stored.get(node);
   }
 
-  /** Returns whether a lanes loop runs as a group of threads, and not as one thread's vectors. */
-  public boolean lanesAreThreads() {
-    return !target.cheapRereads();
-  }
-
   public Buffer status() {
     if (shared.status == null) {
       shared.status = buffer(Buffer.Role.STATUS, DataType.I64, Poly.of(Status.BYTES / Long.BYTES));
