@@ -54,6 +54,7 @@ public final class Nvrtc {
   /** Written under the class's lock, once loading has succeeded; a failure is tried again. */
   private static volatile @Nullable Nvrtc loaded;
 
+  private final ExitGate gate = new ExitGate();
   private final SymbolLookup library;
   private final Map<String, MethodHandle> functions = new HashMap<>();
 
@@ -82,6 +83,7 @@ public final class Nvrtc {
       nvrtc = new Nvrtc(open("libnvrtc.so.12"));
       // The first compile takes over SIGINT and SIGTERM while it runs, so it is kept short.
       nvrtc.compile("", Architecture.USUAL, true);
+      nvrtc.gate.shutAtExit();
       loaded = nvrtc;
     }
     return nvrtc;
@@ -124,13 +126,13 @@ public final class Nvrtc {
   public Binary compile(String source, Architecture architecture, boolean toPtx) {
     List<String> options = new ArrayList<>(options(architecture, toPtx));
     try {
-      return compile(source, options, toPtx);
+      return gate.pass(() -> compile(source, options, toPtx));
     } catch (DeviceException e) {
       if (!String.valueOf(e.getMessage()).contains(ALLOCATION_FAILED)) {
         throw e;
       }
       options.add("--ptxas-options=-O0");
-      Binary slow = compile(source, options, toPtx);
+      Binary slow = gate.pass(() -> compile(source, options, toPtx));
       return new Binary(slow.code(), NOT_OPTIMISED + "\n" + slow.report());
     }
   }
