@@ -20,12 +20,15 @@ import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Spares NVRTC's optimiser the functions that a test never launches, which for a product of named
- * sizes are most of them. A kernel is compiled only when its shape is known, with a trap at the
- * start of each such function. They are still parsed, and their templates instantiated.
+ * Spares NVRTC's optimiser the tiles that a test never launches: a product of named sizes has up to
+ * six functions, and a shape needs one or two. Such a kernel is compiled only once its shape is
+ * known, with a trap at the start of the others, which are still parsed and instantiated.
  */
 record LaunchedOnly(Backend backend) implements Device {
   private static final Pattern FUNCTION = Pattern.compile("(?m)^(stage\\w+)\\(.*\\{$");
+
+  /** The report of a binary that is still source. */
+  private static final String DEFERRED = "deferred";
 
   /** By their sources. Many rows of the op table have a kernel in common. */
   private static final Map<String, Binary> COMPILED = new ConcurrentHashMap<>();
@@ -35,14 +38,30 @@ record LaunchedOnly(Backend backend) implements Device {
     return Rewriter.intercept(
         (method, arguments) ->
             switch (method.getName()) {
-              case "compile" -> new Binary(((String) arguments[0]).getBytes(UTF_8), "");
+              case "compile" -> compileOrDefer(backend, (String) arguments[0]);
               case "device" -> new LaunchedOnly(backend);
               default -> method.invoke(backend, arguments);
             });
   }
 
+  private static Binary compileOrDefer(Backend backend, String source) {
+    return source.contains("ProductPart")
+        ? new Binary(source.getBytes(UTF_8), DEFERRED)
+        : compileOnce(backend, source);
+  }
+
+  private static Binary compileOnce(Backend backend, String source) {
+    Binary known = COMPILED.get(source);
+    Binary binary = known != null ? known : backend.compile(source);
+    COMPILED.put(source, binary);
+    return binary;
+  }
+
   @Override
-  public LoadedBinary load(byte[] descriptor, Binary source) {
+  public LoadedBinary load(byte[] descriptor, Binary binary) {
+    if (!binary.report().equals(DEFERRED)) {
+      return backend.device().load(descriptor, binary);
+    }
     Map<Set<String>, LoadedBinary> modules = new HashMap<>();
     return new LoadedBinary() {
       @Override
@@ -50,7 +69,7 @@ record LaunchedOnly(Backend backend) implements Device {
         return modules
             .computeIfAbsent(
                 launched(descriptor, parameters),
-                names -> backend.device().load(descriptor, compile(source, names)))
+                names -> backend.device().load(descriptor, compile(binary, names)))
             .bind(parameters);
       }
 
@@ -80,7 +99,7 @@ record LaunchedOnly(Backend backend) implements Device {
         FUNCTION
             .matcher(new String(source.code(), UTF_8))
             .replaceAll(start -> launched.contains(start.group(1)) ? "$0" : "$0 __trap(); return;");
-    return COMPILED.computeIfAbsent(pruned, backend::compile);
+    return compileOnce(backend, pruned);
   }
 
   @Override
