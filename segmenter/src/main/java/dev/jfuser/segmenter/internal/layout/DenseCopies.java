@@ -5,6 +5,7 @@ import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Nominal;
 import dev.jfuser.ir.internal.graph.Op;
 import dev.jfuser.ir.internal.size.Poly;
+import dev.jfuser.segmenter.internal.schedule.Inlining;
 import java.util.BitSet;
 
 /**
@@ -33,7 +34,7 @@ public final class DenseCopies {
           op instanceof Op.Constant
               || op instanceof Op.Scalar
               || op instanceof Op.Elementwise
-              || (op instanceof Op.View && node.operands().size() == 1);
+              || Inlining.isIndexing(node);
       varying.set(position, !fixed || any(varying, node));
       if (varying.get(position) && op instanceof Op.Elementwise) {
         node.operands().forEach(operand -> meetsVarying.set(operand.position()));
@@ -46,7 +47,12 @@ public final class DenseCopies {
   }
 
   private static boolean any(BitSet marked, Node node) {
-    return node.operands().stream().anyMatch(operand -> marked.get(operand.position()));
+    for (Node operand : node.operands()) {
+      if (marked.get(operand.position())) {
+        return true;
+      }
+    }
+    return false;
   }
 
   /** Returns whether a node should read a copy of its one operand. */
