@@ -153,7 +153,7 @@ final class CpuBackend implements Backend, Device {
     for (int i = 0; i < kernel.stages().size(); i++) {
       names.add(Abi.function(i));
     }
-    return new LoadedKernel(kernel, new LoadedCode(binary.code(), names));
+    return new LinkedKernel(kernel, new LoadedCode(binary.code(), names));
   }
 
   @Override
@@ -166,11 +166,11 @@ final class CpuBackend implements Backend, Device {
     pool.close();
   }
 
-  private final class LoadedKernel implements LoadedBinary, IntFunction<MemorySegment> {
+  private final class LinkedKernel implements LoadedBinary, IntFunction<MemorySegment> {
     private final KernelDescriptor kernel;
     private final LoadedCode code;
 
-    LoadedKernel(KernelDescriptor kernel, LoadedCode code) {
+    LinkedKernel(KernelDescriptor kernel, LoadedCode code) {
       this.kernel = kernel;
       this.code = code;
     }

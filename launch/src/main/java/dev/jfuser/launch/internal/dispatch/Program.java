@@ -317,7 +317,7 @@ public final class Program {
     } catch (RuntimeException failure) {
       throw translated(failure, arguments.bound);
     }
-    if (event != null) {
+    if (event != null && event.shouldCommit()) {
       event.inputs = Arrays.toString(arguments.bound.inputs());
       event.kernels = plan.launches == null ? 0 : plan.launches.layout.order.length;
       event.workspaceBytes = plan.launches == null ? 0 : plan.launches.workspaceBytes;

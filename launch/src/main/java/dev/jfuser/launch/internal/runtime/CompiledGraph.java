@@ -32,8 +32,8 @@ record CompiledGraph(Explainer explainer, GraphSource source) implements Program
 
   /** Takes over a graph that has no specializer. */
   static CompiledGraph of(Graph graph, FusionParts parts) {
-    CompileTarget target = parts.engine().target;
-    DiskCache disk = parts.engine().disk;
+    CompileTarget target = parts.runtime().target;
+    DiskCache disk = parts.runtime().disk;
     ExecutableStore store =
         disk == null || !target.isStorable()
             ? ExecutableStore.NONE

@@ -26,7 +26,7 @@ import org.jspecify.annotations.Nullable;
 // OPEN -> CLOSING (streams drain) -> CLOSED. Every plan announces its life, so the memory that the
 // fusion keeps is freed after its last running call.
 public final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host {
-  private final DefaultFusionRuntime engine;
+  private final DefaultFusionRuntime runtime;
   private final long seed;
   private final AtomicBoolean closing = new AtomicBoolean();
   private final FusionParts parts;
@@ -35,10 +35,10 @@ public final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host
   /** The one program, if no argument can choose another; this saves a cached call a dispatch. */
   private final @Nullable Program only;
 
-  DefaultCompiledFusion(DefaultFusionRuntime engine, Function<FusionParts, Programs> programs) {
-    this.engine = engine;
-    this.seed = engine.seed();
-    this.parts = new FusionParts(engine);
+  DefaultCompiledFusion(DefaultFusionRuntime runtime, Function<FusionParts, Programs> programs) {
+    this.runtime = runtime;
+    this.seed = runtime.seed();
+    this.parts = new FusionParts(runtime);
     this.programs = programs.apply(parts);
     this.only = this.programs instanceof CompiledGraph one ? one.program() : null;
   }
@@ -105,12 +105,12 @@ public final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host
 
   @Override
   public void warmUp(Map<String, Long> sizes) {
-    programs.bind(sizes).warmUp(engine.deadline());
+    programs.bind(sizes).warmUp(runtime.deadline());
   }
 
   @Override
   public void warmUp(Tensor... inputs) {
-    programs.bind(inputs).warmUp(engine.deadline());
+    programs.bind(inputs).warmUp(runtime.deadline());
   }
 
   @Override
@@ -165,8 +165,8 @@ public final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host
   }
 
   private FusionStream open(@Nullable Batcher batcher) {
-    RingStream stream = new RingStream(this, engine.settings(), batcher, engine.streams::remove);
-    engine.streams.add(stream);
+    RingStream stream = new RingStream(this, runtime.settings(), batcher, runtime.streams::remove);
+    runtime.streams.add(stream);
     try {
       requireNotClosing(); // Either a close finds the stream, or this finds the close.
     } catch (IllegalStateException closed) {
@@ -177,9 +177,9 @@ public final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host
   }
 
   private void requireNotClosing() {
-    if (engine.isClosing() || closing.get()) {
+    if (runtime.isClosing() || closing.get()) {
       throw new IllegalStateException(
-          engine.isClosing() ? "the runtime is closed" : "the compiled fusion is closed");
+          runtime.isClosing() ? "the runtime is closed" : "the compiled fusion is closed");
     }
   }
 
@@ -192,8 +192,8 @@ public final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host
 
   @Override
   public void batched(int requests, long rows) {
-    engine.counters.batches.increment();
-    engine.counters.batchedRequests.add(requests);
+    runtime.counters.batches.increment();
+    runtime.counters.batchedRequests.add(requests);
     if (Events.enabled()) {
       Events.Batch event = new Events.Batch();
       event.requests = requests;
@@ -204,14 +204,14 @@ public final class DefaultCompiledFusion implements CompiledFusion, Batcher.Host
 
   @Override
   public void batchFailed() {
-    engine.counters.failedBatches.increment();
+    runtime.counters.failedBatches.increment();
   }
 
   @Override
   @SuppressWarnings("ReferenceEquality")
   public void close() {
     if (closing.compareAndSet(false, true)) {
-      engine.streams.stream().filter(stream -> stream.fusion() == this).forEach(RingStream::close);
+      runtime.streams.stream().filter(stream -> stream.fusion() == this).forEach(RingStream::close);
       parts.life().retire();
       parts.weights().close();
       programs.close();

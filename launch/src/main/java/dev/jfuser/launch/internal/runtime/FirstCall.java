@@ -1,9 +1,12 @@
 package dev.jfuser.launch.internal.runtime;
 
+import dev.jfuser.launch.internal.store.BuildId;
 import dev.jfuser.memory.internal.MemoryPool;
 import dev.jfuser.memory.internal.Preloading;
 
-/** Rehearses the native calls that a runtime's first call needs. See {@link Preloading}. */
+/**
+ * Links the native calls and lists the build, for a runtime's first call. See {@link Preloading}.
+ */
 public final class FirstCall implements Runnable {
   private FirstCall() {}
 
@@ -16,5 +19,6 @@ public final class FirstCall implements Runnable {
   public void run() {
     long block = MemoryPool.take(Long.BYTES);
     MemoryPool.give(block, Long.BYTES);
+    var _ = BuildId.of(FirstCall.class);
   }
 }

@@ -19,13 +19,13 @@ import java.util.concurrent.Executor;
  * @param lane the fusion's turn on the compile workers
  */
 record FusionParts(
-    DefaultFusionRuntime engine, Reclaimable life, ResidentWeights weights, Executor lane) {
-  FusionParts(DefaultFusionRuntime engine) {
-    this(engine, Reclaimable.freedBy(() -> {}), new ResidentWeights(), engine.pool.lane());
+    DefaultFusionRuntime runtime, Reclaimable life, ResidentWeights weights, Executor lane) {
+  FusionParts(DefaultFusionRuntime runtime) {
+    this(runtime, Reclaimable.freedBy(() -> {}), new ResidentWeights(), runtime.pool.lane());
   }
 
   void requireOpen() {
-    engine.requireOpen();
+    runtime.requireOpen();
     if (life.isRetired()) {
       throw new IllegalStateException("the compiled fusion is closed");
     }
@@ -35,12 +35,12 @@ record FusionParts(
   KernelLibrary library(
       Executable executable, ExecutableCompiler compiler, ExecutableStore store, Backend backend) {
     return new KernelLibrary(
-        new KernelServices(engine.kernels, engine.binaries, engine.counters),
+        new KernelServices(runtime.kernels, runtime.binaries, runtime.counters),
         executable,
         new KernelLibrary.Source(compiler, store, backend, lane, life));
   }
 
   Program program(KernelLibrary library) {
-    return new Program(new FusionContext(engine, library, weights, life));
+    return new Program(new FusionContext(runtime, library, weights, life));
   }
 }

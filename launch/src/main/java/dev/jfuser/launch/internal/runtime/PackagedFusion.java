@@ -30,10 +30,10 @@ record PackagedFusion(
     implements ExecutableStore {
   @SuppressWarnings("ReferenceEquality")
   static CompiledGraph load(PackageFile file, FusionParts parts) {
-    PackagedFusion store = choose(file, parts.engine().target);
+    PackagedFusion store = choose(file, parts.runtime().target);
     CompileTarget target = store.target;
     GraphSource graph =
-        new PackagedGraph(file, target == parts.engine().target ? null : target.backend());
+        new PackagedGraph(file, target == parts.runtime().target ? null : target.backend());
     try {
       Executable executable =
           store.section != null
