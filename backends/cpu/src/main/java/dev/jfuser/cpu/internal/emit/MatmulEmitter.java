@@ -24,7 +24,7 @@ import org.jspecify.annotations.Nullable;
  * <p>A task goes down its block one strip of rows at a time. It calls a {@link MicroKernel} for
  * each panel across the strip, and runs the epilogue over the strip's sums while they are in the
  * first-level cache. Neighbouring tasks share their rows or their columns, and only the first of
- * them copies those. With a packed right operand, each prefetches the panels of the next.
+ * them copies those.
  */
 final class MatmulEmitter {
   /** Sums of so few products are done before the epilogue's operands could arrive. */
@@ -170,7 +170,7 @@ final class MatmulEmitter {
     RightPanels.Located panels = right.locate(block, copied.or(byDots));
     LlvmValue next =
         plan.panels() == null ? frame.scratch() : right.locate(following(block), copied).address();
-    LlvmValue aheadStep = aheadStep(block);
+    TilePrefetch prefetch = new TilePrefetch(plan, block, next);
     LlvmValue prefetches =
         last.and(frame.flag(Abi.PREFETCH))
             .and(block.depth().gt(code.constant(TOO_SHALLOW_TO_PREFETCH)));
@@ -186,7 +186,7 @@ final class MatmulEmitter {
           code.when(prefetches, () -> epilogue.prefetch(strip));
           LlvmValue sumRow = wholeDepth.select(code.constant(0), row.sub(block.row()));
           LlvmValue sums = frame.scratch().at(sum, sumRow.mul(blockColumns));
-          Runnable byTiles = () -> tiles(block, panels, strip, sums, next, aheadStep);
+          Runnable byTiles = () -> tiles(block, panels, strip, sums, prefetch);
           if (dots == null) {
             byTiles.run();
           } else {
@@ -225,58 +225,33 @@ final class MatmulEmitter {
         : null;
   }
 
-  private LlvmValue panelCount(ProductBlock block) {
-    return block.width().ceilDiv(code.constant(format.panel()));
-  }
-
-  /** Returns how many bytes to prefetch at each step, so that a block's steps cover the next. */
-  private LlvmValue aheadStep(ProductBlock block) {
-    LlvmValue strips = block.rowEnd().sub(block.row()).ceilDiv(code.constant(format.tileRows()));
-
-    LlvmValue step =
-        plan.panels() != null
-            ? code.constant(MicroKernel.stepBytes(plan)).ceilDiv(strips)
-            : code.constant((long) format.tileRows() * sum.bytes()).ceilDiv(panelCount(block));
-    return step.min(code.constant((long) Abi.LINE * MicroKernel.prefetchesPerStep(plan)));
-  }
-
   private void tiles(
       ProductBlock block,
       RightPanels.Located panels,
       Epilogue.Strip strip,
       LlvmValue sums,
-      LlvmValue next,
-      LlvmValue aheadStep) {
+      TilePrefetch prefetch) {
     LlvmValue lefts = left.address(block, strip.row());
     LlvmValue leftStride = left.stride(block);
-
-    LlvmValue steps = plan.steps(block.depth());
-    // Each strip fetches its share of the next block's panels, or else the next strip's rows.
-    boolean packed = plan.panels() != null;
-    LlvmValue share = aheadStep.mul(steps);
-    LlvmValue before = strip.row().sub(block.row()).div(code.constant(format.tileRows()));
-    LlvmValue ahead =
-        packed
-            ? next.at(Scalar.I8, before.mul(share))
-            : lefts.at(Scalar.I8, leftStride.mul(format.tileRows()));
-    LlvmValue aheadStride = packed ? panels.stride().mul(plan.rightUnit().bytes()) : share;
     code.loop(
-        panelCount(block),
+        block.panels(format),
         p -> {
           LlvmValue column = p.mul(format.panel());
+          LlvmValue panel = right.address(panels, block, p);
           MicroKernel.Operands operands =
               new MicroKernel.Operands(
                   lefts,
                   leftStride,
                   strip.rows().add(-1),
-                  right.address(panels, block, p),
+                  panel,
                   panels.stepStride(),
-                  steps,
+                  plan.steps(block.depth()),
                   sums.at(sum, column),
                   blockColumns,
                   isOneStep() ? code.constant(Scalar.I1, 0) : block.k().ne(0),
-                  ahead.at(Scalar.I8, p.mul(aheadStride)),
-                  aheadStep,
+                  plan.panels() == null
+                      ? prefetch.ofRows(lefts.at(Scalar.I8, leftStride.mul(format.tileRows())), p)
+                      : prefetch.ofPanels(strip, p, panel),
                   scaling(block, strip.row(), block.column().add(column)));
           tile(operands, strip.rows(), block.width().sub(column));
         });

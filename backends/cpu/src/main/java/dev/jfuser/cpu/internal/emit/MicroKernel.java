@@ -33,8 +33,6 @@ final class MicroKernel {
    * @param lastRow the last row that exists, which stands in for any after it
    * @param rightStride in columns, between steps
    * @param adds whether the sums are added to those in scratch
-   * @param ahead memory that will be needed soon, and is prefetched on the way
-   * @param aheadStep how many bytes of it to pass for each step
    * @param scaling the arguments of {@link ChunkScales}, if there are scales
    */
   record Operands(
@@ -47,8 +45,7 @@ final class MicroKernel {
       LlvmValue sums,
       LlvmValue sumStride,
       LlvmValue adds,
-      LlvmValue ahead,
-      LlvmValue aheadStep,
+      TilePrefetch.Cursor ahead,
       List<LlvmValue> scaling) {
 
     private LlvmValue[] toArray() {
@@ -63,8 +60,8 @@ final class MicroKernel {
               sums,
               sumStride,
               adds,
-              ahead,
-              aheadStep);
+              ahead.address(),
+              ahead.step());
       return Stream.concat(always, scaling.stream()).toArray(LlvmValue[]::new);
     }
 
@@ -91,16 +88,10 @@ final class MicroKernel {
           p.next(),
           p.next(),
           p.next(),
-          p.next(),
-          p.next(),
+          new TilePrefetch.Cursor(p.next(), p.next()),
           scaling.stream().map(_ -> p.next()).toList());
     }
   }
-
-  /** How far ahead a tile that waits for memory, and not for arithmetic, prefetches its panel. */
-  private static final int STREAM_DISTANCE = 4096;
-
-  private static final int STREAMING_ROWS = 4;
 
   private final ProductPlan plan;
   private final ProductFormat format;
@@ -140,21 +131,6 @@ final class MicroKernel {
             operands.toArray());
   }
 
-  /** Returns whether a tile of so many rows waits for memory, and not for arithmetic. */
-  private static boolean streams(ProductPlan plan, int rows) {
-    return plan.panels() != null && rows <= STREAMING_ROWS && rows < plan.format().tileRows();
-  }
-
-  /** Returns how many lines a step prefetches: enough for two strips to fetch the next panel. */
-  static int prefetchesPerStep(ProductPlan plan) {
-    return plan.panels() != null && stepBytes(plan) > 2 * Abi.LINE ? 2 : 1;
-  }
-
-  /** Returns the size of one step of a whole panel. */
-  static int stepBytes(ProductPlan plan) {
-    return plan.format().panel() * plan.group() * plan.format().rightBits() / Byte.SIZE;
-  }
-
   private LlvmValue row(int r) {
     return code.constant(r).min(in.lastRow);
   }
@@ -186,9 +162,10 @@ final class MicroKernel {
                 () -> sums.update(part -> part.add(LlvmMemory.load(targets, vector))));
             LlvmMemory.store(targets, sums.get());
           } else {
-            if (streams(plan, rows)) {
+            if (TilePrefetch.streams(plan, rows)) {
               scales.prefetch(
-                  chunk.add(Math.ceilDiv(STREAM_DISTANCE, chunkSteps * stepBytes(plan))));
+                  chunk.add(
+                      Math.ceilDiv(TilePrefetch.STREAM_DISTANCE, chunkSteps * plan.stepBytes())));
             }
             LlvmValue whole = shortSums ? multiplier.joinShort(sums.get()) : sums.get();
             scales.addTo(targets, whole, chunk, this::row);
@@ -296,30 +273,13 @@ final class MicroKernel {
             : k.constant(vectors * plan.lanes() / (plan.nibbles() ? 2 : 1));
 
     LlvmValue rights = in.right.at(unit, k.mul(stride));
-    prefetch(k, count, rights);
+    TilePrefetch.emit(plan, rows, in.ahead, k, count, rights);
     LlvmValue result = sums;
     for (int i = 0; i < count; i++) {
       LlvmValue right = right(plan.nibbles() ? rights : rights.at(unit, stride.mul(i)), i);
       result = step(lefts.at(word, i * leftStep()), centre.apply(right), result);
     }
     return result;
-  }
-
-  private void prefetch(LlvmValue k, int count, LlvmValue rights) {
-    if (streams(plan, rows)) {
-      int bytes = count * stepBytes(plan);
-      for (int line = 0; line < bytes; line += Abi.LINE) {
-        LlvmMemory.prefetch(rights.at(Scalar.I8, (long) STREAM_DISTANCE + line), 1);
-      }
-      return;
-    }
-    LlvmValue ahead = in.ahead.at(Scalar.I8, k.mul(in.aheadStep));
-    for (int i = 0; i < count; i += 2) {
-      for (int line = 0; line < prefetchesPerStep(plan); line++) {
-        LlvmMemory.prefetch(
-            ahead.at(Scalar.I8, in.aheadStep.mul(i).add((long) line * Abi.LINE)), 2);
-      }
-    }
   }
 
   /** Loads one step of the right operand as words. Four-bit steps come in pairs. */

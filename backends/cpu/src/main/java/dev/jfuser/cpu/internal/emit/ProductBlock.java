@@ -2,6 +2,7 @@ package dev.jfuser.cpu.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.cpu.internal.llvm.LlvmValue;
+import dev.jfuser.cpu.internal.tiling.ProductFormat;
 import java.util.Objects;
 
 /** The part of one product that a task computes, and the part of the depth that it is at. */
@@ -15,6 +16,10 @@ record ProductBlock(
   /** Returns a block of the same size at another column and depth. */
   ProductBlock at(LlvmValue firstColumn, LlvmValue firstK) {
     return new ProductBlock(row, rowEnd, firstColumn, width, firstK, depth);
+  }
+
+  LlvmValue panels(ProductFormat format) {
+    return width.ceilDiv(width.constant(format.panel()));
   }
 
   LlvmValue depthEnd() {

@@ -159,6 +159,11 @@ public record ProductPlan(
     return group() == 1 ? Representations.stored(right) : Scalar.integer(group() * Byte.SIZE);
   }
 
+  /** Returns the size of one step of a whole panel. */
+  int stepBytes() {
+    return format.panel() * group() * format.rightBits() / Byte.SIZE;
+  }
+
   /** Returns how many steps a depth takes. */
   LlvmValue steps(LlvmValue depth) {
     Long known = depth.known();
