@@ -172,6 +172,11 @@ public final class DefaultFusionRuntime implements FusionRuntime, CallServices {
   CompiledFusion register(Function<FusionParts, Programs> programs) {
     DefaultCompiledFusion compiled = new DefaultCompiledFusion(this, programs);
     fusions.add(compiled);
+    // Either a close finds the fusion, or this finds the close.
+    if (life.isRetired()) {
+      compiled.close();
+      requireOpen();
+    }
     return compiled;
   }
 

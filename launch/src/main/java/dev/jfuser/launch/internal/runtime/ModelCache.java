@@ -3,6 +3,7 @@ package dev.jfuser.launch.internal.runtime;
 import static java.util.Objects.requireNonNull;
 
 import dev.jfuser.cache.internal.disk.DiskCache;
+import dev.jfuser.compile.internal.driver.GraphWriter;
 import dev.jfuser.compile.internal.driver.Signatures;
 import dev.jfuser.compile.internal.encoding.Digests;
 import dev.jfuser.compile.internal.executable.Executable;
@@ -14,6 +15,7 @@ import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.internal.store.BuildId;
 import dev.jfuser.launch.internal.store.DiskExecutable;
 import dev.jfuser.launch.internal.store.PackageFile;
+import dev.jfuser.launch.internal.store.WeightTable;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
@@ -22,6 +24,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.OptionalLong;
 import java.util.ServiceLoader;
+import java.util.concurrent.CancellationException;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -60,15 +63,22 @@ public final class ModelCache {
     try (Fusion fusion = imported.fusion()) {
       Graph graph = Internals.graph(fusion);
       // A file that changed during the import must not be stored under its old contents.
-      if (name != null
-          && imported.selfContained()
-          && graph.specializer() == null
-          && name.equals(name())) {
+      if (name != null && imported.selfContained() && isStorable(graph) && name.equals(name())) {
         disk.writeModel(name, entry -> Packaging.write(graph, Map.of(), List.of(), _ -> {}, entry));
         stored = open(name);
       }
       return stored != null ? stored : runtime.compile(fusion);
     }
+  }
+
+  /** Sparse and precomputed weights can make an entry far larger than its model's file. */
+  private boolean isStorable(Graph graph) {
+    if (graph.specializer() != null) {
+      return false;
+    }
+    WeightTable weights = new WeightTable();
+    long graphBytes = GraphWriter.write(graph, weights).length;
+    return disk.takesModel(graphBytes + WeightTable.bytes(weights.tensors()));
   }
 
   /** Returns the name of the entry for the file as it is now, or null if it can have none. */
@@ -122,7 +132,9 @@ public final class ModelCache {
       }
       return Programs.of(requireNonNull(Internals.graph(fusion).fallback()).get(), parts);
     } catch (IOException e) {
-      throw new UncheckedIOException(e);
+      throw Thread.currentThread().isInterrupted()
+          ? new CancellationException("interrupted while reading " + file)
+          : new UncheckedIOException(e);
     }
   }
 }

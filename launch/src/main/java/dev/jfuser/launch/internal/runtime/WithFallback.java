@@ -4,8 +4,10 @@ import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.internal.graph.Graph;
 import dev.jfuser.launch.internal.bind.Signature;
+import java.io.UncheckedIOException;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CancellationException;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -23,6 +25,7 @@ final class WithFallback implements Programs {
 
   private volatile @Nullable Programs plain;
 
+  /** Whether the fallback has been built, or never will be. */
   @GuardedBy("lock")
   private boolean settled;
 
@@ -97,13 +100,16 @@ final class WithFallback implements Programs {
     return usual.bind(sizes);
   }
 
-  /** Returns null if the fallback cannot be built, or is not of this fusion as it now is. */
+  /**
+   * Returns null if the fallback cannot be built, or is not of this fusion as it now is. After an
+   * interrupt, an I/O error or an {@link Error}, the next call tries again.
+   */
   private @Nullable Programs plain() {
     lock.lock();
     try {
       if (!settled) {
-        settled = true;
         Programs built = builder.get();
+        settled = true;
         if (built.signature().inputNames.equals(signature().inputNames)
             && built.outputNames().equals(outputNames())) {
           plain = built;
@@ -111,8 +117,11 @@ final class WithFallback implements Programs {
           built.close();
         }
       }
+    } catch (CancellationException interrupt) {
+      throw interrupt;
     } catch (RuntimeException e) {
       failure = e;
+      settled = !(e instanceof UncheckedIOException);
     } finally {
       lock.unlock();
     }

@@ -165,8 +165,7 @@ public final class DiskExecutable implements ExecutableStore {
     }
     byte[] encoded = ExecutableWriter.write(executable, all);
     List<Tensor> made = all.tensors().subList(own.size(), all.tensors().size());
-    if (made.stream().mapToLong(each -> each.elementCount() * each.type().bytes()).sum()
-        > MOST_MADE_BYTES) {
+    if (WeightTable.bytes(made) > MOST_MADE_BYTES) {
       return null;
     }
     Encoder out = new Encoder();

@@ -34,6 +34,11 @@ public final class WeightTable implements ToIntFunction<Tensor> {
     return tensors;
   }
 
+  /** Returns how much room some constants take when they are stored. */
+  public static long bytes(List<Tensor> constants) {
+    return constants.stream().mapToLong(each -> each.elementCount() * each.type().bytes()).sum();
+  }
+
   /** Passes on a constant's elements in row-major order, copying them only if it must. */
   static <T> T withBytes(Tensor tensor, Function<MemorySegment, T> reader) {
     if (tensor.isOnDevice() || !Tensors.view(tensor).layout().isDense()) {
