@@ -44,6 +44,7 @@ public final class DiskCache implements AutoCloseable {
   private static final String EXECUTABLE = ".executable";
   private static final String MODEL = ".model";
   private static final String TEMPORARY = ".tmp";
+  private static final String ENTRY_PERMISSIONS = "rw-r--r--";
   private static final String OWN_FILE =
       "[0-9a-f]{64}(\\.kernel|\\.executable|\\.model|\\.[0-9a-f]+\\.tmp)|\\.[0-9a-f]+\\.jfp\\.tmp";
   private static final Duration STALE_TEMPORARY = Duration.ofMinutes(10);
@@ -145,6 +146,9 @@ public final class DiskCache implements AutoCloseable {
     try {
       if (prepareFolder()) {
         writer.write(path);
+        if (anybodyMayWrite(path)) { // As under a umask of 0. No process would trust the entry.
+          Files.setPosixFilePermissions(path, PosixFilePermissions.fromString(ENTRY_PERMISSIONS));
+        }
         account(Files.size(path));
       }
     } catch (IOException _) {
@@ -209,7 +213,7 @@ public final class DiskCache implements AutoCloseable {
       if (!prepareFolder()) {
         return false;
       }
-      Files.createFile(temporary, permissions("rw-r--r--"));
+      Files.createFile(temporary, permissions(ENTRY_PERMISSIONS));
       Files.write(temporary, entry, StandardOpenOption.WRITE);
       Files.move(temporary, folder.resolve(key.hex() + suffix), StandardCopyOption.ATOMIC_MOVE);
     } catch (IOException _) {

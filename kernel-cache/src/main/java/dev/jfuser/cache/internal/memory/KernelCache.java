@@ -27,8 +27,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class KernelCache<V> implements AutoCloseable {
   // The map holds a kernel from the start of its load, so a waiter pins it before it is loaded and
-  // no
-  // eviction can take it away. The policy learns of it only once it is loaded. Whoever removes a
+  // no eviction can take it away. The policy learns of it only once it is loaded. Whoever removes a
   // loaded kernel from the map retires it.
   // Calls through plans make no look-up. They push their kernel on `touched`, at most once between
   // two drains, and each load replays that stack into the policy before it competes for room.

@@ -161,6 +161,19 @@ class DiskCacheTest {
   }
 
   @Test
+  void aModelIsTrustedWhateverTheUmask() {
+    assumePosix();
+    DiskCache cache = open();
+    String name = DiskCache.name(1);
+    cache.writeModel(
+        name,
+        file ->
+            Files.setPosixFilePermissions(
+                Files.writeString(file, "weights"), PosixFilePermissions.fromString("rw-rw-rw-")));
+    assertThat(cache.findModel(name)).hasContent("weights");
+  }
+
+  @Test
   void aFileIsRefusedAsTheFolder() throws IOException {
     Files.createFile(folder());
     assertThatThrownBy(this::open).hasMessageContaining("is not a folder");
