@@ -11,8 +11,7 @@ import org.jspecify.annotations.Nullable;
  */
 // Whoever comes to hold memory counts it first, and then reads `thread`. The thread clears `thread`
 // and then reads the counts. So at least one of them sees that a thread is still needed. Every
-// write
-// of `thread` is under the monitor of the class.
+// write of `thread` is under the monitor of the class.
 public final class Housekeeper {
   private static final long TRIM_MILLIS = 10_000;
 

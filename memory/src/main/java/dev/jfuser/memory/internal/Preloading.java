@@ -24,8 +24,12 @@ public final class Preloading implements Runnable {
     if (Runtime.getRuntime().availableProcessors() > 1
         && !THREADS.containsKey(rehearsal.getClass())) {
       Thread thread = Daemons.unstarted("jfuser-preload", new Preloading(rehearsal));
-      thread.start();
-      THREADS.put(rehearsal.getClass(), thread);
+      try {
+        thread.start();
+        THREADS.put(rehearsal.getClass(), thread);
+      } catch (OutOfMemoryError _) {
+        // The system has no thread to spare, which must not fail a caller's static initialiser.
+      }
     }
   }
 
