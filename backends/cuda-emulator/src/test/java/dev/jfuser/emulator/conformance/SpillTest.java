@@ -4,7 +4,7 @@ import static dev.jfuser.ir.DataType.BF16;
 import static dev.jfuser.ir.DataType.F32;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.jfuser.cuda.internal.nvrtc.Resources;
+import dev.jfuser.cuda.internal.nvrtc.FunctionResources;
 import dev.jfuser.ir.DataType;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.launch.Explanation;
@@ -55,7 +55,7 @@ class SpillTest {
       assertThat(String.join("\n", kernel.launch()))
           .contains("grid ", "block ", " registers")
           .doesNotContain("not optimised");
-      assertThat(Resources.parse(kernel.report()).values())
+      assertThat(FunctionResources.parse(kernel.report()).values())
           .as(kernel::source)
           .isNotEmpty()
           .allSatisfy(

@@ -3,9 +3,9 @@ package dev.jfuser.cuda.internal;
 import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.cuda.internal.descriptor.Dispatch;
 import dev.jfuser.cuda.internal.nvrtc.Architecture;
+import dev.jfuser.cuda.internal.nvrtc.FunctionResources;
 import dev.jfuser.cuda.internal.nvrtc.Multiprocessor;
 import dev.jfuser.cuda.internal.nvrtc.Nvrtc;
-import dev.jfuser.cuda.internal.nvrtc.Resources;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
@@ -15,11 +15,11 @@ import org.jspecify.annotations.Nullable;
 /** The lines of {@code explain} about a kernel's launches on one architecture. */
 record LaunchReport(Architecture architecture, int multiprocessors) {
   List<String> lines(List<Dispatch> dispatches, Binary binary) {
-    Map<String, Resources> functions = Resources.parse(binary.report());
+    Map<String, FunctionResources> functions = FunctionResources.parse(binary.report());
     List<String> lines = new ArrayList<>();
     for (Dispatch dispatch : dispatches) {
       String name = dispatch.entry().name();
-      Resources used = functions.get(name);
+      FunctionResources used = functions.get(name);
       lines.add(
           String.format(
               Locale.ROOT,
@@ -37,7 +37,7 @@ record LaunchReport(Architecture architecture, int multiprocessors) {
     return lines;
   }
 
-  private String resources(Dispatch dispatch, @Nullable Resources used) {
+  private String resources(Dispatch dispatch, @Nullable FunctionResources used) {
     if (used == null) {
       return "PTX for " + architecture + "; the driver assigns registers when it loads it";
     }
@@ -52,7 +52,7 @@ record LaunchReport(Architecture architecture, int multiprocessors) {
   }
 
   /** Without what ptxas reports, only the launch itself limits the occupancy. */
-  private String occupancy(Dispatch dispatch, @Nullable Resources used) {
+  private String occupancy(Dispatch dispatch, @Nullable FunctionResources used) {
     Multiprocessor multiprocessor = Multiprocessor.of(architecture);
     int resident =
         multiprocessor.residentBlocks(
@@ -68,7 +68,7 @@ record LaunchReport(Architecture architecture, int multiprocessors) {
         multiprocessors);
   }
 
-  private static int sharedBytes(Dispatch dispatch, @Nullable Resources used) {
+  private static int sharedBytes(Dispatch dispatch, @Nullable FunctionResources used) {
     return dispatch.entry().dynamicSharedBytes() + (used == null ? 0 : used.sharedBytes());
   }
 }

@@ -11,7 +11,7 @@ import dev.jfuser.compile.internal.backend.Binary;
 import dev.jfuser.compile.internal.backend.DeviceException;
 import dev.jfuser.compile.internal.backend.MissingPrerequisiteException;
 import dev.jfuser.cuda.internal.nvrtc.Architecture;
-import dev.jfuser.cuda.internal.nvrtc.Resources;
+import dev.jfuser.cuda.internal.nvrtc.FunctionResources;
 import java.lang.foreign.Arena;
 import java.lang.foreign.SymbolLookup;
 import java.nio.charset.StandardCharsets;
@@ -76,8 +76,8 @@ class CompilerTest {
 
   @Test
   void theReportGivesEachFunctionsRegistersSpillsAndSharedMemory() {
-    Map<String, Resources> functions =
-        Resources.parse(open("sm_80", Map.of()).compile(CROWDED).report());
+    Map<String, FunctionResources> functions =
+        FunctionResources.parse(open("sm_80", Map.of()).compile(CROWDED).report());
     assertThat(functions).containsOnlyKeys("light", "crowded");
     assertThat(functions.get("light").spillBytes()).isZero();
     assertThat(functions.get("light").sharedBytes()).isZero();

@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
 final class Context {
   private static final long LEGACY_STREAM = 1;
 
-  final long handle = Host.newHandle();
+  final long handle = EmulatedHost.newHandle();
   final EmulatedGpu gpu;
   final GlobalMemory memory = new GlobalMemory();
   final Map<Long, KernelFunction> functions = new HashMap<>();

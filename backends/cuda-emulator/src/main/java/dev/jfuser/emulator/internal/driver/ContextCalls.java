@@ -49,7 +49,7 @@ final class ContextCalls {
   }
 
   private static void setCurrent(DriverCall call) {
-    Host host = call.host();
+    EmulatedHost host = call.host();
     Context context = call.int64(0) == 0 ? null : host.context(call.int64(0));
     if (host.top(call.thread()) != null) {
       host.pop(call.thread());

@@ -15,7 +15,7 @@ import java.util.function.Function;
  */
 public final class Driver {
   private final FunctionTable table = new FunctionTable();
-  private Host host = new Host(List.of(), false);
+  private EmulatedHost host = new EmulatedHost(List.of(), false);
 
   /** A driver with no devices. */
   public Driver() {
@@ -31,7 +31,7 @@ public final class Driver {
 
   /** Replaces all devices. A process calls {@code cuInit} once, so that call is remembered. */
   public synchronized void reset(List<DeviceProperties> devices) {
-    host = new Host(devices, host.initialized);
+    host = new EmulatedHost(devices, host.initialized);
   }
 
   /** Looks at the journal under the lock. */

@@ -13,7 +13,7 @@ import java.lang.foreign.ValueLayout;
  * @param arguments the address of an array of 64-bit slots
  * @param thread a number that stands for the calling OS thread
  */
-record DriverCall(String function, Host host, long arguments, long thread) {
+record DriverCall(String function, EmulatedHost host, long arguments, long thread) {
   private static final MemorySegment ALL_MEMORY = MemorySegment.NULL.reinterpret(Long.MAX_VALUE);
 
   /** Host memory, after the checks that can be made on a raw pointer. */

@@ -16,7 +16,7 @@ final class GraphCalls {
         "cuGraphCreate",
         (call, context) -> {
           DriverCall.require(call.int32(1) == 0, "the flags must be 0");
-          context.publish(call, Host.newHandle(), new KernelGraph(Resource.Kind.GRAPH));
+          context.publish(call, EmulatedHost.newHandle(), new KernelGraph(Resource.Kind.GRAPH));
         });
     table.inContext("cuGraphAddKernelNode_v2", GraphCalls::addNode);
     table.inContext("cuGraphInstantiateWithFlags", GraphCalls::instantiate);
@@ -44,7 +44,7 @@ final class GraphCalls {
       dependencies.add(dependency);
     }
     KernelLaunch launch = launchAt(context, call.int64(4));
-    long handle = Host.newHandle();
+    long handle = EmulatedHost.newHandle();
     call.putLong(0, handle);
     graph.nodes.put(handle, new KernelGraph.Node(launch, dependencies));
     context.graphNodes.add(handle);
@@ -65,7 +65,7 @@ final class GraphCalls {
     DriverCall.require(call.int64(2) == 0, "the emulator knows no flags for a graph");
     KernelGraph executable = new KernelGraph(Resource.Kind.EXECUTABLE_GRAPH);
     executable.nodes.putAll(graph.nodes);
-    context.publish(call, Host.newHandle(), executable);
+    context.publish(call, EmulatedHost.newHandle(), executable);
   }
 
   /** Launches that are queued already keep the parameters that they had. */

@@ -58,7 +58,7 @@ final class KernelLaunch {
     return function;
   }
 
-  void submit(Host host, Context context, WorkQueue stream) {
+  void submit(EmulatedHost host, Context context, WorkQueue stream) {
     DecodedKernel program = function.program;
     context.submit(
         stream,

@@ -4,8 +4,8 @@ import dev.jfuser.emulator.internal.CudaError;
 import dev.jfuser.emulator.internal.Fault;
 import dev.jfuser.emulator.internal.machine.DecodedKernel;
 import dev.jfuser.emulator.internal.machine.LoadedModule;
-import dev.jfuser.emulator.internal.ptx.Parser;
 import dev.jfuser.emulator.internal.ptx.PtxModule;
+import dev.jfuser.emulator.internal.ptx.PtxParser;
 import java.util.HashMap;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
@@ -44,7 +44,7 @@ final class ModuleCalls {
     call.putLong(0, 0);
     int device = context.gpu.properties.architecture();
     String text = Cubin.startsAt(call.int64(1)) ? translate(call, device) : call.string(1);
-    PtxModule ptx = Parser.parse(call.host().journal.ptxRewrite.apply(text));
+    PtxModule ptx = PtxParser.parse(call.host().journal.ptxRewrite.apply(text));
     checkCompatible(ptx, device);
     CodeModule module = new CodeModule(new LoadedModule(ptx, context.memory), new HashMap<>());
     for (DecodedKernel kernel : module.code().kernels().values()) {
@@ -67,11 +67,11 @@ final class ModuleCalls {
         .kernels()
         .forEach(
             (name, kernel) -> {
-              long handle = Host.newHandle();
+              long handle = EmulatedHost.newHandle();
               module.handles().put(name, handle);
               context.functions.put(handle, new KernelFunction(module, kernel));
             });
-    context.publish(call, Host.newHandle(), module);
+    context.publish(call, EmulatedHost.newHandle(), module);
   }
 
   private static String translate(DriverCall call, int device) {

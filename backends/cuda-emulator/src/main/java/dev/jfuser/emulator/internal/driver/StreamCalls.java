@@ -15,7 +15,8 @@ final class StreamCalls {
         "cuStreamCreate",
         (call, context) -> {
           DriverCall.require((call.int32(1) & ~NON_BLOCKING) == 0, "unknown flags");
-          context.publish(call, Host.newHandle(), new WorkQueue(call.int32(1) != NON_BLOCKING));
+          context.publish(
+              call, EmulatedHost.newHandle(), new WorkQueue(call.int32(1) != NON_BLOCKING));
         });
     table.inContext(
         "cuStreamDestroy_v2",
@@ -34,7 +35,7 @@ final class StreamCalls {
         "cuEventCreate",
         (call, context) -> {
           DriverCall.require((call.int32(1) & ~EVENT_FLAGS) == 0, "unknown flags");
-          context.publish(call, Host.newHandle(), new Event());
+          context.publish(call, EmulatedHost.newHandle(), new Event());
         });
     table.inContext(
         "cuEventDestroy_v2",

@@ -14,9 +14,9 @@ final class BitOps {
   private BitOps() {}
 
   static void define(Map<String, Function<Site, Effect>> opcodes) {
-    opcodes.put("and", site -> logic(site, Rows.AND, (a, b) -> a & b));
-    opcodes.put("or", site -> logic(site, Rows.OR, (a, b) -> a | b));
-    opcodes.put("xor", site -> logic(site, Rows.XOR, (a, b) -> a ^ b));
+    opcodes.put("and", site -> logic(site, RowOps.AND, (a, b) -> a & b));
+    opcodes.put("or", site -> logic(site, RowOps.OR, (a, b) -> a | b));
+    opcodes.put("xor", site -> logic(site, RowOps.XOR, (a, b) -> a ^ b));
     opcodes.put(
         "not",
         site ->
@@ -25,7 +25,7 @@ final class BitOps {
                 : typed(site, 1, _ -> (a, _, _) -> ~a));
     opcodes.put("cnot", site -> typed(site, 1, type -> (a, _, _) -> type.extend(a) == 0 ? 1 : 0));
     opcodes.put("lop3", BitOps::lookUpTable);
-    opcodes.put("shl", site -> Lanes.row(site, site.type(), 2, Rows.SHIFT_LEFT));
+    opcodes.put("shl", site -> Lanes.row(site, site.type(), 2, RowOps.SHIFT_LEFT));
     opcodes.put(
         "shr",
         site ->

@@ -30,15 +30,15 @@ final class FloatOps {
   static void define(Map<String, Function<Site, Effect>> opcodes) {
     Operation fma = SoftFloat::fma;
     opcodes.put(
-        PREFIX + "add", site -> rounded(site, 2, Rows.ADD_F32, (in, a, b, _) -> in.add(a, b)));
+        PREFIX + "add", site -> rounded(site, 2, RowOps.ADD_F32, (in, a, b, _) -> in.add(a, b)));
     opcodes.put(
         PREFIX + "sub",
-        site -> rounded(site, 2, Rows.SUBTRACT_F32, (in, a, b, _) -> in.add(a, -b)));
+        site -> rounded(site, 2, RowOps.SUBTRACT_F32, (in, a, b, _) -> in.add(a, -b)));
     opcodes.put(
         PREFIX + "mul",
-        site -> rounded(site, 2, Rows.MULTIPLY_F32, (in, a, b, _) -> in.multiply(a, b)));
-    opcodes.put(PREFIX + "fma", site -> rounded(site, 3, Rows.FMA_F32, fma));
-    opcodes.put(PREFIX + "mad", site -> rounded(site, 3, Rows.FMA_F32, fma));
+        site -> rounded(site, 2, RowOps.MULTIPLY_F32, (in, a, b, _) -> in.multiply(a, b)));
+    opcodes.put(PREFIX + "fma", site -> rounded(site, 3, RowOps.FMA_F32, fma));
+    opcodes.put(PREFIX + "mad", site -> rounded(site, 3, RowOps.FMA_F32, fma));
     opcodes.put(PREFIX + "div", FloatOps::divide);
     opcodes.put(PREFIX + "sqrt", FloatOps::squareRoot);
     opcodes.put(
@@ -128,7 +128,7 @@ final class FloatOps {
               Math.abs(b) > 0x1p126 ? in.multiply(a, Math.copySign(0, b)) : in.divide(a, b));
     }
     site.ignore("full");
-    return rounded(site, 2, Rows.DIVIDE_F32, (in, a, b, _) -> in.divide(a, b));
+    return rounded(site, 2, RowOps.DIVIDE_F32, (in, a, b, _) -> in.divide(a, b));
   }
 
   private static Effect squareRoot(Site site) {

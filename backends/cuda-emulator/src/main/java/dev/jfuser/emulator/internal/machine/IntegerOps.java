@@ -103,17 +103,17 @@ final class IntegerOps {
                   Integer.MIN_VALUE,
                   Integer.MAX_VALUE));
     }
-    return Lanes.row(site, type, 2, subtracts ? Rows.SUBTRACT : Rows.ADD);
+    return Lanes.row(site, type, 2, subtracts ? RowOps.SUBTRACT : RowOps.ADD);
   }
 
   private static Effect multiply(Site site) {
     String half = site.requireAny("lo", "hi", "wide");
     PtxType type = site.type();
     if (half.equals("lo")) {
-      return Lanes.row(site, type, 2, Rows.MULTIPLY);
+      return Lanes.row(site, type, 2, RowOps.MULTIPLY);
     }
     if (half.equals("wide") && type == PtxType.S32) {
-      return Lanes.row(site, type, 2, Rows.MULTIPLY_WIDE_S32);
+      return Lanes.row(site, type, 2, RowOps.MULTIPLY_WIDE_S32);
     }
     return Lanes.scalar(site, type, 2, product(half, type));
   }
@@ -127,7 +127,7 @@ final class IntegerOps {
       return withCarry(site, type, 3, product, new Carry(false, carriesIn, carriesOut));
     }
     return half.equals("lo")
-        ? Lanes.row(site, type, 3, Rows.MULTIPLY_ADD)
+        ? Lanes.row(site, type, 3, RowOps.MULTIPLY_ADD)
         : Lanes.scalar(site, type, 3, (a, b, c) -> product.apply(a, b, 0) + c);
   }
 

@@ -10,7 +10,7 @@ import java.util.List;
  * @param layout how the work falls to threads, for people
  */
 public record Dispatch(
-    Entry entry,
+    EntryPoint entry,
     long blocks,
     int threads,
     List<TmaMatrix> tensorMaps,

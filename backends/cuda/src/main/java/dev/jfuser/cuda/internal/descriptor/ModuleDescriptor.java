@@ -30,7 +30,7 @@ public record ModuleDescriptor(
   }
 
   /** Returns the module's functions. */
-  public List<Entry> entries() {
+  public List<EntryPoint> entries() {
     return stages.stream().flatMap(stage -> stage.entries().stream()).toList();
   }
 

@@ -22,7 +22,7 @@ public record ProductGrid(
     String title,
     Sizes sizes,
     List<ProductTile> tiles,
-    @Nullable Entry combine,
+    @Nullable EntryPoint combine,
     @Nullable TensorCoreProbe probe,
     int sumBytes)
     implements StageGrid {
@@ -43,7 +43,7 @@ public record ProductGrid(
   public record Sizes(Quantity batches, Quantity m, Quantity n, Quantity k) {}
 
   @Override
-  public List<Entry> entries() {
+  public List<EntryPoint> entries() {
     return Stream.of(
             tiles.stream().map(ProductTile::entry),
             Stream.ofNullable(combine),
@@ -159,7 +159,7 @@ public record ProductGrid(
         in.text(),
         new Sizes(in.quantity(), in.quantity(), in.quantity(), in.quantity()),
         in.list(() -> ProductTile.read(in)),
-        in.flag() ? Entry.read(in) : null,
+        in.flag() ? EntryPoint.read(in) : null,
         in.flag() ? TensorCoreProbe.read(in) : null,
         in.integer());
   }

@@ -12,7 +12,7 @@ import java.util.List;
  * @param tma the operands that it can take by TMA
  */
 public record ProductTile(
-    Entry entry,
+    EntryPoint entry,
     Method method,
     int rows,
     int columns,
@@ -68,7 +68,7 @@ public record ProductTile(
 
   static ProductTile read(Decoder in) {
     return new ProductTile(
-        Entry.read(in),
+        EntryPoint.read(in),
         in.choice(Method.values()),
         in.integer(),
         in.integer(),

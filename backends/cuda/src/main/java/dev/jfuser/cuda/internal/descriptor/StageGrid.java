@@ -7,7 +7,7 @@ import java.util.function.Predicate;
 /** The functions that one stage became, and how a shape picks among them. Immutable. */
 public sealed interface StageGrid permits TaskGrid, ProductGrid {
   /** Returns its functions. */
-  List<Entry> entries();
+  List<EntryPoint> entries();
 
   /**
    * Returns the launches for a shape, in order; none if the stage has no work.

@@ -21,10 +21,10 @@ public record TaskGrid(Quantity tasks, List<Form> forms, Alignment rowStarts) im
    * @param threads how many run a task
    * @param run how many neighbouring elements a thread takes at a time
    */
-  public record Form(Entry entry, int threads, int run, String layout) {}
+  public record Form(EntryPoint entry, int threads, int run, String layout) {}
 
   @Override
-  public List<Entry> entries() {
+  public List<EntryPoint> entries() {
     return forms.stream().map(Form::entry).toList();
   }
 
@@ -67,7 +67,7 @@ public record TaskGrid(Quantity tasks, List<Form> forms, Alignment rowStarts) im
   static TaskGrid read(Decoder in) {
     return new TaskGrid(
         in.quantity(),
-        in.list(() -> new Form(Entry.read(in), in.integer(), in.integer(), in.text())),
+        in.list(() -> new Form(EntryPoint.read(in), in.integer(), in.integer(), in.text())),
         Alignment.read(in));
   }
 }

@@ -10,7 +10,7 @@ import java.util.List;
  * that the host can check the result before it trusts them. It takes the addresses of both dense
  * operands and of the product, and runs as one block.
  */
-public record TensorCoreProbe(Entry entry, Side left, Side right) {
+public record TensorCoreProbe(EntryPoint entry, Side left, Side right) {
   /** The product's rows, and its columns. */
   public static final int SIDE = 64;
 
@@ -34,7 +34,7 @@ public record TensorCoreProbe(Entry entry, Side left, Side right) {
 
   static TensorCoreProbe read(Decoder in) {
     return new TensorCoreProbe(
-        Entry.read(in),
+        EntryPoint.read(in),
         new Side(in.choice(DataType.values()), in.flag()),
         new Side(in.choice(DataType.values()), in.flag()));
   }

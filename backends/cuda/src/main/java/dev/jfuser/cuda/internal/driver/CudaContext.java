@@ -62,7 +62,7 @@ final class CudaContext {
         cudart.cuCtxPopCurrent(popped);
       }
     }
-    if (poison == CUDA_SUCCESS && Errors.poisons(code)) {
+    if (poison == CUDA_SUCCESS && DriverErrors.poisons(code)) {
       poison = code;
     }
     return code;
@@ -80,12 +80,12 @@ final class CudaContext {
   }
 
   DeviceException failure(String what, int code) {
-    String message = gpu.name() + ": " + what + " failed with " + Errors.describe(code);
-    int cause = Errors.poisons(code) ? code : poison;
+    String message = gpu.name() + ": " + what + " failed with " + DriverErrors.describe(code);
+    int cause = DriverErrors.poisons(code) ? code : poison;
     if (cause != CUDA_SUCCESS) {
       message +=
           "; a kernel's "
-              + Errors.describe(cause)
+              + DriverErrors.describe(cause)
               + " has poisoned the context for every thread, and the process must be restarted";
     }
     return new DeviceException(message, null);

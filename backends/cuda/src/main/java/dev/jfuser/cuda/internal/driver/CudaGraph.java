@@ -41,7 +41,7 @@ final class CudaGraph {
   private final MemorySegment parameterBytes =
       Arena.ofAuto().allocate(Pointer.sizeof(CUDA_KERNEL_NODE_PARAMS_v2.class), Long.BYTES);
   private final CUDA_KERNEL_NODE_PARAMS_v2 parameters =
-      new CUDA_KERNEL_NODE_PARAMS_v2(new Address(parameterBytes.address()));
+      new CUDA_KERNEL_NODE_PARAMS_v2(new BorrowedPointer(parameterBytes.address()));
 
   /** Each launch's nodes. */
   private final List<List<CUgraphNode_st>> nodes = new ArrayList<>();
@@ -125,7 +125,7 @@ final class CudaGraph {
     long end = sequence.offset(index + 1);
     return (launch.workspaceBytes() > 0 && workspace != this.workspace)
         || MemorySegment.mismatch(
-                words, start, end, Address.HOST, arguments + start, arguments + end)
+                words, start, end, BorrowedPointer.HOST, arguments + start, arguments + end)
             >= 0;
   }
 
@@ -148,7 +148,7 @@ final class CudaGraph {
   }
 
   private void remember(long arguments, long workspace) {
-    MemorySegment.copy(Address.HOST, arguments, words, 0, words.byteSize());
+    MemorySegment.copy(BorrowedPointer.HOST, arguments, words, 0, words.byteSize());
     this.workspace = workspace;
   }
 

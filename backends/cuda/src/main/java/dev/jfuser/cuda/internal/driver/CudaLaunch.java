@@ -73,10 +73,10 @@ record CudaLaunch(
       if (descriptor.takesArgumentsByAddress()) {
         uploaded = memory.allocate(descriptor.argumentBytes());
         memory.upload(
-            Address.HOST.asSlice(
+            BorrowedPointer.HOST.asSlice(
                 complete(arguments, scratch, workspace), descriptor.argumentBytes()),
             uploaded);
-        Address.HOST.set(JAVA_LONG, base(scratch) + UPLOADED, uploaded);
+        BorrowedPointer.HOST.set(JAVA_LONG, base(scratch) + UPLOADED, uploaded);
       }
       queue(arguments, scratch, workspace);
     } finally {
@@ -117,9 +117,14 @@ record CudaLaunch(
     }
     long copy = base(scratch) + END;
     MemorySegment.copy(
-        Address.HOST, arguments, Address.HOST, copy, module.descriptor().argumentBytes());
+        BorrowedPointer.HOST,
+        arguments,
+        BorrowedPointer.HOST,
+        copy,
+        module.descriptor().argumentBytes());
     held.forEach(
-        (slot, start) -> Address.HOST.set(JAVA_LONG, wordOf(copy, slot), workspace + start));
+        (slot, start) ->
+            BorrowedPointer.HOST.set(JAVA_LONG, wordOf(copy, slot), workspace + start));
     return copy;
   }
 
@@ -130,7 +135,7 @@ record CudaLaunch(
   /** Builds the parameters of each grid in turn. Their number depends on the shape alone. */
   void forEachGrid(long given, long scratch, long workspace, GridConsumer consumer) {
     long arguments = complete(given, scratch, workspace);
-    MemorySegment host = Address.HOST;
+    MemorySegment host = BorrowedPointer.HOST;
     long base = base(scratch);
     boolean byAddress = module.descriptor().takesArgumentsByAddress();
     host.set(JAVA_INT, base + MAGIC_ZERO, 0);
@@ -140,7 +145,7 @@ record CudaLaunch(
     for (int slot = 0; slot < TmaMatrix.SLOTS; slot++) {
       host.set(JAVA_LONG, base + POINTERS + (2L + slot) * Long.BYTES, mapAddress(base, slot));
     }
-    PointerPointer<?> parameters = new PointerPointer<>(new Address(base + POINTERS));
+    PointerPointer<?> parameters = new PointerPointer<>(new BorrowedPointer(base + POINTERS));
     int mostBlocks = module.context().gpu().limits().maximumBlocks();
     for (Step step : steps) {
       Dispatch dispatch = step.dispatch();
@@ -159,7 +164,7 @@ record CudaLaunch(
   private int encodeMaps(Dispatch dispatch, long arguments, long base) {
     int valid = 0;
     for (TmaMatrix map : dispatch.tensorMaps()) {
-      long address = Address.HOST.get(JAVA_LONG, wordOf(arguments, map.buffer()));
+      long address = BorrowedPointer.HOST.get(JAVA_LONG, wordOf(arguments, map.buffer()));
       if (address % TmaMatrix.ALIGNMENT == 0) {
         encode(map, address, mapAddress(base, map.slot()));
         valid |= 1 << map.slot();
@@ -173,8 +178,8 @@ record CudaLaunch(
   }
 
   private void encode(TmaMatrix map, long matrix, long target) {
-    CUtensorMap encoded = new CUtensorMap(new Address(target));
-    Pointer start = new Address(matrix);
+    CUtensorMap encoded = new CUtensorMap(new BorrowedPointer(target));
+    Pointer start = new BorrowedPointer(matrix);
     int type =
         map.type() == DataType.F32
             ? cudart.CU_TENSOR_MAP_DATA_TYPE_FLOAT32

@@ -35,7 +35,7 @@ final class CudaMemory implements DeviceMemory {
 
   private final CudaContext context;
   private final Retirements retirements;
-  private final Pool pool;
+  private final DevicePool pool;
   private final StatusBuffers checks;
   private final Semaphore stagingPermits = new Semaphore(STAGING_AREAS);
   private final Deque<PinnedStaging> idleStaging = new ConcurrentLinkedDeque<>();
@@ -45,7 +45,7 @@ final class CudaMemory implements DeviceMemory {
   CudaMemory(CudaContext context, Retirements retirements) {
     this.context = context;
     this.retirements = retirements;
-    this.pool = new Pool(context, retirements);
+    this.pool = new DevicePool(context, retirements);
     this.checks = new StatusBuffers(context, pool, this::read);
   }
 
@@ -66,7 +66,7 @@ final class CudaMemory implements DeviceMemory {
     return current != 0 ? current : addressWhileOpen(checks::create);
   }
 
-  /** See {@link Pool#callMakingRoom}. The caller keeps the memory open. */
+  /** See {@link DevicePool#callMakingRoom}. The caller keeps the memory open. */
   void callMakingRoom(String function, IntSupplier call) {
     pool.callMakingRoom(function, call);
   }
@@ -181,7 +181,7 @@ final class CudaMemory implements DeviceMemory {
   private int ownerOf(long address) {
     try (Arena arena = Arena.ofConfined()) {
       MemorySegment ordinal = arena.allocate(JAVA_INT);
-      Pointer result = new Address(ordinal.address());
+      Pointer result = new BorrowedPointer(ordinal.address());
       context.call(
           "cuPointerGetAttribute",
           () ->
@@ -194,7 +194,8 @@ final class CudaMemory implements DeviceMemory {
   private boolean isAllocated(long address, long bytes) {
     long[] base = new long[1];
     try (Arena arena = Arena.ofConfined()) {
-      SizeTPointer size = new SizeTPointer(new Address(arena.allocate(JAVA_LONG).address()));
+      SizeTPointer size =
+          new SizeTPointer(new BorrowedPointer(arena.allocate(JAVA_LONG).address()));
       int code = context.attempt(() -> cudart.cuMemGetAddressRange(base, size, address));
       if (code == CUDA_ERROR_NOT_FOUND || code == CUDA_ERROR_INVALID_VALUE) {
         return false;

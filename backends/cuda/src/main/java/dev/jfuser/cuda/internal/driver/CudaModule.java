@@ -5,7 +5,7 @@ import static java.util.Objects.requireNonNull;
 import dev.jfuser.compile.internal.backend.Launch;
 import dev.jfuser.compile.internal.backend.LoadedBinary;
 import dev.jfuser.cuda.internal.descriptor.Dispatch;
-import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.EntryPoint;
 import dev.jfuser.cuda.internal.descriptor.HeldBuffer;
 import dev.jfuser.cuda.internal.descriptor.ModuleDescriptor;
 import java.lang.foreign.Arena;
@@ -33,7 +33,7 @@ final class CudaModule implements LoadedBinary {
   private final CudaMemory memory;
   private final ModuleDescriptor descriptor;
   private final CUmod_st handle = new CUmod_st();
-  private final Map<Entry, CUfunc_st> functions = new HashMap<>();
+  private final Map<EntryPoint, CUfunc_st> functions = new HashMap<>();
   private final AtomicBoolean retired = new AtomicBoolean();
 
   CudaModule(CudaDevice device, CudaMemory memory, ModuleDescriptor descriptor) {
@@ -62,7 +62,7 @@ final class CudaModule implements LoadedBinary {
       // PTX must end with a NUL.
       MemorySegment image =
           arena.allocate(code.length + 1L, Long.BYTES).copyFrom(MemorySegment.ofArray(code));
-      Pointer start = new Address(image.address());
+      Pointer start = new BorrowedPointer(image.address());
       memory.callMakingRoom("cuModuleLoadData", () -> cudart.cuModuleLoadData(handle, start));
     }
     try {
@@ -73,7 +73,7 @@ final class CudaModule implements LoadedBinary {
     }
   }
 
-  private CUfunc_st function(Entry entry) {
+  private CUfunc_st function(EntryPoint entry) {
     CUfunc_st function = new CUfunc_st();
     // The driver loads lazily, so this is where the code goes to the device.
     memory.callMakingRoom(
@@ -110,7 +110,7 @@ final class CudaModule implements LoadedBinary {
         bytes);
   }
 
-  private CUfunc_st loaded(Entry entry) {
+  private CUfunc_st loaded(EntryPoint entry) {
     return requireNonNull(functions.get(entry));
   }
 

@@ -93,7 +93,8 @@ public record Gpu(int index, int handle, String model, int capability, DeviceLim
   private static void require(String function, int code) {
     if (code != CUDA_SUCCESS) {
       throw new MissingPrerequisiteException(
-          "the CUDA driver is of no use: " + function + " gave " + Errors.describe(code), null);
+          "the CUDA driver is of no use: " + function + " gave " + DriverErrors.describe(code),
+          null);
     }
   }
 

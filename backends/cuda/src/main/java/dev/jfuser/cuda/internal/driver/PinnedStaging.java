@@ -49,7 +49,7 @@ final class PinnedStaging {
         filled = 0;
       }
       MemorySegment.copy(source, done, half(turn), filled, bytes);
-      Pointer from = new Address(half(turn).address() + filled);
+      Pointer from = new BorrowedPointer(half(turn).address() + filled);
       long to = address + done;
       filled += bytes;
       context.call(
@@ -81,7 +81,7 @@ final class PinnedStaging {
 
   private void request(long address, MemorySegment target, long piece) {
     int half = (int) (piece % 2);
-    Pointer to = new Address(half(half).address());
+    Pointer to = new BorrowedPointer(half(half).address());
     long bytes = bytesOf(target, piece);
     context.call(
         "cuMemcpyDtoHAsync",
@@ -94,7 +94,7 @@ final class PinnedStaging {
   }
 
   private MemorySegment half(int half) {
-    return Address.HOST.asSlice(pinned.address() + half * HALF_BYTES, HALF_BYTES);
+    return BorrowedPointer.HOST.asSlice(pinned.address() + half * HALF_BYTES, HALF_BYTES);
   }
 
   /** Frees the memory, which no queued copy uses. */

@@ -41,14 +41,14 @@ final class StatusBuffers {
   }
 
   private final CudaContext context;
-  private final Pool pool;
+  private final DevicePool pool;
   private final BiConsumer<Long, MemorySegment> download;
   private final Map<Long, Cell> cellsByThread = new ConcurrentHashMap<>();
   private final Queue<Long> unused = new ConcurrentLinkedQueue<>();
   private final ReentrantLock growing = new ReentrantLock();
   private final List<Long> slabs = new ArrayList<>();
 
-  StatusBuffers(CudaContext context, Pool pool, BiConsumer<Long, MemorySegment> download) {
+  StatusBuffers(CudaContext context, DevicePool pool, BiConsumer<Long, MemorySegment> download) {
     this.context = context;
     this.pool = pool;
     this.download = download;

@@ -5,7 +5,7 @@ import static java.lang.foreign.ValueLayout.JAVA_FLOAT;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
 import static java.lang.foreign.ValueLayout.JAVA_SHORT;
 
-import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.EntryPoint;
 import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
 import dev.jfuser.ir.DataType;
 import java.lang.foreign.Arena;
@@ -134,13 +134,13 @@ final class TensorCoreCheck {
           arena
               .allocateFrom(JAVA_LONG, values, values + Long.BYTES, values + 2 * Long.BYTES)
               .address();
-      Entry entry = probe.entry();
+      EntryPoint entry = probe.entry();
       context.launch(
           function,
           1,
           entry.largestBlock(),
           entry.dynamicSharedBytes(),
-          new PointerPointer<>(new Address(pointers)));
+          new PointerPointer<>(new BorrowedPointer(pointers)));
       memory.whileOpen(() -> memory.read(third, result));
       return product;
     } finally {

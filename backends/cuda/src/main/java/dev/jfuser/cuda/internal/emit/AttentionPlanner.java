@@ -4,7 +4,7 @@ import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Strips;
-import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.EntryPoint;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
 import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
 import dev.jfuser.ir.DataType;
@@ -40,7 +40,7 @@ final class AttentionPlanner {
   }
 
   /** Returns the plan for a kernel's last three stages, or null if they must run one by one. */
-  static @Nullable ProductPlan plan(Kernel kernel, CudaFeatures features) {
+  static @Nullable TiledPlan plan(Kernel kernel, CudaFeatures features) {
     Strips strips = kernel.strips();
     Strips.Weights weights = strips == null ? null : strips.attention();
     if (strips == null
@@ -61,11 +61,11 @@ final class AttentionPlanner {
         .plan("stage" + strips.first());
   }
 
-  private ProductPlan plan(String name) {
+  private TiledPlan plan(String name) {
     Stage.Matmul stage = values.stage();
     String title = "attention with an online softmax, ";
-    return new ProductPlan(
-        ProductPlan.grid(name, title, stage, tiles(name, stage.m()), probe(name), PARTIAL_BYTES),
+    return new TiledPlan(
+        TiledPlan.grid(name, title, stage, tiles(name, stage.m()), probe(name), PARTIAL_BYTES),
         code -> new AttentionWriter(code, scores, values, weights));
   }
 
@@ -121,8 +121,9 @@ final class AttentionPlanner {
   private ProductTile tile(String name, ProductTile.Method method, int rows) {
     int scoreBytes = (weights.factors() == null ? 1 : 2) * rows * (KEY_TILE + 8) * Float.BYTES;
     String kind = method == ProductTile.Method.TENSOR_CORES ? "_mma" : "_rows";
-    Entry entry =
-        new Entry(name + kind + rows, ProductTile.THREADS, scoresAt(method) + scoreBytes, false);
+    EntryPoint entry =
+        new EntryPoint(
+            name + kind + rows, ProductTile.THREADS, scoresAt(method) + scoreBytes, false);
     boolean weighs =
         method == ProductTile.Method.TENSOR_CORES && valueHalf(scores, values, weights) != null;
     // The swizzle of a tensor core's operand needs a power of two.

@@ -19,7 +19,7 @@ import java.util.Map;
 import java.util.stream.Stream;
 
 /** Writes the functions for an attention, around the prelude's {@code attend}. */
-final class AttentionWriter implements ProductPlan.Bodies {
+final class AttentionWriter implements TiledPlan.Bodies {
   private final CudaSourceWriter code;
   private final Product scores;
   private final Product values;
@@ -148,7 +148,7 @@ final class AttentionWriter implements ProductPlan.Bodies {
             1,
             false,
             List.of()),
-        new ProductWriter.Region("part.firstRow", "firstKey", "0", depth),
+        new ProductWriter.TileRange("part.firstRow", "firstKey", "0", depth),
         "keep");
   }
 

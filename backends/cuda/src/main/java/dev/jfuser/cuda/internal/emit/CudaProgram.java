@@ -10,7 +10,7 @@ import dev.jfuser.compile.internal.kernel.Kernel;
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.compile.internal.kernel.Strips;
-import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.EntryPoint;
 import dev.jfuser.cuda.internal.descriptor.HeldBuffer;
 import dev.jfuser.cuda.internal.descriptor.ModuleDescriptor;
 import java.util.ArrayList;
@@ -26,7 +26,7 @@ public final class CudaProgram {
   /** Plans a kernel. */
   public CudaProgram(Kernel kernel, CudaFeatures features) {
     this.kernel = kernel;
-    ProductPlan attention = AttentionPlanner.plan(kernel, features);
+    TiledPlan attention = AttentionPlanner.plan(kernel, features);
     int apart =
         attention == null ? kernel.stages().size() : requireNonNull(kernel.strips()).first();
     for (Stage stage : kernel.stages().subList(0, apart)) {
@@ -118,7 +118,7 @@ public final class CudaProgram {
     code.statement("u64 site");
   }
 
-  private String stageParameters(Entry entry) {
+  private String stageParameters(EntryPoint entry) {
     List<String> parameters = new ArrayList<>();
     parameters.add(
         descriptor.takesArgumentsByAddress()

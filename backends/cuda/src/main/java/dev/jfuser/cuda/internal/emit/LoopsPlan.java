@@ -2,7 +2,7 @@ package dev.jfuser.cuda.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.cuda.internal.descriptor.Alignment;
-import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.EntryPoint;
 import dev.jfuser.cuda.internal.descriptor.StageGrid;
 import dev.jfuser.cuda.internal.descriptor.TaskGrid;
 import java.util.List;
@@ -43,7 +43,7 @@ record LoopsPlan(String name, Stage.Loops stage, StageAnalysis analysis, List<Ta
       layout += ", locals in " + (group.localsInRegisters() ? "registers" : "shared memory");
     }
     return new TaskGrid.Form(
-        new Entry(name + suffix, group.largestBlock(), sharedBytes, false),
+        new EntryPoint(name + suffix, group.largestBlock(), sharedBytes, false),
         group.threads(),
         group.run(),
         layout);

@@ -36,7 +36,7 @@ final class LoopsWriter {
   private final Stage.Loops stage;
   private final StageAnalysis analysis;
   private final TaskThreads group;
-  private final Steps steps;
+  private final StatementWriter writer;
   private final SharedLayout shared;
   private final Set<Tile> filled = new HashSet<>();
   private final int warps;
@@ -54,7 +54,7 @@ final class LoopsWriter {
     this.analysis = analysis;
     this.group = group;
     this.shared = SharedLayout.of(stage, analysis, group);
-    this.steps = new Steps(code, analysis, this::localElement);
+    this.writer = new StatementWriter(code, analysis, this::localElement);
     this.warps = Math.ceilDiv(group.threads(), TaskThreads.WARP);
     this.crossWarpFolds =
         warps == 1 ? 0 : analysis.lanesLoops().stream().mapToInt(loop -> loop.folds().size()).sum();
@@ -122,7 +122,7 @@ final class LoopsWriter {
   }
 
   private void statements(List<Stmt> body) {
-    Steps.Place uniform = new Steps.Uniform(leader());
+    StatementWriter.Place uniform = new StatementWriter.Uniform(leader());
     for (Stmt stmt : body) {
       boolean contends = storesContended(stmt);
       if (contends) {
@@ -133,7 +133,7 @@ final class LoopsWriter {
         case Stmt.Loop loop -> loop(loop);
         case Stmt.FillTile fill -> fill(fill);
         case Stmt.Let _, Stmt.Store _, Stmt.LocalStore _, Stmt.Check _, Stmt.Sort _ ->
-            steps.write(stmt, uniform);
+            writer.write(stmt, uniform);
       }
       if (contends) {
         synchronize();
@@ -229,7 +229,7 @@ final class LoopsWriter {
           depth++;
           statements(loop.body());
           depth--;
-          loop.folds().forEach(fold -> steps.accumulate(fold, new Steps.Uniform(null)));
+          loop.folds().forEach(fold -> writer.accumulate(fold, new StatementWriter.Uniform(null)));
         });
   }
 
@@ -264,7 +264,7 @@ final class LoopsWriter {
   }
 
   private void sort(Stmt.Loop loop, Stmt.Sort sort) {
-    String keys = Steps.sortKeys(sort);
+    String keys = StatementWriter.sortKeys(sort);
     code.constant(
         "auto", keys, "(" + sort.key().type() + "*)(shared + " + shared.offset(sort) + ")");
     lanes(loop);
@@ -294,9 +294,9 @@ final class LoopsWriter {
         () -> {
           code.constant("Count", "first", "start + thread * " + run);
           String count = call(template("countOf", run), extent + " - first");
-          code.constant("int", "count", Steps.orZero("first < " + extent, count));
+          code.constant("int", "count", StatementWriter.orZero("first < " + extent, count));
           code.constant("Index", CudaSyntax.name(loop.index()), "first");
-          new RunWriter(code, analysis, steps, run, false)
+          new RunWriter(code, analysis, writer, run, false)
               .write(loop.body(), loop.folds(), this::scanInGroup);
         };
     if (isUnrolled(loop)) {
@@ -319,7 +319,7 @@ final class LoopsWriter {
         "carry" + result.id(),
         "(" + result.type() + "*)totals",
         "thread",
-        steps.combiner(op, result.type()));
+        writer.combiner(op, result.type()));
   }
 
   private void lanes(Stmt.Loop loop) {
@@ -354,7 +354,7 @@ final class LoopsWriter {
     String left = CudaSyntax.name(loop.extent()) + " - first";
     code.constant("int", "count", alwaysFull ? run : call(template("countOf", run), left));
     code.constant("Index", CudaSyntax.name(loop.index()), "first");
-    new RunWriter(code, analysis, steps, run, alwaysFull).write(loop.body(), loop.folds());
+    new RunWriter(code, analysis, writer, run, alwaysFull).write(loop.body(), loop.folds());
   }
 
   private void foldAcrossThreads(List<Stmt.Fold> folds) {
@@ -397,7 +397,7 @@ final class LoopsWriter {
     boolean commutative = !(picks && fold.result().type().isFloat());
     String function =
         template(code.use(Prelude.GROUP, "foldInWarp"), group.threads(), width, commutative);
-    String combine = steps.combiner(fold.op(), fold.result().type());
+    String combine = writer.combiner(fold.op(), fold.result().type());
     code.assign(CudaSyntax.name(fold.result()), call(function, value, combine));
   }
 }

@@ -2,7 +2,7 @@ package dev.jfuser.cuda.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
-import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.EntryPoint;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
 import dev.jfuser.cuda.internal.descriptor.TmaOperand;
 import dev.jfuser.ir.DataType;
@@ -38,11 +38,11 @@ final class MatmulPlanner {
     this.product = product;
   }
 
-  static ProductPlan plan(String name, Product product) {
+  static TiledPlan plan(String name, Product product) {
     Stage.Matmul stage = product.stage();
     List<ProductTile> tiles = new MatmulPlanner(name, product).tiles(stage.m(), stage.n());
-    return new ProductPlan(
-        ProductPlan.grid(name, "", stage, tiles, product.probe(name), product.sumType().bytes()),
+    return new TiledPlan(
+        TiledPlan.grid(name, "", stage, tiles, product.probe(name), product.sumType().bytes()),
         code -> new ProductWriter(code, product));
   }
 
@@ -84,7 +84,7 @@ final class MatmulPlanner {
   private ProductTile vectors(ProductSide matrix, int few) {
     MatrixChunk chunk = MatrixChunk.of(product, matrix);
     return new ProductTile(
-        new Entry(name + "_vector", ProductTile.THREADS, 0, false),
+        new EntryPoint(name + "_vector", ProductTile.THREADS, 0, false),
         matrix.isLeft() ? ProductTile.Method.FEW_COLUMNS : ProductTile.Method.FEW_ROWS,
         matrix.isLeft() ? LINES : few,
         matrix.isLeft() ? few : LINES,
@@ -97,7 +97,8 @@ final class MatmulPlanner {
 
   private ProductTile tensorCores(int side) {
     return new ProductTile(
-        new Entry(name + "_mma" + side, ProductTile.THREADS, Product.tensorCoreBytes(side), false),
+        new EntryPoint(
+            name + "_mma" + side, ProductTile.THREADS, Product.tensorCoreBytes(side), false),
         ProductTile.Method.TENSOR_CORES,
         side,
         side,
@@ -115,7 +116,7 @@ final class MatmulPlanner {
             .filter(Objects::nonNull)
             .toList();
     return new ProductTile(
-        new Entry(name + "_" + rows + "x" + columns, ProductTile.THREADS, 0, !tma.isEmpty()),
+        new EntryPoint(name + "_" + rows + "x" + columns, ProductTile.THREADS, 0, !tma.isEmpty()),
         ProductTile.Method.MULTIPLY_ADDS,
         rows,
         columns,

@@ -18,7 +18,7 @@ import org.jspecify.annotations.Nullable;
  * Writes an operand as the prelude's {@code Source}: its load program for one chunk of neighbouring
  * elements. What the lanes have in common and the wide loads come first, then each lane's own work.
  */
-final class OperandWriter extends Steps.Lane {
+final class OperandWriter extends StatementWriter.Lane {
   private final CudaSourceWriter code;
 
   private final ProductSide side;
@@ -26,7 +26,7 @@ final class OperandWriter extends Steps.Lane {
   private final int width;
   private final List<Stmt> statements;
   private final LanePatterns patterns;
-  private final Steps steps;
+  private final StatementWriter writer;
 
   /** A chunk that is a run in memory, or zeros unless some conditions hold. */
   private record Copy(Expr.Load load, List<String> conditions) {}
@@ -45,7 +45,7 @@ final class OperandWriter extends Steps.Lane {
     this.width = width;
     this.statements = side.statements();
     this.patterns = new LanePatterns(statements, analysis, width);
-    this.steps = Steps.withoutLocals(code, analysis);
+    this.writer = StatementWriter.withoutLocals(code, analysis);
   }
 
   /**
@@ -73,7 +73,7 @@ final class OperandWriter extends Steps.Lane {
     List<Stmt> perLane = new ArrayList<>();
     for (Stmt stmt : statements) {
       if (isComputedOnce(stmt)) {
-        steps.write(stmt, new Steps.Uniform(null));
+        writer.write(stmt, new StatementWriter.Uniform(null));
       } else {
         perLane.add(stmt);
       }
@@ -82,7 +82,8 @@ final class OperandWriter extends Steps.Lane {
     if (copy != null && perLane.stream().allMatch(Stmt.Let.class::isInstance)) {
       String condition = copy.conditions.isEmpty() ? null : String.join(" && ", copy.conditions);
       String address = CudaSyntax.address(copy.load.buffer(), copy.load.offset());
-      code.statement("return " + call("spanOf", address, Steps.orZero(condition, "count")));
+      code.statement(
+          "return " + call("spanOf", address, StatementWriter.orZero(condition, "count")));
     } else {
       compute(perLane);
     }
@@ -127,7 +128,9 @@ final class OperandWriter extends Steps.Lane {
       if (stmt instanceof Stmt.Let let && wide != null) {
         String touched = call("min", "(count - 1) / " + wide.repeats() + " + 1", wide.length());
         code.constant(
-            "auto", CudaSyntax.name(let.reg()), steps.loadRun(wide.load(), wide.length(), touched));
+            "auto",
+            CudaSyntax.name(let.reg()),
+            writer.loadRun(wide.load(), wide.length(), touched));
       } else {
         laneWork.add(stmt);
       }
@@ -137,10 +140,10 @@ final class OperandWriter extends Steps.Lane {
         "e",
         width,
         () -> {
-          laneWork.forEach(stmt -> steps.write(stmt, this));
+          laneWork.forEach(stmt -> writer.write(stmt, this));
           Reg element = side.program().value();
           String converted = new CudaArithmetic(code).convert(element.type(), type, value(element));
-          code.assign("chunk.at[e]", Steps.orZero(mayLoad(), converted));
+          code.assign("chunk.at[e]", StatementWriter.orZero(mayLoad(), converted));
         });
     code.statement("return chunk");
   }

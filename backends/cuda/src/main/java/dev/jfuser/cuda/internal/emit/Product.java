@@ -2,7 +2,7 @@ package dev.jfuser.cuda.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
-import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.EntryPoint;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
 import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
 import dev.jfuser.ir.DataType;
@@ -68,7 +68,7 @@ record Product(Stage.Matmul stage, StageAnalysis analysis, CudaFeatures features
     }
     int sharedBytes = tensorCoreBytes(TensorCoreProbe.SIDE);
     return new TensorCoreProbe(
-        new Entry(stageName + "_probe", ProductTile.THREADS, sharedBytes, false),
+        new EntryPoint(stageName + "_probe", ProductTile.THREADS, sharedBytes, false),
         new TensorCoreProbe.Side(types.left, left().alongDepth()),
         new TensorCoreProbe.Side(types.right, right().alongDepth()));
   }

@@ -15,19 +15,19 @@ import java.util.List;
  * Writes the functions for a {@link Product}. They define its operands and its epilogue as lambdas,
  * and hand those to the prelude's loops.
  */
-final class ProductWriter implements ProductPlan.Bodies {
+final class ProductWriter implements TiledPlan.Bodies {
   private static final int RUN = ProductGrid.RUN;
 
   private final CudaSourceWriter code;
   private final Product product;
   private final Stage.Matmul stage;
-  private final Steps steps;
+  private final StatementWriter writer;
 
   ProductWriter(CudaSourceWriter code, Product product) {
     this.code = code;
     this.product = product;
     this.stage = product.stage();
-    this.steps = Steps.withoutLocals(code, product.analysis());
+    this.writer = StatementWriter.withoutLocals(code, product.analysis());
   }
 
   @Override
@@ -47,7 +47,7 @@ final class ProductWriter implements ProductPlan.Bodies {
         });
     multiply(
         tile,
-        new Region("part.firstRow", "part.firstColumn", "part.firstDepth", "part.endDepth"),
+        new TileRange("part.firstRow", "part.firstColumn", "part.firstDepth", "part.endDepth"),
         "finish");
   }
 
@@ -130,7 +130,7 @@ final class ProductWriter implements ProductPlan.Bodies {
 
   void prologue(String batch) {
     code.constant("Index", CudaSyntax.name(stage.batch()), batch);
-    stage.prologue().forEach(stmt -> steps.write(stmt, new Steps.Uniform(null)));
+    stage.prologue().forEach(stmt -> writer.write(stmt, new StatementWriter.Uniform(null)));
   }
 
   /** Returns the parameter in which a run of sums arrives. */
@@ -187,26 +187,25 @@ final class ProductWriter implements ProductPlan.Bodies {
 
   /** Returns a writer for statements that read one run of sums. */
   RunWriter lanes() {
-    RunWriter run = new RunWriter(code, product.analysis(), steps, RUN, runsAreFull());
+    RunWriter run = new RunWriter(code, product.analysis(), writer, RUN, runsAreFull());
     run.provide(stage.product());
     return run;
   }
 
   /** Where a tile starts, and the depths that it sums, as C++. */
-  record Region(String firstRow, String firstColumn, String firstDepth, String endDepth) {}
+  record TileRange(String firstRow, String firstColumn, String firstDepth, String endDepth) {}
 
   /** Writes the multiplication of one tile, whose sums go to a {@link #finisher}. */
-  void multiply(ProductTile tile, Region region, String finish) {
+  void multiply(ProductTile tile, TileRange range, String finish) {
     String operands =
         switch (tile.method()) {
-          case FEW_ROWS ->
-              vectors(product.left(), product.right(), tile.rows(), region.firstColumn);
+          case FEW_ROWS -> vectors(product.left(), product.right(), tile.rows(), range.firstColumn);
           case FEW_COLUMNS ->
-              vectors(product.right(), product.left(), tile.columns(), region.firstRow);
-          case MULTIPLY_ADDS -> multiplyAdds(tile, region);
-          case TENSOR_CORES -> tensorCores(tile, region);
+              vectors(product.right(), product.left(), tile.columns(), range.firstRow);
+          case MULTIPLY_ADDS -> multiplyAdds(tile, range);
+          case TENSOR_CORES -> tensorCores(tile, range);
         };
-    code.statement(String.join(", ", operands, region.firstDepth, region.endDepth, finish) + ")");
+    code.statement(String.join(", ", operands, range.firstDepth, range.endDepth, finish) + ")");
   }
 
   // Each of the next three returns a call up to the arguments that all have in common.
@@ -221,9 +220,9 @@ final class ProductWriter implements ProductPlan.Bodies {
         + "(vectors, matrix, %s, grid.lines".formatted(firstLine);
   }
 
-  private String multiplyAdds(ProductTile tile, Region region) {
-    String left = panel("left", product.left(), tile, region.firstRow);
-    String right = panel("right", product.right(), tile, region.firstColumn);
+  private String multiplyAdds(ProductTile tile, TileRange range) {
+    String left = panel("left", product.left(), tile, range.firstRow);
+    String right = panel("right", product.right(), tile, range.firstColumn);
     String function = code.use(Prelude.MATMUL, "multiplyTile");
     return template(function, product.sumType(), tile.rows(), tile.columns())
         + "(%s, %s".formatted(left, right);
@@ -243,7 +242,7 @@ final class ProductWriter implements ProductPlan.Bodies {
     return call(code.use(Prelude.TMA, "mapped"), panel, mapped + " ? &" + name + "Map : nullptr");
   }
 
-  private String tensorCores(ProductTile tile, Region region) {
+  private String tensorCores(ProductTile tile, TileRange range) {
     Product.Multiplicands types = requireNonNull(product.multiplicands());
     source("left", product.left(), types.left(), true);
     source("right", product.right(), types.right(), true);
@@ -253,7 +252,7 @@ final class ProductWriter implements ProductPlan.Bodies {
             mmaType(types.left()),
             mmaType(types.right()),
             tile.rows())
-        + "(shared, left, right, %s, %s".formatted(region.firstRow, region.firstColumn);
+        + "(shared, left, right, %s, %s".formatted(range.firstRow, range.firstColumn);
   }
 
   /** Defines an operand in chunks of one widest word of a type. */

@@ -27,10 +27,10 @@ import org.jspecify.annotations.Nullable;
  * <p>The code around it has defined the loop's index for the run's first lane, and {@code count},
  * how many of the run's lanes are within the extent. The others compute, but touch nothing.
  */
-final class RunWriter extends Steps.Lane {
+final class RunWriter extends StatementWriter.Lane {
   private final CudaSourceWriter code;
   private final StageAnalysis analysis;
-  private final Steps steps;
+  private final StatementWriter writer;
   private final int run;
 
   private int runsMade;
@@ -45,11 +45,15 @@ final class RunWriter extends Steps.Lane {
   private final Map<Reg, Stmt.Let> positional = new HashMap<>();
 
   RunWriter(
-      CudaSourceWriter code, StageAnalysis analysis, Steps steps, int run, boolean alwaysFull) {
+      CudaSourceWriter code,
+      StageAnalysis analysis,
+      StatementWriter writer,
+      int run,
+      boolean alwaysFull) {
     super(alwaysFull);
     this.code = code;
     this.analysis = analysis;
-    this.steps = steps;
+    this.writer = writer;
     this.run = run;
   }
 
@@ -132,10 +136,10 @@ final class RunWriter extends Steps.Lane {
             if (stmt instanceof Stmt.Store store && wideStores.containsKey(store)) {
               code.assign(wideStores.get(store) + ".at[e]", value(store.value()));
             } else {
-              steps.write(stmt, this);
+              writer.write(stmt, this);
             }
           }
-          folds.forEach(fold -> steps.accumulate(fold, this));
+          folds.forEach(fold -> writer.accumulate(fold, this));
           kept.forEach((reg, name) -> code.assign(name + ".at[e]", value(reg)));
         });
     inRuns.putAll(kept);
@@ -158,7 +162,7 @@ final class RunWriter extends Steps.Lane {
     if (movable
         && reg.spread() != Reg.Spread.VARYING
         && operands.stream().allMatch(this::isShared)) {
-      steps.write(let, new Steps.Uniform(null));
+      writer.write(let, new StatementWriter.Uniform(null));
       return true;
     }
     String wide = movable ? wideValue(reg, let.value()) : null;
@@ -177,11 +181,11 @@ final class RunWriter extends Steps.Lane {
   private @Nullable String wideValue(Reg reg, Expr value) {
     if (value instanceof Expr.Random random && isRun(random.position())) {
       String function = template("randomRun", run, random.aligned() && run % 4 == 0);
-      return steps.random(function, random, CudaSyntax.name(random.position()));
+      return writer.random(function, random, CudaSyntax.name(random.position()));
     } else if (value instanceof Expr.Load load && isRun(load.offset())) {
       Reg guard = load.guard();
       if (guard == null || isShared(guard)) {
-        return steps.loadRun(load, run, "count");
+        return writer.loadRun(load, run, "count");
       } else if (positional.containsKey(guard)) {
         return call(
             template("loadMasked", run, analysis.isReadOnly(load.buffer())),
@@ -209,7 +213,7 @@ final class RunWriter extends Steps.Lane {
         run,
         () -> {
           writeAhead(guard, new HashSet<>());
-          code.assign(name + ".at[e]", Steps.both(mayLoad(), value(guard)));
+          code.assign(name + ".at[e]", StatementWriter.both(mayLoad(), value(guard)));
         });
     return name;
   }
@@ -218,7 +222,7 @@ final class RunWriter extends Steps.Lane {
     Stmt.Let let = positional.get(reg);
     if (let != null && written.add(reg)) {
       let.value().operands().forEach(operand -> writeAhead(operand, written));
-      steps.write(let, this);
+      writer.write(let, this);
     }
   }
 

@@ -1,6 +1,6 @@
 package dev.jfuser.cuda.internal.emit;
 
-import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.EntryPoint;
 import dev.jfuser.cuda.internal.descriptor.StageGrid;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -15,11 +15,11 @@ interface StagePlan {
   /** Writes a module's functions, given their bodies. */
   interface Functions {
     /** Writes a function that takes a launch's arguments. */
-    default void stage(Entry entry, Consumer<CudaSourceWriter> body) {
+    default void stage(EntryPoint entry, Consumer<CudaSourceWriter> body) {
       function(entry, null, body);
     }
 
     /** Writes a function with these parameters, or with null for those of a stage. */
-    void function(Entry entry, @Nullable String parameters, Consumer<CudaSourceWriter> body);
+    void function(EntryPoint entry, @Nullable String parameters, Consumer<CudaSourceWriter> body);
   }
 }

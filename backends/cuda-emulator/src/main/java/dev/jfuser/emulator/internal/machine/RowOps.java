@@ -1,7 +1,7 @@
 package dev.jfuser.emulator.internal.machine;
 
 /** The instructions that kernels spend their time in, each as a loop over a whole warp. */
-final class Rows {
+final class RowOps {
   private static final int CANONICAL_NAN = 0x7fffffff;
 
   static final Lanes.Row ADD =
@@ -89,7 +89,7 @@ final class Rows {
         }
       };
 
-  private Rows() {}
+  private RowOps() {}
 
   private static float f32(long bits) {
     return Float.intBitsToFloat((int) bits);

@@ -11,12 +11,12 @@ import java.util.regex.Pattern;
  * @param spillBytes those stored and those loaded, together
  * @param sharedBytes those declared in the function, without what a launch adds
  */
-public record Resources(int registers, int spillBytes, int stackBytes, int sharedBytes) {
+public record FunctionResources(int registers, int spillBytes, int stackBytes, int sharedBytes) {
   private static final Pattern ENTRY = Pattern.compile("Compiling entry function '(\\w+)'");
 
   /** Reads ptxas's report, and returns each function's figures by its name. */
-  public static Map<String, Resources> parse(String report) {
-    Map<String, Resources> functions = new LinkedHashMap<>();
+  public static Map<String, FunctionResources> parse(String report) {
+    Map<String, FunctionResources> functions = new LinkedHashMap<>();
     Matcher entry = ENTRY.matcher(report);
     boolean found = entry.find();
     while (found) {
@@ -26,7 +26,7 @@ public record Resources(int registers, int spillBytes, int stackBytes, int share
       String lines = report.substring(start, found ? entry.start() : report.length());
       functions.put(
           name,
-          new Resources(
+          new FunctionResources(
               number(lines, "registers"),
               number(lines, "bytes spill stores") + number(lines, "bytes spill loads"),
               number(lines, "bytes stack frame"),

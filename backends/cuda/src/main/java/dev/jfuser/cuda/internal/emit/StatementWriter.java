@@ -19,7 +19,7 @@ import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /** Writes the statements that are not loops, for one lane or for a whole task. */
-final class Steps {
+final class StatementWriter {
   /** Where a statement runs. */
   interface Place {
     /** Returns a register's value here. */
@@ -77,15 +77,16 @@ final class Steps {
   private final Function<Local, String> localElement;
 
   /** Creates one, given how to name the current lane's element of a local. */
-  Steps(CudaSourceWriter code, StageAnalysis analysis, Function<Local, String> localElement) {
+  StatementWriter(
+      CudaSourceWriter code, StageAnalysis analysis, Function<Local, String> localElement) {
     this.code = code;
     this.analysis = analysis;
     this.arithmetic = new CudaArithmetic(code);
     this.localElement = localElement;
   }
 
-  static Steps withoutLocals(CudaSourceWriter code, StageAnalysis analysis) {
-    return new Steps(
+  static StatementWriter withoutLocals(CudaSourceWriter code, StageAnalysis analysis) {
+    return new StatementWriter(
         code,
         analysis,
         _ -> {

@@ -23,7 +23,7 @@ import org.bytedeco.cuda.global.cudart;
  * has it. The lowest address is reused first, so a repeated call gets the same addresses whatever
  * order it freed them in, and its graph needs no update.
  */
-final class Pool {
+final class DevicePool {
   /** Turns reuse and rounding off, so that a memory checker sees each buffer's true bounds. */
   private static final String EXACT_PROPERTY = "jfuser.cuda.exactAllocations";
 
@@ -52,7 +52,7 @@ final class Pool {
   private final AtomicLong idleBytes = new AtomicLong();
   private final AtomicLong frees = new AtomicLong();
 
-  Pool(CudaContext context, Retirements retirements) {
+  DevicePool(CudaContext context, Retirements retirements) {
     this.context = context;
     this.retirements = retirements;
   }

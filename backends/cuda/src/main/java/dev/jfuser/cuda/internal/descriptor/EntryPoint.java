@@ -9,7 +9,7 @@ import dev.jfuser.compile.internal.encoding.Encoder;
  * @param largestBlock the most threads in a block
  * @param dynamicSharedBytes what each launch adds to the shared memory that it declares
  */
-public record Entry(
+public record EntryPoint(
     String name, int largestBlock, int dynamicSharedBytes, boolean takesTensorMaps) {
   void write(Encoder out) {
     out.text(name);
@@ -18,7 +18,7 @@ public record Entry(
     out.flag(takesTensorMaps);
   }
 
-  static Entry read(Decoder in) {
-    return new Entry(in.text(), in.integer(), in.integer(), in.flag());
+  static EntryPoint read(Decoder in) {
+    return new EntryPoint(in.text(), in.integer(), in.integer(), in.flag());
   }
 }

@@ -7,8 +7,8 @@ import org.bytedeco.cuda.global.cudart;
 import org.bytedeco.javacpp.BytePointer;
 
 /** The driver's result codes, in words. */
-final class Errors {
-  private Errors() {}
+final class DriverErrors {
+  private DriverErrors() {}
 
   /**
    * Returns a code's name and meaning, such as {@code CUDA_ERROR_OUT_OF_MEMORY (out of memory)}.

@@ -9,13 +9,13 @@ import org.bytedeco.javacpp.Pointer;
  * <p>No memory is allocated through JavaCPP itself. That would take a lock, fail once the process
  * is a few times larger than its heap, and be freed by a {@code PointerScope} of the caller's.
  */
-final class Address extends Pointer {
+final class BorrowedPointer extends Pointer {
 
   /** All of the host's memory, in which an address is an offset. */
   @SuppressWarnings("restricted")
   static final MemorySegment HOST = MemorySegment.NULL.reinterpret(Long.MAX_VALUE);
 
-  Address(long value) {
+  BorrowedPointer(long value) {
     address = value;
   }
 }

@@ -13,19 +13,19 @@ import java.util.Set;
 import java.util.function.Supplier;
 
 /** A recursive-descent parser of PTX. */
-public final class Parser {
+public final class PtxParser {
   private static final Set<String> SPACES =
       Set.of(".reg", ".param", ".local", ".shared", ".global", ".const");
 
   private final PtxLexer in;
 
-  private Parser(String text) {
+  private PtxParser(String text) {
     in = new PtxLexer(text);
   }
 
   /** Parses a whole file, or throws a {@link Fault} that names the line. */
   public static PtxModule parse(String text) {
-    Parser parser = new Parser(text);
+    PtxParser parser = new PtxParser(text);
     try {
       return parser.module(text);
     } catch (NumberFormatException | ArithmeticException e) {

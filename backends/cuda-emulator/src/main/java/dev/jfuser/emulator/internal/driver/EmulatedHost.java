@@ -14,7 +14,7 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** The devices of the emulated machine, and each OS thread's stack of contexts. */
-final class Host {
+final class EmulatedHost {
   // Handles are never used twice in a process, so a stale one is always recognised.
   private static final AtomicLong NEXT_HANDLE = new AtomicLong(0x1000);
 
@@ -26,7 +26,7 @@ final class Host {
   private final long firstHandle = newHandle();
   private final Map<Long, Deque<Context>> stacks = new HashMap<>();
 
-  Host(List<DeviceProperties> devices, boolean initialized) {
+  EmulatedHost(List<DeviceProperties> devices, boolean initialized) {
     gpus =
         IntStream.range(0, devices.size())
             .mapToObj(i -> new EmulatedGpu(i, devices.get(i)))

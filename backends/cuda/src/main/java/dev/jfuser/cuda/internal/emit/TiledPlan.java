@@ -1,7 +1,7 @@
 package dev.jfuser.cuda.internal.emit;
 
 import dev.jfuser.compile.internal.kernel.Stage;
-import dev.jfuser.cuda.internal.descriptor.Entry;
+import dev.jfuser.cuda.internal.descriptor.EntryPoint;
 import dev.jfuser.cuda.internal.descriptor.ProductGrid;
 import dev.jfuser.cuda.internal.descriptor.ProductTile;
 import dev.jfuser.cuda.internal.descriptor.TensorCoreProbe;
@@ -13,7 +13,7 @@ import org.jspecify.annotations.Nullable;
  * A product or an attention: a function for each tile, one that joins the parts of a split depth,
  * and a probe of the tensor cores.
  */
-record ProductPlan(ProductGrid descriptor, Function<CudaSourceWriter, Bodies> bodies)
+record TiledPlan(ProductGrid descriptor, Function<CudaSourceWriter, Bodies> bodies)
     implements StagePlan {
   /** Writes the body of one function. */
   interface Bodies {
@@ -40,14 +40,14 @@ record ProductPlan(ProductGrid descriptor, Function<CudaSourceWriter, Bodies> bo
         title,
         new ProductGrid.Sizes(stage.batches(), stage.m(), stage.n(), stage.k()),
         tiles,
-        splits ? new Entry(name + "_combine", ProductTile.THREADS, 0, false) : null,
+        splits ? new EntryPoint(name + "_combine", ProductTile.THREADS, 0, false) : null,
         probes ? probe : null,
         partialBytes);
   }
 
   @Override
   public void write(Functions functions) {
-    Entry combine = descriptor.combine();
+    EntryPoint combine = descriptor.combine();
     for (ProductTile tile : descriptor.tiles()) {
       functions.stage(tile.entry(), code -> bodies.apply(code).tile(tile, combine != null));
     }
