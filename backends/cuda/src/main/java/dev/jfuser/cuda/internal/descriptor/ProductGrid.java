@@ -1,5 +1,7 @@
 package dev.jfuser.cuda.internal.descriptor;
 
+import static dev.jfuser.cuda.internal.descriptor.DeviceLimits.WARP;
+
 import dev.jfuser.compile.internal.encoding.Decoder;
 import dev.jfuser.compile.internal.encoding.Encoder;
 import dev.jfuser.compile.internal.kernel.Quantity;
@@ -28,8 +30,6 @@ public record ProductGrid(
     implements StageGrid {
   /** How many neighbouring columns a thread finishes at a time. */
   public static final int RUN = 4;
-
-  private static final int WARP = 32;
 
   /** A matrix-vector product keeps at least a line for each warp. */
   private static final int FEWEST_LINES = ProductTile.THREADS / WARP;

@@ -1,5 +1,7 @@
 package dev.jfuser.cuda.internal.descriptor;
 
+import static dev.jfuser.cuda.internal.descriptor.DeviceLimits.WARP;
+
 import dev.jfuser.compile.internal.encoding.Decoder;
 import dev.jfuser.compile.internal.encoding.Encoder;
 import dev.jfuser.compile.internal.kernel.Quantity;
@@ -13,7 +15,6 @@ import java.util.function.Predicate;
  * @param rowStarts what divides every offset at which a row starts
  */
 public record TaskGrid(Quantity tasks, List<Form> forms, Alignment rowStarts) implements StageGrid {
-  private static final int WARP = 32;
 
   /**
    * One function.

@@ -14,7 +14,10 @@ public record TensorCoreProbe(EntryPoint entry, Side left, Side right) {
   /** The product's rows, and its columns. */
   public static final int SIDE = 64;
 
-  /** Takes halves and f32 round the ring of slices, and ends in mid-slice for halves and bytes. */
+  /**
+   * Deep enough that halves and f32 reuse a slot of the ring of slices. For halves and bytes the
+   * last slice is only partly full.
+   */
   public static final int DEPTH = 144;
 
   /**

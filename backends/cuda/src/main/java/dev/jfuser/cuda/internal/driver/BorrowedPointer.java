@@ -4,7 +4,7 @@ import java.lang.foreign.MemorySegment;
 import org.bytedeco.javacpp.Pointer;
 
 /**
- * Host memory that something else owns, as the presets take it.
+ * An address of memory that something else owns, in the form that JavaCPP's bindings take.
  *
  * <p>No memory is allocated through JavaCPP itself. That would take a lock, fail once the process
  * is a few times larger than its heap, and be freed by a {@code PointerScope} of the caller's.

@@ -101,6 +101,11 @@ final class CudaContext {
                 function, blocks, 1, 1, threads, 1, 1, sharedBytes, stream, parameters, null));
   }
 
+  /** Queues a fill with zeros, of at least one byte. */
+  void zero(long address, long bytes) {
+    call("cuMemsetD8Async", () -> cudart.cuMemsetD8Async(address, (byte) 0, bytes, stream));
+  }
+
   /** Returns an event on which a waiting thread sleeps. The caller destroys it. */
   CUevent_st newEvent() {
     CUevent_st event = new CUevent_st();

@@ -36,7 +36,7 @@ final class CudaMemory implements DeviceMemory {
   private final CudaContext context;
   private final Retirements retirements;
   private final DevicePool pool;
-  private final StatusBuffers checks;
+  private final StatusBuffers statusBuffers;
   private final Semaphore stagingPermits = new Semaphore(STAGING_AREAS);
   private final Deque<PinnedStaging> idleStaging = new ConcurrentLinkedDeque<>();
   private final ReadWriteLock lifetime = new ReentrantReadWriteLock();
@@ -46,7 +46,7 @@ final class CudaMemory implements DeviceMemory {
     this.context = context;
     this.retirements = retirements;
     this.pool = new DevicePool(context, retirements);
-    this.checks = new StatusBuffers(context, pool, this::read);
+    this.statusBuffers = new StatusBuffers(context, pool, this::read);
   }
 
   @Override
@@ -62,8 +62,8 @@ final class CudaMemory implements DeviceMemory {
 
   @Override
   public long status() {
-    long current = checks.current();
-    return current != 0 ? current : addressWhileOpen(checks::create);
+    long current = statusBuffers.current();
+    return current != 0 ? current : addressWhileOpen(statusBuffers::create);
   }
 
   /** See {@link DevicePool#callMakingRoom}. The caller keeps the memory open. */
@@ -97,7 +97,7 @@ final class CudaMemory implements DeviceMemory {
     }
     whileOpen(
         () -> {
-          checks.verifyBeforeReading(address);
+          statusBuffers.verifyBeforeReading(address);
           read(address, target);
           retirements.poll();
         });
@@ -140,9 +140,7 @@ final class CudaMemory implements DeviceMemory {
     whileOpen(
         () -> {
           if (bytes > 0) {
-            context.call(
-                "cuMemsetD8Async",
-                () -> cudart.cuMemsetD8Async(address, (byte) 0, bytes, context.stream()));
+            context.zero(address, bytes);
           }
         });
   }
@@ -153,7 +151,7 @@ final class CudaMemory implements DeviceMemory {
         () -> {
           context.synchronize();
           retirements.poll();
-          checks.verify();
+          statusBuffers.verify();
         });
   }
 
@@ -246,7 +244,7 @@ final class CudaMemory implements DeviceMemory {
         context.drain();
         retirements.flush();
         pool.close();
-        checks.close();
+        statusBuffers.close();
         idleStaging.forEach(PinnedStaging::close);
         context.close();
       }

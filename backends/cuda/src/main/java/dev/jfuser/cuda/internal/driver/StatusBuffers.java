@@ -66,7 +66,7 @@ final class StatusBuffers {
     while ((address = unused.poll()) == null) {
       replenish();
     }
-    clear(address);
+    context.zero(address, Status.BYTES);
     cellsByThread.put(Thread.currentThread().threadId(), new Cell(address));
     return address;
   }
@@ -125,7 +125,7 @@ final class StatusBuffers {
       download.accept(cell.address, MemorySegment.ofArray(words));
       Status failure = words[0] == 0 ? null : new Status(words[0], words[1], words[2]);
       if (failure != null) {
-        clear(cell.address);
+        context.zero(cell.address, Status.BYTES);
       }
       Status first = cell.untold != null ? cell.untold : failure;
       boolean own = cell.thread.equals(Thread.currentThread());
@@ -137,12 +137,6 @@ final class StatusBuffers {
     } finally {
       cell.lock.unlock();
     }
-  }
-
-  private void clear(long address) {
-    context.call(
-        "cuMemsetD8Async",
-        () -> cudart.cuMemsetD8Async(address, (byte) 0, Status.BYTES, context.stream()));
   }
 
   /** Frees the buffers. The stream is drained, and no other thread is here. */

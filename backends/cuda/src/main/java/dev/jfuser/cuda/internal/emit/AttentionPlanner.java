@@ -75,7 +75,8 @@ final class AttentionPlanner {
 
   /**
    * Returns the half in which tensor cores take the values, where they compute the scores in it
-   * too, or null. Factors could take a weight out of its range.
+   * too, or null. Factors on the weights, such as dropout's, could take one out of the half's
+   * range.
    */
   static @Nullable DataType valueHalf(Product scores, Product values, Strips.Weights weights) {
     Product.Multiplicands types = scores.multiplicands();
@@ -119,7 +120,7 @@ final class AttentionPlanner {
   }
 
   private ProductTile tile(String name, ProductTile.Method method, int rows) {
-    int scoreBytes = (weights.factors() == null ? 1 : 2) * rows * (KEY_TILE + 8) * Float.BYTES;
+    int scoreBytes = (weights.factors() == null ? 1 : 2) * Product.paddedBytes(rows, KEY_TILE);
     String kind = method == ProductTile.Method.TENSOR_CORES ? "_mma" : "_rows";
     EntryPoint entry =
         new EntryPoint(

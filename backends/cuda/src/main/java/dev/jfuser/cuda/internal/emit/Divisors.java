@@ -11,7 +11,9 @@ import java.util.Map;
 
 /** Finds the power of two that divides an index, in the first lane of the loop around it. */
 final class Divisors {
-  /** Index expressions are shallow; this only keeps a freak from exhausting the stack. */
+  /**
+   * Index expressions are shallow; this only keeps an unusually deep one from exhausting the stack.
+   */
   private static final int DEEPEST = 200;
 
   private final Map<Reg, Expr> definitions;

@@ -18,7 +18,7 @@ record LoopsPlan(String name, Stage.Loops stage, StageAnalysis analysis, List<Ta
   static LoopsPlan of(String name, Stage.Loops stage, StageAnalysis analysis) {
     Alignment rowStarts = analysis.rowStarts();
     int sure = analysis.forEveryShape(rowStarts);
-    // Wide runs do little for a search, which is not worth compiling twice.
+    // A binary search loads from scattered places, so a second form with wide runs would not pay.
     int best =
         StageAnalysis.searches(stage.body()) ? sure : rowStarts.value(_ -> Alignment.LARGEST);
     TaskThreads wide = TaskThreads.of(stage, analysis, best);

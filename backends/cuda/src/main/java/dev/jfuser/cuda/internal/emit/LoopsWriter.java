@@ -1,5 +1,6 @@
 package dev.jfuser.cuda.internal.emit;
 
+import static dev.jfuser.cuda.internal.descriptor.DeviceLimits.WARP;
 import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.call;
 import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 
@@ -55,7 +56,7 @@ final class LoopsWriter {
     this.group = group;
     this.shared = SharedLayout.of(stage, analysis, group);
     this.writer = new StatementWriter(code, analysis, this::localElement);
-    this.warps = Math.ceilDiv(group.threads(), TaskThreads.WARP);
+    this.warps = Math.ceilDiv(group.threads(), WARP);
     this.crossWarpFolds =
         warps == 1 ? 0 : analysis.lanesLoops().stream().mapToInt(loop -> loop.folds().size()).sum();
   }
@@ -233,7 +234,10 @@ final class LoopsWriter {
         });
   }
 
-  /** Returns the extent by which shared rows are dealt out. Any is right; the true one is best. */
+  /**
+   * Returns the extent by which shared rows are dealt out. Any gives the right result; the true one
+   * idles the fewest threads.
+   */
   private String widestRow() {
     if (!stage.tiles().isEmpty()) {
       // A warp that spread over more of a narrow tile's rows would meet bank conflicts.
@@ -360,7 +364,7 @@ final class LoopsWriter {
   private void foldAcrossThreads(List<Stmt.Fold> folds) {
 
     for (Stmt.Fold fold : folds) {
-      foldInWarp(fold, CudaSyntax.name(fold.result()), Math.min(group.threads(), TaskThreads.WARP));
+      foldInWarp(fold, CudaSyntax.name(fold.result()), Math.min(group.threads(), WARP));
     }
     for (int first = 0; warps > 1 && first < folds.size(); first += MOST_PARTIALS) {
       foldAcrossWarps(folds.subList(first, Math.min(folds.size(), first + MOST_PARTIALS)));

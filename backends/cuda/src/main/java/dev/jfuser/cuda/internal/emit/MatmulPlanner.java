@@ -1,5 +1,7 @@
 package dev.jfuser.cuda.internal.emit;
 
+import static dev.jfuser.cuda.internal.descriptor.DeviceLimits.WARP;
+
 import dev.jfuser.compile.internal.kernel.Quantity;
 import dev.jfuser.compile.internal.kernel.Stage;
 import dev.jfuser.cuda.internal.descriptor.EntryPoint;
@@ -89,7 +91,7 @@ final class MatmulPlanner {
         matrix.isLeft() ? LINES : few,
         matrix.isLeft() ? few : LINES,
         matrix.alongDepth()
-            ? TaskThreads.WARP * chunk.width()
+            ? WARP * chunk.width()
             : Math.ceilDiv(LEAST_LINE_BYTES * chunk.width(), chunk.bytes()),
         matrix.alongDepth(),
         List.of());

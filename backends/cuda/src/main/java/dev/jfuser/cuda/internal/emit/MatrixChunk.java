@@ -1,5 +1,7 @@
 package dev.jfuser.cuda.internal.emit;
 
+import static dev.jfuser.cuda.internal.descriptor.DeviceLimits.WORD_BYTES;
+
 import dev.jfuser.compile.internal.kernel.Stmt;
 import java.util.List;
 
@@ -30,8 +32,8 @@ record MatrixChunk(int width, int bytes) {
             matrix.alongDepth() ? WIDEST : WIDEST / 2, MOST_WEIGHT / StageAnalysis.weight(program));
     int width =
         Math.max(
-            Product.WORD_BYTES / product.sumType().bytes(),
-            (int) Long.highestOneBit(Math.min(most, WIDEST * Product.WORD_BYTES / widestBytes)));
+            WORD_BYTES / product.sumType().bytes(),
+            (int) Long.highestOneBit(Math.min(most, WIDEST * WORD_BYTES / widestBytes)));
     return new MatrixChunk(width, Math.ceilDiv(widestBytes * width, WIDEST));
   }
 }

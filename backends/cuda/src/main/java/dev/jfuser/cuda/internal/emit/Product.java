@@ -15,8 +15,9 @@ record Product(Stage.Matmul stage, StageAnalysis analysis, CudaFeatures features
   /** The depth of a slice of a tile that uses multiply-adds. */
   static final int SLICE_DEPTH = 16;
 
-  /** The widest access of a thread. */
-  static final int WORD_BYTES = 16;
+  // The ring of mma.cuh: its slices, and the bytes of depth that each holds of a row or column.
+  private static final int RING_SLICES = 4;
+  private static final int RING_SLICE_BYTES = 64;
 
   /** Below this depth or width, most of what a tensor core multiplies would be padding. */
   private static final int LEAST_FOR_TENSOR_CORES = 8;
@@ -73,9 +74,14 @@ record Product(Stage.Matmul stage, StageAnalysis analysis, CudaFeatures features
         new TensorCoreProbe.Side(types.right, right().alongDepth()));
   }
 
-  /** Returns the shared memory of a square tile: a ring of 4 slices, and later its padded sums. */
+  /** Returns the shared memory of a square tile: a ring for each operand, and later its sums. */
   static int tensorCoreBytes(int side) {
-    return Math.max(4 * 2 * side * 64, side * (side + 8) * Float.BYTES);
+    return Math.max(2 * RING_SLICES * side * RING_SLICE_BYTES, paddedBytes(side, side));
+  }
+
+  /** Returns the shared memory of a tile of sums or scores, whose rows the prelude pads by 8. */
+  static int paddedBytes(int rows, int columns) {
+    return rows * (columns + 8) * Float.BYTES;
   }
 
   /** Returns whether a size is known to be no more than a limit. */

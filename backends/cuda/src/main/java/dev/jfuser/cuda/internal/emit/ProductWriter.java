@@ -1,5 +1,6 @@
 package dev.jfuser.cuda.internal.emit;
 
+import static dev.jfuser.cuda.internal.descriptor.DeviceLimits.WORD_BYTES;
 import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.call;
 import static dev.jfuser.cuda.internal.emit.CudaSourceWriter.template;
 import static java.util.Objects.requireNonNull;
@@ -89,7 +90,8 @@ final class ProductWriter implements TiledPlan.Bodies {
     sizes();
     code.variable("u64", "place", "(grid.firstBlock + blockIdx.x) * blockDim.x + threadIdx.x");
     String next = code.use(Prelude.PRODUCT, "ProductPart::next");
-    code.constant("Count", "column", call(next, "place", "(n + 3) / " + RUN) + " * " + RUN);
+    code.constant(
+        "Count", "column", call(next, "place", "(n + " + (RUN - 1) + ") / " + RUN) + " * " + RUN);
     code.constant("Count", "row", call(next, "place", "m"));
     code.guarded("place >= batches", "return");
     prologue("place");
@@ -197,35 +199,38 @@ final class ProductWriter implements TiledPlan.Bodies {
 
   /** Writes the multiplication of one tile, whose sums go to a {@link #finisher}. */
   void multiply(ProductTile tile, TileRange range, String finish) {
-    String operands =
+    String rest = String.join(", ", range.firstDepth, range.endDepth, finish);
+    code.statement(
         switch (tile.method()) {
-          case FEW_ROWS -> vectors(product.left(), product.right(), tile.rows(), range.firstColumn);
+          case FEW_ROWS ->
+              vectors(product.left(), product.right(), tile.rows(), range.firstColumn, rest);
           case FEW_COLUMNS ->
-              vectors(product.right(), product.left(), tile.columns(), range.firstRow);
-          case MULTIPLY_ADDS -> multiplyAdds(tile, range);
-          case TENSOR_CORES -> tensorCores(tile, range);
-        };
-    code.statement(String.join(", ", operands, range.firstDepth, range.endDepth, finish) + ")");
+              vectors(product.right(), product.left(), tile.columns(), range.firstRow, rest);
+          case MULTIPLY_ADDS -> multiplyAdds(tile, range, rest);
+          case TENSOR_CORES -> tensorCores(tile, range, rest);
+        });
   }
 
-  // Each of the next three returns a call up to the arguments that all have in common.
+  // Each method defines its operands and returns a call, whose last arguments are the same for all.
 
-  private String vectors(ProductSide vectors, ProductSide matrix, int few, String firstLine) {
+  private String vectors(
+      ProductSide vectors, ProductSide matrix, int few, String firstLine, String rest) {
     DataType type = product.sumType();
     source("vectors", vectors, type, false);
     new OperandWriter(
             code, product.analysis(), matrix, type, MatrixChunk.of(product, matrix).width())
         .write("matrix", false);
-    return template(code.use(Prelude.VECTOR, "multiplyVectors"), type, few, vectors.isLeft())
-        + "(vectors, matrix, %s, grid.lines".formatted(firstLine);
+    String function =
+        template(code.use(Prelude.VECTOR, "multiplyVectors"), type, few, vectors.isLeft());
+    return call(function, "vectors", "matrix", firstLine, "grid.lines", rest);
   }
 
-  private String multiplyAdds(ProductTile tile, TileRange range) {
+  private String multiplyAdds(ProductTile tile, TileRange range, String rest) {
     String left = panel("left", product.left(), tile, range.firstRow);
     String right = panel("right", product.right(), tile, range.firstColumn);
     String function = code.use(Prelude.MATMUL, "multiplyTile");
-    return template(function, product.sumType(), tile.rows(), tile.columns())
-        + "(%s, %s".formatted(left, right);
+    return call(
+        template(function, product.sumType(), tile.rows(), tile.columns()), left, right, rest);
   }
 
   private String panel(String name, ProductSide side, ProductTile tile, String first) {
@@ -242,22 +247,23 @@ final class ProductWriter implements TiledPlan.Bodies {
     return call(code.use(Prelude.TMA, "mapped"), panel, mapped + " ? &" + name + "Map : nullptr");
   }
 
-  private String tensorCores(ProductTile tile, TileRange range) {
+  private String tensorCores(ProductTile tile, TileRange range, String rest) {
     Product.Multiplicands types = requireNonNull(product.multiplicands());
     source("left", product.left(), types.left(), true);
     source("right", product.right(), types.right(), true);
-    return template(
+    String function =
+        template(
             code.use(Prelude.MMA, "multiplyOnTensorCores"),
             product.sumType(),
             mmaType(types.left()),
             mmaType(types.right()),
-            tile.rows())
-        + "(shared, left, right, %s, %s".formatted(range.firstRow, range.firstColumn);
+            tile.rows());
+    return call(function, "shared", "left", "right", range.firstRow, range.firstColumn, rest);
   }
 
   /** Defines an operand in chunks of one widest word of a type. */
   void source(String name, ProductSide side, DataType type, boolean asSpans) {
-    new OperandWriter(code, product.analysis(), side, type, Product.WORD_BYTES / type.bytes())
+    new OperandWriter(code, product.analysis(), side, type, WORD_BYTES / type.bytes())
         .write(name, asSpans);
   }
 

@@ -1,5 +1,8 @@
 package dev.jfuser.cuda.internal.emit;
 
+import static dev.jfuser.cuda.internal.descriptor.DeviceLimits.WARP;
+import static dev.jfuser.cuda.internal.descriptor.DeviceLimits.WORD_BYTES;
+
 import dev.jfuser.compile.internal.kernel.Buffer;
 import dev.jfuser.compile.internal.kernel.Local;
 import dev.jfuser.compile.internal.kernel.Reg;
@@ -29,15 +32,12 @@ record TaskThreads(
     boolean ownsBlock,
     Set<Buffer> contended) {
 
-  static final int WARP = 32;
-
   /** The size of a block that holds several groups. */
   private static final int USUAL_BLOCK = 256;
 
   /** The largest block in which a thread may still have 128 registers. */
   private static final int LARGEST_BLOCK = 512;
 
-  private static final int WIDEST_ACCESS_BYTES = 16;
   private static final int REGISTERS_FOR_LOCALS = 64;
 
   /** The most instructions that unrolling may make of a stage, which bounds its compile time. */
@@ -114,12 +114,12 @@ record TaskThreads(
 
   /** Returns the widest run at which a warp's accesses still fill the sectors that they touch. */
   private static int run(Stage.Loops stage, StageAnalysis analysis, long lanes, long weight) {
-    int run = powerOfTwo(lanes, 1, WIDEST_ACCESS_BYTES);
+    int run = powerOfTwo(lanes, 1, WORD_BYTES);
     boolean anyRun = false;
     for (StageAnalysis.Access access : analysis.accesses()) {
       if (access.offset().spread() == Reg.Spread.CONSECUTIVE) {
         anyRun = true;
-        run = Math.min(run, WIDEST_ACCESS_BYTES / access.buffer().type().bytes());
+        run = Math.min(run, WORD_BYTES / access.buffer().type().bytes());
       }
     }
     for (Tile tile : stage.tiles()) {

@@ -1,5 +1,7 @@
 package dev.jfuser.cuda.internal.nvrtc;
 
+import static dev.jfuser.cuda.internal.descriptor.DeviceLimits.WARP;
+
 /**
  * What one multiprocessor of an architecture holds at a time.
  *
@@ -7,7 +9,6 @@ package dev.jfuser.cuda.internal.nvrtc;
  * @param reservedBytes of shared memory, that the system takes from each block
  */
 public record Multiprocessor(int threads, int blocks, int sharedBytes, int reservedBytes) {
-  private static final int WARP = 32;
 
   /** Each of four schedulers has this many, which warps take in units of 256. */
   private static final int REGISTERS_PER_SCHEDULER = 16_384;

@@ -39,7 +39,7 @@ public final class Nvrtc {
   /** The release that the build depends on. */
   public static final String VERSION = "12.9";
 
-  /** The first line of the report of a kernel that had to be compiled that way. */
+  /** The first line of the report of a kernel that had to be compiled without optimisation. */
   public static final String NOT_OPTIMISED = "not optimised: ptxas ran out of predicate registers";
 
   private static final String FOLDER = "org/bytedeco/cuda/linux-x86_64/";
