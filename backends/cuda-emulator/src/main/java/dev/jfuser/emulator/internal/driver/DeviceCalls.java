@@ -14,6 +14,12 @@ import java.util.function.Function;
 final class DeviceCalls {
   private static final int DRIVER_VERSION = 12_090;
 
+  // Values of CUdevice_attribute.
+  private static final int MAX_GRID_DIM_X = 5;
+  private static final int MULTIPROCESSOR_COUNT = 16;
+  private static final int COMPUTE_CAPABILITY_MAJOR = 75;
+  private static final int COMPUTE_CAPABILITY_MINOR = 76;
+
   // The strings live as long as the process, as the real driver's do.
   private static final Map<String, MemorySegment> STRINGS = new HashMap<>();
 
@@ -61,10 +67,10 @@ final class DeviceCalls {
 
   private static int attribute(int attribute, DeviceProperties device) {
     return switch (attribute) {
-      case 5 -> device.maximumGrid();
-      case 16 -> device.multiprocessors();
-      case 75 -> device.architecture() / 10;
-      case 76 -> device.architecture() % 10;
+      case MAX_GRID_DIM_X -> device.maximumGrid();
+      case MULTIPROCESSOR_COUNT -> device.multiprocessors();
+      case COMPUTE_CAPABILITY_MAJOR -> device.architecture() / 10;
+      case COMPUTE_CAPABILITY_MINOR -> device.architecture() % 10;
       default ->
           throw new Fault(
               CudaError.INVALID_VALUE, "the emulator has no device attribute %d", attribute);

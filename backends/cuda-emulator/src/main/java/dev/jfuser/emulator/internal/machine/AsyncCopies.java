@@ -15,11 +15,6 @@ final class AsyncCopies {
 
   private AsyncCopies() {}
 
-  @FunctionalInterface
-  interface LaneAction {
-    void run(Warp warp, int lane);
-  }
-
   static void define(Map<String, Function<Site, Effect>> opcodes) {
     opcodes.put("mbarrier", AsyncCopies::mbarrier);
     opcodes.put(
@@ -39,13 +34,13 @@ final class AsyncCopies {
       case "init" -> initialize(site, site.pointer(0, space));
       case "inval" -> {
         Pointer pointer = site.pointer(0, space);
-        yield eachLane((warp, lane) -> find(pointer, warp, lane).invalidate());
+        yield Lanes.each((warp, lane) -> find(pointer, warp, lane).invalidate());
       }
       case "arrive" -> arrive(site, site.pointer(1, space));
       case "expect_tx" -> {
         Pointer pointer = site.pointer(0, space);
         int bytes = site.source(1, PtxType.U32);
-        yield eachLane(
+        yield Lanes.each(
             (warp, lane) -> find(pointer, warp, lane).expect((int) warp.rows[bytes][lane]));
       }
       default -> await(site, site.pointer(1, space));
@@ -54,7 +49,7 @@ final class AsyncCopies {
 
   private static Effect initialize(Site site, Pointer pointer) {
     int count = site.source(1, PtxType.U32);
-    return eachLane(
+    return Lanes.each(
         (warp, lane) -> {
           ThreadBlock block = warp.block;
           int offset =
@@ -77,7 +72,7 @@ final class AsyncCopies {
     int bytes = expects ? site.source(2, PtxType.U32) : slots.constant(0);
     int count =
         !expects && site.operandCount() > 2 ? site.source(2, PtxType.U32) : slots.constant(1);
-    return eachLane(
+    return Lanes.each(
         (warp, lane) -> {
           Mbarrier barrier = find(pointer, warp, lane);
           barrier.expect((int) warp.rows[bytes][lane]);
@@ -134,7 +129,7 @@ final class AsyncCopies {
     if (coordinates.length != rank) {
       throw site.error("expected " + rank + " coordinates");
     }
-    return eachLane(
+    return Lanes.each(
         (warp, lane) -> {
           ThreadBlock block = warp.block;
           TensorMap map = tensorMap(descriptor, warp, lane);
@@ -196,13 +191,5 @@ final class AsyncCopies {
       throw new Fault(CudaError.ILLEGAL_ADDRESS, "expected an address in shared memory");
     }
     return LoadStore.aligned(pointer.resolve(warp, lane), alignment);
-  }
-
-  static Effect.Action eachLane(LaneAction action) {
-    return (warp, mask) -> {
-      for (int rest = mask; rest != 0; rest &= rest - 1) {
-        action.run(warp, warp.focus(Lanes.first(rest)));
-      }
-    };
   }
 }

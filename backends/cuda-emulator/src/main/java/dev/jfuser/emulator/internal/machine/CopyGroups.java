@@ -35,7 +35,7 @@ final class CopyGroups {
     String form = site.requireAny("ca", "cg", "commit_group", "wait_group", "wait_all");
     return switch (form) {
       case "commit_group" ->
-          AsyncCopies.eachLane((warp, lane) -> warp.block.copies.committed[warp.thread(lane)]++);
+          Lanes.each((warp, lane) -> warp.block.copies.committed[warp.thread(lane)]++);
       case "wait_group" -> await(literal(site, 0));
       case "wait_all" -> await(-1);
       default -> copy(site, form.equals("cg"));
@@ -44,7 +44,7 @@ final class CopyGroups {
 
   /** Waits for all but the newest groups; -1 also takes the copies that are in no group yet. */
   private static Effect await(int newest) {
-    return AsyncCopies.eachLane(
+    return Lanes.each(
         (warp, lane) -> {
           ThreadBlock block = warp.block;
           int thread = warp.thread(lane);

@@ -26,6 +26,11 @@ import java.util.function.Function;
 final class InstructionDecoder {
   private static final Map<String, Function<Site, Effect>> OPCODES = new HashMap<>();
 
+  /**
+   * These may promise with {@code .uni} that a warp does not diverge, which changes nothing here.
+   */
+  private static final Set<String> MAY_BE_UNIFORM = Set.of("bra", "brx", "call", "ret");
+
   static {
     Moves.define(OPCODES);
     IntegerOps.define(OPCODES);
@@ -96,21 +101,20 @@ final class InstructionDecoder {
   }
 
   private void instruction(Site site, Effect onReturn) {
+    if (MAY_BE_UNIFORM.contains(site.opcode())) {
+      site.ignore("uni");
+    }
     if (site.opcode().equals("call")) {
       call(site);
       return;
     }
     Effect effect =
         switch (site.opcode()) {
-          case "bra" -> new Effect.Jump(uniformOrNot(site).label(site.operand(0)));
+          case "bra" -> new Effect.Jump(site.label(site.operand(0)));
           case "brx" ->
               new Effect.Switch(
-                  uniformOrNot(site).require("idx").source(0, PtxType.U32),
-                  site.labels(site.operand(1)));
-          case "ret" -> {
-            site.ignore("uni");
-            yield onReturn;
-          }
+                  site.require("idx").source(0, PtxType.U32), site.labels(site.operand(1)));
+          case "ret" -> onReturn;
           case "exit" -> new Effect.Exit();
           case "trap" ->
               (Effect.Action)
@@ -121,11 +125,6 @@ final class InstructionDecoder {
         };
     site.finish();
     code.add(new DecodedInstruction(site.line(), site.guard(), effect));
-  }
-
-  private static Site uniformOrNot(Site site) {
-    site.ignore("uni");
-    return site;
   }
 
   // Integer and float instructions share opcodes such as add, and are told apart by type.
@@ -141,7 +140,6 @@ final class InstructionDecoder {
 
   /** Inlines a call. The callee's parameters become other names for the caller's arguments. */
   private void call(Site site) {
-    site.ignore("uni");
     int position = site.operand(0) instanceof PtxOperand.Group ? 1 : 0;
     String name = site.name(site.operand(position));
     PtxFunction callee = program.module.functions().get(name);

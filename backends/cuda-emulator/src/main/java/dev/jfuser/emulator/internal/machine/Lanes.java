@@ -24,6 +24,12 @@ final class Lanes {
     boolean holds(long a, long b);
   }
 
+  /** What one lane does. */
+  @FunctionalInterface
+  interface LaneAction {
+    void run(Warp warp, int lane);
+  }
+
   /** The lowest lane of a mask. */
   static int first(int mask) {
     return Integer.numberOfTrailingZeros(mask);
@@ -61,6 +67,15 @@ final class Lanes {
       function.apply(result, rows[first], rows[second], rows[third]);
       if (mask != -1) {
         copy(result, rows[target], mask);
+      }
+    };
+  }
+
+  /** An instruction that the lanes of its mask carry out in turn, each blamed for its own fault. */
+  static Effect.Action each(LaneAction action) {
+    return (warp, mask) -> {
+      for (int rest = mask; rest != 0; rest &= rest - 1) {
+        action.run(warp, warp.focus(first(rest)));
       }
     };
   }

@@ -125,7 +125,7 @@ final class MemoryOps {
         "shared::cta",
         "shared::cluster");
     return coversTiles
-        ? AsyncCopies.eachLane((warp, lane) -> warp.block.shared.proxies.fence(warp.thread(lane)))
+        ? Lanes.each((warp, lane) -> warp.block.shared.proxies.fence(warp.thread(lane)))
         : NOTHING;
   }
 

@@ -97,8 +97,7 @@ final class SharedMemory {
     for (int at = firstRecord(offset), last = firstRecord(offset + bytes - 1);
         at <= last;
         at += FIELDS) {
-      checkAfterWrite(at, thread, "write");
-      checkAfterReads(at, thread);
+      checkOverwrite(at, thread);
     }
     stamp(offset, bytes, thread, ordering.now);
     return offset;
@@ -110,8 +109,7 @@ final class SharedMemory {
     for (int at = firstRecord(offset), last = firstRecord(offset + bytes - 1);
         at <= last;
         at += FIELDS) {
-      checkAfterWrite(at, thread, "write");
-      checkAfterReads(at, thread);
+      checkOverwrite(at, thread);
       int written = history[at + WRITE_TIME];
       int read = history[at + READ_TIME];
       int writer = history[at + WRITER] & ~ATOMIC;
@@ -126,7 +124,7 @@ final class SharedMemory {
             CudaError.LAUNCH_FAILED,
             "no fence.proxy.async orders this tensor copy after thread %d's access at 0x%x",
             unfenced,
-            (at / FIELDS) << granuleShift);
+            addressOf(at));
       }
     }
     return offset;
@@ -169,6 +167,11 @@ final class SharedMemory {
 
   private boolean followsWrite(int at, int thread) {
     return ordering.precedes(history[at + WRITER] & ~ATOMIC, history[at + WRITE_TIME], thread);
+  }
+
+  private void checkOverwrite(int at, int thread) {
+    checkAfterWrite(at, thread, "write");
+    checkAfterReads(at, thread);
   }
 
   private void checkAfterWrite(int at, int thread, String access) {
@@ -226,18 +229,20 @@ final class SharedMemory {
     return (offset >> granuleShift) * FIELDS;
   }
 
+  private int addressOf(int at) {
+    return (at / FIELDS) << granuleShift;
+  }
+
   private Fault unwritten(int at) {
     return new Fault(
-        CudaError.LAUNCH_FAILED,
-        "read of unwritten shared memory at 0x%x",
-        (at / FIELDS) << granuleShift);
+        CudaError.LAUNCH_FAILED, "read of unwritten shared memory at 0x%x", addressOf(at));
   }
 
   private Fault race(int at, String access, String other) {
     return new Fault(
         CudaError.LAUNCH_FAILED,
         "shared-memory race at 0x%x: no barrier orders this %s after %s",
-        (at / FIELDS) << granuleShift,
+        addressOf(at),
         access,
         other);
   }
