@@ -47,7 +47,10 @@ class RuntimeBoundaryTest {
         .or()
         .haveNameMatching("dev\\.jfuser\\.(cpu|cuda)\\..*Descriptor")
         .or()
-        .resideInAnyPackage("dev.jfuser.cpu.internal.link", "dev.jfuser.cuda.internal.driver")
+        .resideInAnyPackage(
+            "dev.jfuser.cpu.internal.link",
+            "dev.jfuser.cuda.internal.descriptor",
+            "dev.jfuser.cuda.internal.driver")
         .should()
         .dependOnClassesThat(COMPILER)
         .check(Project.classes());
