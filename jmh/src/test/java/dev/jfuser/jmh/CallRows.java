@@ -45,10 +45,10 @@ final class CallRows {
         new Row(
                 GROUP,
                 "A request to a 784-784-784-10 MLP, batched among 64 clients",
-                1e-4,
+                Row.TOLERANCE,
                 List.of())
-            .with(new Row.Entrant(Row.JFUSER, CLIENTS, 1e-4, () -> Client.of(true)))
-            .with(new Row.Entrant("direct calls", CLIENTS, 1e-4, () -> Client.of(false))));
+            .with(new Row.Entrant(Row.JFUSER, CLIENTS, Row.TOLERANCE, () -> Client.of(true)))
+            .with(new Row.Entrant("direct calls", CLIENTS, Row.TOLERANCE, () -> Client.of(false))));
   }
 
   private static Fusion reluOfSum() {

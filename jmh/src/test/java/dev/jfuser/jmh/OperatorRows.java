@@ -64,19 +64,19 @@ final class OperatorRows {
     return List.of(
         new Operator(
             "Softmax",
-            1e-4,
+            Row.TOLERANCE,
             Workloads::softmax,
             (s, in) -> s.node("Softmax", in.apply("x")),
             in -> torch.softmax(in.get("x"), -1)),
         new Operator(
             "Bias and GELU",
-            1e-4,
+            Row.TOLERANCE,
             Workloads::biasGelu,
             (s, in) -> s.node("Gelu", s.node("Add", in.apply("x"), in.apply("bias"))),
             in -> torch.gelu_(in.get("x").add(in.get("bias")))),
         new Operator(
             "SiLU gate",
-            1e-4,
+            Row.TOLERANCE,
             Workloads::siluGate,
             (s, in) ->
                 s.node(
@@ -86,13 +86,13 @@ final class OperatorRows {
             in -> torch.silu(in.get("x")).mul_(in.get("gate"))),
         new Operator(
             "Rotary embedding",
-            1e-4,
+            Row.TOLERANCE,
             Workloads::rotary,
             OperatorRows::onnxRotary,
             OperatorRows::torchRotary),
         new Operator(
             "Cross-entropy",
-            1e-4,
+            Row.TOLERANCE,
             Workloads::crossEntropy,
             OperatorRows::onnxCrossEntropy,
             in ->

@@ -19,6 +19,9 @@ record Row(
   static final String ONNX_RUNTIME = "ONNX Runtime";
   static final String LIBTORCH = "libtorch";
 
+  /** The tolerance of a row that names none. */
+  static final double TOLERANCE = 1e-4;
+
   /** Every entrant gets this many threads to compute with. */
   static final int THREADS = Runtime.getRuntime().availableProcessors();
 
@@ -44,7 +47,7 @@ record Row(
   }
 
   static Row of(String group, String name, Callable<Work> jfuser) {
-    return of(group, name, 1e-4, jfuser);
+    return of(group, name, TOLERANCE, jfuser);
   }
 
   static Row of(String group, String name, double tolerance, Callable<Work> jfuser) {

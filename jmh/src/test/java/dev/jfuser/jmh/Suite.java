@@ -6,6 +6,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Predicate;
 import java.util.regex.Pattern;
 import org.assertj.core.api.SoftAssertions;
 import org.openjdk.jmh.runner.RunnerException;
@@ -28,11 +29,12 @@ final class Suite {
       Sweep.main(words.stream().skip(1).toArray(String[]::new));
       return;
     }
+    Predicate<String> wanted = Pattern.compile(filter).asPredicate();
     List<Row> rows = Row.all();
     SoftAssertions checks = new SoftAssertions();
     List<Result> results = new ArrayList<>();
     for (Row row : rows) {
-      if (Pattern.compile(filter).matcher(row.name()).find()) {
+      if (wanted.test(row.name())) {
         try {
           row.check();
           results.add(new Result(row, Measurement.of(row, rows.indexOf(row))));
@@ -42,10 +44,8 @@ final class Suite {
         }
       }
     }
-    String coldStart =
-        Pattern.compile(filter).matcher(ColdStart.NAME).find() ? ColdStart.measure() : "";
-    String overload =
-        Pattern.compile(filter).matcher(Overload.NAME).find() ? Overload.measure() : "";
+    String coldStart = wanted.test(ColdStart.NAME) ? ColdStart.measure() : "";
+    String overload = wanted.test(Overload.NAME) ? Overload.measure() : "";
     System.out.print(coldStart + overload);
     if (filter.isEmpty()) {
       String page = Files.readString(PAGE);

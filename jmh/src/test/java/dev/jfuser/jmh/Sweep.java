@@ -32,24 +32,26 @@ public final class Sweep {
   public static void main(String[] arguments) throws Exception {
     List<String> words = new ArrayList<>(List.of(arguments));
     long budget = words.remove("--quick") ? QUICK_NANOS : FULL_NANOS;
-    Pattern wanted = Pattern.compile(words.isEmpty() ? "" : words.getFirst());
+    List<SweepRows.Case> rows = matching(words);
     PrintStream out = System.out;
     out.printf("%-58s %10s %10s %6s%n", "Row", "jfuser µs", "peer µs", "speed");
     compare(SweepRows.all().getFirst(), WARM_UP_NANOS);
     int slow = 0;
-    int rows = 0;
-    for (SweepRows.Case row : SweepRows.all()) {
-      if (wanted.matcher(row.name()).find()) {
-        double[] times = compare(row, budget);
-        double speed = times[1] / times[0];
-        out.printf(
-            "%-58s %10.1f %10.1f %6.2f%s%n",
-            row.name(), times[0] / 1e3, times[1] / 1e3, speed, speed < SLOW ? "  slow" : "");
-        slow += speed < SLOW ? 1 : 0;
-        rows++;
-      }
+    for (SweepRows.Case row : rows) {
+      double[] times = compare(row, budget);
+      double speed = times[1] / times[0];
+      out.printf(
+          "%-58s %10.1f %10.1f %6.2f%s%n",
+          row.name(), times[0] / 1e3, times[1] / 1e3, speed, speed < SLOW ? "  slow" : "");
+      slow += speed < SLOW ? 1 : 0;
     }
-    out.printf("%d of %d rows are under %.1f times the peer's speed%n", slow, rows, SLOW);
+    out.printf("%d of %d rows are under %.1f times the peer's speed%n", slow, rows.size(), SLOW);
+  }
+
+  /** Returns the rows that a regular expression picks. It arrives cut at its spaces. */
+  static List<SweepRows.Case> matching(List<String> words) {
+    Pattern wanted = Pattern.compile(String.join(" ", words));
+    return SweepRows.all().stream().filter(row -> wanted.matcher(row.name()).find()).toList();
   }
 
   /** Returns one of the sweep's rows as a row of the JMH suite. */
