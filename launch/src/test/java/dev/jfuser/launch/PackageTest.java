@@ -176,6 +176,16 @@ class PackageTest {
   }
 
   @Test
+  void everyPrimitiveOfVersion1KeepsItsNameAndItsFields() throws Exception {
+    Path sample = Path.of(PackageTest.class.getResource("/primitives-v1.jfp").toURI());
+    try (FusionPackage opened = FusionPackage.open(sample);
+        Fusion stored = opened.fusion();
+        Fusion source = Fusion.read(sample.resolveSibling("primitives-v1.fusion"))) {
+      assertThat(stored.print()).isEqualTo(source.print());
+    }
+  }
+
+  @Test
   void anyDamageIsRefusedOnOpening() throws IOException {
     byte[] whole = Files.readAllBytes(file);
     Path bad = folder.resolve("bad.jfp");
