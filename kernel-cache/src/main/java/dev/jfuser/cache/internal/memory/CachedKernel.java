@@ -22,7 +22,7 @@ public final class CachedKernel<V> {
   // The write of LIVE to `state` publishes value, bytes and loadNanos.
 
   /** Where a kernel is in its life. */
-  public enum State {
+  private enum State {
     /** Being compiled or read from disk. */
     COMPILING,
     /** In the cache. */
@@ -69,11 +69,6 @@ public final class CachedKernel<V> {
       throw new IllegalStateException("the kernel is not loaded");
     }
     return value;
-  }
-
-  /** Returns the state, with one volatile read. */
-  public State state() {
-    return state;
   }
 
   /** Returns whether the kernel is loaded and in the cache, with one volatile read. */

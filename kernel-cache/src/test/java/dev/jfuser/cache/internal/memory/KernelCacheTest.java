@@ -3,7 +3,6 @@ package dev.jfuser.cache.internal.memory;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.jfuser.cache.internal.memory.CachedKernel.State;
 import java.lang.management.ManagementFactory;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -124,7 +123,7 @@ class KernelCacheTest {
     var quick = use(cache, "quick", 1);
     queued.get(1).run();
     assertThat(quick.isLive()).isTrue();
-    assertThat(slow.state()).isEqualTo(State.COMPILING);
+    assertThat(slow.ready()).isNotDone();
     assertThatThrownBy(slow::value).hasMessageContaining("not loaded");
   }
 
@@ -191,10 +190,11 @@ class KernelCacheTest {
     var cache = cache(4);
     var kernel = use(cache, "key", 1);
     cache.close();
-    assertThat(kernel.state()).isEqualTo(State.RETIRED);
+    assertThat(kernel.isLive()).isFalse();
+    assertThat(kernel.value().unloads).hasValue(0);
     assertThat(cache.drained()).isNotDone();
     queued.removeFirst().run();
-    assertThat(kernel.state()).isEqualTo(State.UNLOADED);
+    assertThat(kernel.value().unloads).hasValue(1);
     assertThat(kernel.tryPin()).isFalse();
     assertThat(cache.drained()).isDone();
     assertThatThrownBy(kernel::release).isInstanceOf(IllegalStateException.class);
@@ -258,8 +258,8 @@ class KernelCacheTest {
       use(cache, "looked up", 1);
       now.set(TimeUnit.MINUTES.toNanos(61));
       cache.expireIdle();
-      assertThat(List.of(idle.state(), touched.state(), lookedUp.state()))
-          .containsExactly(State.UNLOADED, State.LIVE, State.LIVE);
+      assertThat(idle.value().unloads).hasValue(1);
+      assertThat(List.of(touched, lookedUp)).allMatch(CachedKernel::isLive);
     }
   }
 
