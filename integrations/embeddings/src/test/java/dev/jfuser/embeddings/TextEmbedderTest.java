@@ -33,6 +33,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class TextEmbedderTest {
   @TempDir static Path folder;
@@ -226,7 +227,13 @@ class TextEmbedderTest {
           normalizer | {'type': 'Sequence', 'normalizers': [{'type': 'Precompiled', 'precompiled_charsmap': 'CAAAAAAA'}]} | precompiled_charsmap
           post_processor | {'single': [{'SpecialToken': {'id': 'X', 'type_id': 0}}], 'pair': [], 'special_tokens': {}} | the token "X"
           post_processor | {'single': [{'Sequence': {'id': 'B', 'type_id': 0}}], 'pair': [], 'special_tokens': {}} | a second text
+          post_processor | {'type': 'Sequence', 'processors': [{'single': []}, {'single': []}]} | more than one template
           decoder | {,} | JSON is damaged at line 1
+          decoder | {'type': 'WordPiece', 'prefix': 'a\tb'} | JSON is damaged at line 1
+          decoder | {'type': 'WordPiece', 'prefix': '\\ud800'} | JSON is damaged at line 1
+          decoder | {'type': 'Strip', 'start': 1e999} | 1e999 is out of range
+          model | {'continuing_subword_prefix': '##', 'merges': [['a', '##a'], ['a', 'b']]} | merge ["a","b"] lacks
+          model | {'merges': ['#version: 0.2', 'a b'], 'continuing_subword_prefix': '##'} | merge "a b" lacks
           """)
   void aTokenizerThatWouldEndTheProcessIsRefused(String part, String value, String cause)
       throws IOException {
@@ -237,6 +244,46 @@ class TextEmbedderTest {
     assertThatThrownBy(raw().tokenizer(file)::build)
         .isInstanceOf(IllegalArgumentException.class)
         .hasMessageContainingAll("bad.json", cause);
+  }
+
+  @ParameterizedTest
+  @CsvSource({"'', it is empty", "version https://git-lfs.github.com/spec/v1, git lfs pull"})
+  void aFailedDownloadOfTheTokenizerIsNamed(String contents, String cause) throws IOException {
+    Path file = Files.writeString(folder.resolve("failed.json"), contents);
+    assertThatThrownBy(raw().tokenizer(file)::build).hasMessageContainingAll("failed.json", cause);
+  }
+
+  /** Writes a tokenizer that merges a and b, with this truncation and this many start marks. */
+  private static Path merging(String truncation, int marks) throws IOException {
+    String json =
+        """
+        {'truncation': %s, 'pre_tokenizer': {'type': 'Whitespace'},
+         'post_processor': {'type': 'TemplateProcessing', 'pair': [],
+           'single': [%s{'Sequence': {'id': 'A', 'type_id': 0}}],
+           'special_tokens': {'S': {'id': 'S', 'ids': [1], 'tokens': ['S']}}},
+         'model': {'type': 'BPE', 'continuing_subword_prefix': '##',
+           'vocab': {'a': 2, '##b': 3, 'ab': 7}, 'merges': ['a ##b']}}
+        """
+            .formatted(truncation, "{'SpecialToken': {'id': 'S', 'type_id': 0}}, ".repeat(marks));
+    return Files.writeString(folder.resolve("merging.json"), json.replace('\'', '"'));
+  }
+
+  @ParameterizedTest
+  @CsvSource({"Right, 1.75", "Left, 3"})
+  void theTokenizerChoosesWhichEndIsLost(String side, float mean) throws IOException {
+    String truncation =
+        "{'direction': '%s', 'max_length': 4, 'strategy': 'LongestFirst', 'stride': 0}";
+    try (TextEmbedder embedder = raw().tokenizer(merging(truncation.formatted(side), 1)).build()) {
+      assertThat(embedder.embed("a a a ab")).containsExactly(mean, 4);
+    }
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {4, 5})
+  void theMarksMustLeaveRoomForText(int marks) throws IOException {
+    assertThatThrownBy(raw().tokenizer(merging("null", marks)).maximumTokens(4)::build)
+        .isInstanceOf(IllegalArgumentException.class)
+        .hasMessageContainingAll("merging.json adds " + marks + " marks", "maximumTokens of 4");
   }
 
   @Test

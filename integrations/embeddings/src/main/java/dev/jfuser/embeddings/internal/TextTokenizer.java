@@ -56,6 +56,13 @@ public final class TextTokenizer implements AutoCloseable {
     } else {
       LIB.disableTruncation(tokenizer);
     }
+    int marks = read(() -> LIB.encode(tokenizer, "", true), TextTokenizer::tokens).length();
+    if (marks >= maximumTokens) {
+      close();
+      throw new IllegalArgumentException(
+          "%s adds %d marks to each text, so a maximumTokens of %d leaves no room for the text"
+              .formatted(location.name(), marks, maximumTokens));
+    }
   }
 
   private static long parse(Location location) {
@@ -102,7 +109,7 @@ public final class TextTokenizer implements AutoCloseable {
     while (last > first && marks[last - 1] != 0) {
       last--;
     }
-    int room = Math.max(1, maximumTokens - first - (length - last));
+    int room = maximumTokens - first - (length - last);
     List<Tokens> parts = new ArrayList<>();
     for (int start = first, end; start < last; start = end) {
       int most = Math.min(start + room, last);

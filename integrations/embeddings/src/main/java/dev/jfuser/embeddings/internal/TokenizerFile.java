@@ -37,6 +37,12 @@ final class TokenizerFile {
       throw new IllegalArgumentException("it is not UTF-8", e);
     }
     String json = text.startsWith("\uFEFF") ? text.substring(1) : text;
+    if (json.isBlank()) {
+      throw new IllegalArgumentException("it is empty");
+    }
+    if (json.startsWith("version https://git-lfs")) {
+      throw new IllegalArgumentException("it is a Git LFS pointer; fetch it with 'git lfs pull'");
+    }
     checkParts(json);
     return json;
   }
@@ -52,12 +58,13 @@ final class TokenizerFile {
     try {
       reader.beginObject();
       while (reader.hasNext()) {
-        String part = reader.nextName();
-        hasModel |= part.equals("model");
-        if (part.equals("normalizer") || part.equals("post_processor")) {
-          check(JsonParser.parseReader(reader));
-        } else {
-          reader.skipValue();
+        switch (reader.nextName()) {
+          case "normalizer", "post_processor", "decoder" -> check(JsonParser.parseReader(reader));
+          case "model" -> {
+            hasModel = true;
+            checkModel(reader);
+          }
+          default -> reader.skipValue();
         }
       }
     } catch (IOException | JsonParseException | IllegalStateException e) {
@@ -69,10 +76,52 @@ final class TokenizerFile {
     }
   }
 
+  /** Only a prefix can make merges fatal, so the long list is skipped where there is none. */
+  private static void checkModel(JsonReader reader) throws IOException {
+    String prefix = null;
+    JsonElement merges = null;
+    reader.beginObject();
+    while (reader.hasNext()) {
+      String field = reader.nextName();
+      if (field.equals("continuing_subword_prefix")) {
+        prefix = JsonParser.parseReader(reader) instanceof JsonPrimitive p ? p.getAsString() : "";
+      } else if (field.equals("merges") && !"".equals(prefix)) {
+        merges = JsonParser.parseReader(reader);
+      } else {
+        reader.skipValue();
+      }
+    }
+    reader.endObject();
+    if (prefix != null && merges instanceof JsonArray list) {
+      for (JsonElement merge : list) {
+        String second = secondToken(merge);
+        if (second != null && !second.startsWith(prefix)) {
+          throw new IllegalArgumentException(
+              "the second token of its merge %s lacks the continuing_subword_prefix '%s'"
+                  .formatted(merge, prefix));
+        }
+      }
+    }
+  }
+
+  /** A merge is two tokens, in a list or with a space between them. Returns null for all else. */
+  private static @Nullable String secondToken(JsonElement merge) {
+    if (merge instanceof JsonArray pair && pair.size() == 2) {
+      return pair.get(1) instanceof JsonPrimitive token ? token.getAsString() : null;
+    }
+    String line = merge instanceof JsonPrimitive text ? text.getAsString() : "";
+    int space = line.indexOf(' ');
+    return space < 0 || line.startsWith("#version") ? null : line.substring(space + 1);
+  }
+
   /** Checks a step of the tokenizer, and any steps inside it. */
   private static void check(JsonElement element) {
     if (element instanceof JsonArray steps) {
       steps.forEach(TokenizerFile::check);
+    } else if (element instanceof JsonPrimitive value
+        && value.isNumber()
+        && Double.isInfinite(value.getAsDouble())) {
+      throw new IllegalArgumentException("its number " + value + " is out of range");
     } else if (element instanceof JsonObject step) {
       if (PRECOMPILED.equals(step.get("type")) && !isCharacterMap(step)) {
         throw new IllegalArgumentException("its precompiled_charsmap is missing or damaged");
@@ -81,8 +130,20 @@ final class TokenizerFile {
         checkTemplate(step, "single", defined);
         checkTemplate(step, "pair", defined);
       }
+      if (step.has("processors") && templates(step) > 1) {
+        throw new IllegalArgumentException("its post_processor has more than one template");
+      }
       step.asMap().values().forEach(TokenizerFile::check);
     }
+  }
+
+  private static int templates(JsonElement processor) {
+    if (!(processor instanceof JsonObject step)) {
+      return 0;
+    }
+    return step.get("processors") instanceof JsonArray steps
+        ? steps.asList().stream().mapToInt(TokenizerFile::templates).sum()
+        : step.has("single") ? 1 : 0;
   }
 
   /** A map is base64 for the length of a trie, the trie, and the replacements in UTF-8. */
