@@ -10,6 +10,7 @@ import static org.assertj.core.api.Assertions.within;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.launch.FusionRuntime;
 import java.io.IOException;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
@@ -19,6 +20,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Resuming a run, and loading part of a checkpoint or one in shards. */
 class CheckpointTest {
@@ -95,6 +97,38 @@ class CheckpointTest {
       assertThat(parameters.tensors().values())
           .map(tensor -> Arrays.toString(tensor.toFloatArray()))
           .containsExactly("[1.0, 2.0]", "[7.0]", "[3.0]");
+    }
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"model.safetensors.index.JSON", "model.safetensors.index (1).json"})
+  void anIndexMayBeRenamedAndSavedOnWindows(String name) throws IOException {
+    Path index = shards("\uFEFF{'weight_map':\r\n {'b': 'two.safetensors'}}\r\n");
+    try (var parameters = new Parameters(RUNTIME, 1)) {
+      parameters.add("b", Tensor.zeros(F32, 1));
+      parameters.load(Files.move(index, folder.resolve(name)));
+      assertThat(requireNonNull(parameters.tensors().get("b")).toFloatArray()).containsExactly(3);
+    }
+  }
+
+  @Test
+  void filesThatWereFetchedOrSavedWronglyAreNamed() throws IOException {
+    Path index = shards("{'weight_map': {'b': 'two.safetensors'}}");
+    try (var parameters = new Parameters(RUNTIME, 1)) {
+      parameters.add("b", Tensor.zeros(F32, 1));
+      Files.writeString(
+          folder.resolve("two.safetensors"), "version https://git-lfs.github.com/spec/v1\n");
+      assertThatIllegalArgumentException()
+          .isThrownBy(() -> parameters.load(index))
+          .withMessageContainingAll("two.safetensors", "git lfs pull");
+      Files.writeString(index, Files.readString(index), StandardCharsets.UTF_16);
+      assertThatIllegalArgumentException()
+          .isThrownBy(() -> parameters.load(index))
+          .withMessage(index + ": it is not UTF-8");
+      Files.writeString(index, "");
+      assertThatIllegalArgumentException()
+          .isThrownBy(() -> parameters.load(index))
+          .withMessage(index + ": it is empty");
     }
   }
 

@@ -8,7 +8,7 @@ import dev.jfuser.ir.Tensor;
 import java.io.EOFException;
 import java.io.IOException;
 import java.io.StringReader;
-import java.nio.charset.StandardCharsets;
+import java.nio.charset.CharacterCodingException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Collections;
@@ -17,14 +17,18 @@ import java.util.LinkedHashSet;
 import java.util.Map;
 import java.util.Set;
 import java.util.function.Predicate;
+import java.util.regex.Pattern;
 
 /** Reads one safetensors file, or the shards that a Hugging Face index lists. */
 public final class Checkpoint {
+  /** A second download is saved under a name such as {@code model.safetensors.index (1).json}. */
+  private static final Pattern INDEX_NAME = Pattern.compile("(?is).*\\.index.*\\.json");
+
   private Checkpoint() {}
 
   /** Returns the tensors whose names are wanted. A shard with none of them is not opened. */
   public static Map<String, Tensor> read(Path file, Predicate<String> wanted) throws IOException {
-    if (!file.toString().endsWith(".index.json")) {
+    if (!INDEX_NAME.matcher(String.valueOf(file.getFileName())).matches()) {
       return SafetensorsReader.read(file, wanted);
     }
     Map<String, Set<String>> shards = new LinkedHashMap<>();
@@ -62,7 +66,15 @@ public final class Checkpoint {
       throw new IllegalArgumentException(
           index + ": an index may have at most " + Header.MOST_BYTES + " bytes");
     }
-    String text = new String(Files.readAllBytes(index), StandardCharsets.UTF_8);
+    String text;
+    try {
+      text = Files.readString(index);
+    } catch (CharacterCodingException e) {
+      throw new IllegalArgumentException(index + ": it is not UTF-8", e);
+    }
+    if (text.isBlank()) {
+      throw new IllegalArgumentException(index + ": it is empty");
+    }
     var json = new JsonReader(new StringReader(text));
     json.setStrictness(Strictness.STRICT);
     try {
@@ -82,7 +94,7 @@ public final class Checkpoint {
       return shards;
     } catch (MalformedJsonException | EOFException | IllegalStateException e) {
       throw new IllegalArgumentException(
-          index + ": it is damaged, near " + Header.quote(json.getPath()), e);
+          index + ": its JSON is damaged, near " + Header.quote(json.getPath()), e);
     } catch (IllegalArgumentException e) {
       throw new IllegalArgumentException(index + ": " + e.getMessage(), e);
     }

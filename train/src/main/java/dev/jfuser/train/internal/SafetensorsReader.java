@@ -27,6 +27,9 @@ import java.util.function.Predicate;
  * exactly the bytes that follow it.
  */
 final class SafetensorsReader {
+  /** The first nine bytes of what Git leaves in the place of a large file that it did not fetch. */
+  private static final String LFS_POINTER_START = "version h";
+
   private SafetensorsReader() {}
 
   /** Returns the tensors whose names are wanted. */
@@ -58,6 +61,9 @@ final class SafetensorsReader {
           "it is truncated, or not a safetensors file: it has " + channel.size() + " bytes");
     }
     ByteBuffer start = next(channel, Long.BYTES + 1).order(ByteOrder.LITTLE_ENDIAN);
+    if (start.equals(StandardCharsets.US_ASCII.encode(LFS_POINTER_START))) {
+      throw new IllegalArgumentException("it is a Git LFS pointer; fetch it with 'git lfs pull'");
+    }
     long length = start.getLong();
     if (length <= 0 || length > Integer.MAX_VALUE || "{ \t\r\n".indexOf(start.get()) < 0) {
       throw new IllegalArgumentException("it is not a safetensors file");
