@@ -67,7 +67,7 @@ public final class Onnx {
    * A model in which some weights are inputs. Closing it closes the fusion and the weights.
    *
    * @param fusion takes the model's own inputs, and then the weights, under their names in the file
-   * @param weights their values in the file, in that order.
+   * @param weights their values in the file, in that order
    */
   public record Trainable(Fusion fusion, Map<String, Tensor> weights) implements AutoCloseable {
     /** Keeps a copy of the map, in its order. */

@@ -19,6 +19,7 @@ import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -190,6 +191,8 @@ class RefusalTest {
     refuses(
         "version https://git-lfs.github.com/spec/v1\n".getBytes(StandardCharsets.UTF_8),
         "git lfs pull");
+    Map.of("<!doctype html>", "a web page", "{\"error\": 404}", "JSON text", "JFUSERPK", ".jfp")
+        .forEach((start, cause) -> refuses(start.getBytes(StandardCharsets.UTF_8), cause));
     Path huge = folder.resolve("huge.onnx");
     assertThatThrownBy(() -> Onnx.load(huge)).isInstanceOf(NoSuchFileException.class);
     assertThatThrownBy(() -> Onnx.load(folder)).hasMessageContaining("not a regular file");

@@ -270,4 +270,10 @@ class RunTest {
     assertThat(out.resolve("y.npy")).hasContent("earlier");
     assertThat(out.toFile().list()).containsExactlyInAnyOrder("y.npy", "z.npy");
   }
+
+  @Test
+  void aModelUnderAnotherExtensionIsToldHowItWasRead() throws IOException {
+    Path model = Files.copy(Invocation.MODELS.resolve("mlp.onnx"), folder.resolve("model.bin"));
+    Invocation.of("run", model).isRefusedWith("model.bin", "neither .onnx nor .jfp");
+  }
 }

@@ -24,8 +24,7 @@ public final class Problems {
         || problem instanceof UncheckedIOException
         || problem instanceof DeviceUnavailableException
         || problem instanceof OutOfMemoryError
-        // A gather's index. The subclasses come from arrays and strings, and so from faults of
-        // ours.
+        // A gather's index. The subclasses come from arrays and strings, so they are our faults.
         || problem.getClass() == IndexOutOfBoundsException.class;
   }
 

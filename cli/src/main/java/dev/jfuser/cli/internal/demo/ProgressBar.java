@@ -28,11 +28,12 @@ final class ProgressBar {
     if (done * draws / steps == shown * draws / steps) {
       return;
     }
+    int filled = (int) (done * WIDTH / steps);
     out.print(
         Text.format(
-            "%s[%-30s] %3d%%  step %d of %d  loss %.3f",
+            "%s[%s] %3d%%  step %d of %d  loss %.3f",
             terminal ? "\r" : "",
-            "#".repeat((int) (done * WIDTH / steps)),
+            "#".repeat(filled) + " ".repeat(WIDTH - filled),
             done * 100 / steps,
             done,
             steps,

@@ -45,12 +45,24 @@ public record LoadedFusion(Path file, Fusion fusion, @Nullable FusionPackage pac
       FusionPackage opened = FusionPackage.open(file);
       return new LoadedFusion(file, opened.fusion(), opened);
     }
-    var model =
-        new LoadedFusion(file, name.endsWith(".onnx") ? Onnx.load(file) : Fusion.read(file));
+    var model = new LoadedFusion(file, name.endsWith(".onnx") ? Onnx.load(file) : readText(file));
     if (model.graph().outputs().isEmpty() && model.graph().specializer() == null) {
       throw new IllegalArgumentException(file + ": the model has no output");
     }
     return model;
+  }
+
+  private static Fusion readText(Path file) throws IOException {
+    try {
+      return Fusion.read(file);
+    } catch (IllegalArgumentException e) {
+      if (file.toString().toLowerCase(Locale.ROOT).endsWith(".fusion")) {
+        throw e;
+      }
+      throw new IllegalArgumentException(
+          e.getMessage() + "; it was read as text, since its name ends in neither .onnx nor .jfp",
+          e);
+    }
   }
 
   /** Compiles the fusion, or loads the package. */

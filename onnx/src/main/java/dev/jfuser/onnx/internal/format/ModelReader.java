@@ -30,7 +30,9 @@ public final class ModelReader {
           "version https://git-lfs", "a Git LFS pointer; fetch the model with 'git lfs pull'",
           "PK\3\4", "a zip archive, such as a PyTorch checkpoint",
           "\037\213", "a gzip archive; unpack it first",
-          "<!DOCTYPE", "a web page",
+          "JFUSERPK", "a jfuser package, whose name should end in .jfp",
+          "<", "a web page or other markup",
+          "{", "JSON text",
           "\0", "a file that begins with a zero byte");
 
   private final Wire wire;

@@ -5,11 +5,11 @@ import dev.jfuser.ir.Value;
 import java.util.List;
 
 /** Integers of four bits, which stay packed two to a byte and are unpacked as they are read. */
-public final class FourBit {
+final class FourBit {
   private FourBit() {}
 
   /** Returns a tensor of the shape from a vector of bytes, whose last half may be unused. */
-  public static Value tensor(Value bytes, boolean signed, List<Long> shape) {
+  static Value tensor(Value bytes, boolean signed, List<Long> shape) {
     if (!shape.isEmpty() && shape.getLast() % 2 == 0) {
       return unpack(bytes.reshape(shape.subList(0, shape.size() - 1), shape.getLast() / 2), signed);
     }

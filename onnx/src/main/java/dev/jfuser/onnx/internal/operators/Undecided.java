@@ -11,7 +11,7 @@ public final class Undecided extends IllegalArgumentException {
   private final transient Set<String> helpful;
 
   /** For a node that needs to know more of the sizes. */
-  public Undecided(String message) {
+  Undecided(String message) {
     this(message, Set.of(), Set.of());
   }
 
