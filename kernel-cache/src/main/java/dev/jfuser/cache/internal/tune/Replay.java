@@ -43,7 +43,7 @@ final class Replay {
 
   /** Uses the real cache as plans do: a live kernel is touched, and any other is looked up. */
   Outcome actual(int size) {
-    var tally = new Tally(trace);
+    var misses = new MissCounter(trace);
     Map<Integer, CachedKernel<Trace.Item>> plans = new HashMap<>();
     try (var cache =
         new KernelCache<>(CacheLimits.ofKernels(size), NO_CODE, Runnable::run, () -> 0, null)) {
@@ -55,14 +55,14 @@ final class Replay {
             kernel.touch();
             break; // With no miss in between, further touches change nothing.
           }
-          tally.miss(id);
+          misses.miss(id);
           kernel = cache.acquire(id, () -> trace.kernels().get(id));
           kernel.release();
           plans.put(id, kernel);
         }
       }
     }
-    return tally.outcome();
+    return misses.outcome();
   }
 
   /**
@@ -70,11 +70,11 @@ final class Replay {
    * off.
    */
   Outcome clairvoyant(int size) {
-    var tally = new Tally(trace);
+    var misses = new MissCounter(trace);
     var awaited = new TreeSet<Integer>(); // The run at which each held kernel is next used.
     for (int run = 0; run < trace.runs(); run++) {
       if (!awaited.remove(run)) {
-        tally.miss(trace.kernelOf(run));
+        misses.miss(trace.kernelOf(run));
       }
       if (trace.lengthOf(run) > 1 && awaited.size() == size) {
         awaited.pollLast(); // The kernel is wanted again at once, so it must have room.
@@ -86,6 +86,6 @@ final class Replay {
         awaited.pollLast();
       }
     }
-    return tally.outcome();
+    return misses.outcome();
   }
 }

@@ -4,13 +4,13 @@ import dev.jfuser.cache.internal.trace.Trace;
 import java.util.BitSet;
 
 /** Adds up the misses of one replay. */
-final class Tally {
+final class MissCounter {
   private final Trace trace;
   private final BitSet seen = new BitSet();
   private long misses;
   private long lostMicros;
 
-  Tally(Trace trace) {
+  MissCounter(Trace trace) {
     this.trace = trace;
   }
 
