@@ -89,26 +89,31 @@ final class AttentionOperators {
         -1, 0, keys.minus(own), typed.type() == DataType.BOOL ? 0 : Double.NEGATIVE_INFINITY);
   }
 
-  /** The causal diagonal starts at the first new key, whatever the number of queries. */
   private static @Nullable Value visible(NodeCall call, Value scores, @Nullable Value mask) {
-    Fusion fusion = call.fusion();
     Value visible = mask != null && mask.type() == DataType.BOOL ? mask : null;
+    Value lengths =
+        call.since(24) && call.optional(6) != null
+            ? Values.along(call.input(6, OperandTypes.INTEGER), 0, 4)
+            : null;
     if (call.flag("is_causal", false)) {
-      visible =
-          both(
-              visible,
-              Heads.causal(
-                  scores, fusion.valueOf(call.optional(4) == null ? 0 : call.input(4).size(2))));
+      visible = both(visible, Heads.causal(scores, firstQuery(call, scores, lengths)));
     }
-    if (call.since(24) && call.optional(6) != null) {
-      visible =
-          both(
-              visible,
-              fusion
-                  .iota(scores.size(3))
-                  .lt(Values.along(call.input(6, OperandTypes.INTEGER), 0, 4)));
+    return lengths == null
+        ? visible
+        : both(visible, call.fusion().iota(scores.size(3)).lt(lengths));
+  }
+
+  /**
+   * Returns the first query's position among the keys. The queries follow a cache that is an input.
+   * In one that is kept outside, and whose rows have the given lengths, they are each row's last.
+   */
+  private static Value firstQuery(NodeCall call, Value scores, @Nullable Value lengths) {
+    Fusion fusion = call.fusion();
+    Value past = call.optional(4);
+    if (past != null) {
+      return fusion.valueOf(past.size(2));
     }
-    return visible;
+    return lengths == null ? fusion.valueOf(0) : lengths.sub(fusion.valueOf(scores.size(2)));
   }
 
   private static Value both(@Nullable Value first, Value second) {
