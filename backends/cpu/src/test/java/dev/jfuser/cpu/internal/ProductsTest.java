@@ -97,6 +97,39 @@ class ProductsTest {
     }
   }
 
+  /** So many views turn the scale's index into a remainder that is not written out. */
+  @Test
+  void aScaleThatVariesAlongTheSumStaysInIt() {
+    Fusion fusion =
+        Fusion.define(
+            f -> {
+              Value scales = f.constant(numbers(DataType.F32, 5, 1));
+              Value weights =
+                  f.constant(numbers(DataType.I8, 12, 5, 20)).cast(DataType.F32).mul(scales);
+              for (int side : new int[] {4, 3, 5, 6, 10, 2, 4, 3, 5, 6, 10, 2, 4, 3, 5}) {
+                weights = weights.reshape(side, 60 / side, 20).transpose(0, 1);
+              }
+              f.output("y", f.input("x", DataType.F32, 9, 60).matmul(weights.reshape(60, 20)));
+            });
+    check(fusion, numbers(DataType.F32, 9, 60));
+  }
+
+  /**
+   * The column sums for the zero point have a task for 256 columns, so as many as there are rows.
+   */
+  @Test
+  void everyStripSeesAllColumnSums() {
+    int m = 100;
+    int n = 256 * m;
+    Fusion fusion =
+        Fusion.define(
+            f -> {
+              Value a = f.input("a", DataType.U8, m, 2).cast(DataType.I32).sub(3);
+              f.output("y", a.matmul(f.input("b", DataType.I8, 2, n).cast(DataType.I32)).sum(1));
+            });
+    check(fusion, numbers(DataType.U8, m, 2), numbers(DataType.I8, 2, n));
+  }
+
   @Test
   void theLargestBytesDoNotSaturate() {
     Tensor weights = Tensor.empty(DataType.I8, 512, 20).fill(-128);

@@ -1,7 +1,6 @@
 package dev.jfuser.compile.internal.lower.product;
 
 import dev.jfuser.compile.internal.kernel.Buffer;
-import dev.jfuser.compile.internal.lower.index.IndexAlgebra;
 import dev.jfuser.compile.internal.lower.index.Unknown;
 import dev.jfuser.compile.internal.lower.term.KernelBuilder;
 import dev.jfuser.compile.internal.lower.term.Term;
@@ -13,7 +12,6 @@ import java.math.BigInteger;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -94,20 +92,24 @@ final class ConstantOperands {
   }
 
   private static long period(Side side, Poly index) {
-    IndexAlgebra algebra = side.nest.algebra;
     long period = 0;
-    for (Map.Entry<Unknown, Poly> part : algebra.linear(index).factors().entrySet()) {
-      if (part.getKey().equals(side.line)) {
-        return 1;
-      } else if (part.getKey() instanceof Unknown.Quotient quotient) {
-        boolean counts =
-            quotient.dividend().equals(algebra.symbol(side.line))
-                && quotient.divisor().isConstant();
-        period =
-            gcd(period, counts ? quotient.divisor().constant() : period(side, quotient.dividend()));
-      }
+    for (Unknown unknown : side.nest.algebra.linear(index).factors().keySet()) {
+      period = gcd(period, period(side, unknown));
     }
     return period;
+  }
+
+  private static long period(Side side, Unknown unknown) {
+    return switch (unknown) {
+      case Unknown.Variable variable -> variable.equals(side.line) ? 1 : 0;
+      case Unknown.Quotient quotient ->
+          quotient.dividend().equals(side.nest.algebra.symbol(side.line))
+                  && quotient.divisor().isConstant()
+              ? quotient.divisor().constant()
+              : period(side, quotient.dividend());
+      case Unknown.Remainder remainder -> period(side, remainder.dividend());
+      case Unknown.Gathered _ -> 1;
+    };
   }
 
   static long gcd(long a, long b) {

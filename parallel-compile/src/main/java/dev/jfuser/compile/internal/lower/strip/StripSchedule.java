@@ -53,7 +53,10 @@ public final class StripSchedule {
 
   private final List<Stage> stripwise = new ArrayList<>();
   private final List<Strips.Held> held = new ArrayList<>();
+
+  /** What the parts so far store. */
   private final Set<Buffer> passed = new HashSet<>();
+
   private boolean keepsToRows = true;
 
   /** The positions among {@link #stripwise} of the stages that need not wait for the one before. */
@@ -158,7 +161,10 @@ public final class StripSchedule {
         buffer, node.shape(), Stride.strides(List.of(), node.shape(), _ -> Poly.ZERO));
   }
 
-  /** Places a stage that prepares a product's operand. */
+  /**
+   * Places a stage that prepares a product's operand. Only a left operand can read an earlier part,
+   * so only its stage can have tasks that are rows, whatever their number.
+   */
   private void placeAuxiliary(Stage stage) {
     if (stage.once() || (stage instanceof Stage.Loops loops && !readsPassed(loops.body()))) {
       before.add(stage);
@@ -183,8 +189,9 @@ public final class StripSchedule {
     for (Stmt statement : body) {
       boolean reads =
           switch (statement) {
-            case Stmt.Let let -> let.value() instanceof Expr.Load load && isPassed(load.buffer());
-            case Stmt.FillTile fill -> isPassed(fill.buffer());
+            case Stmt.Let let ->
+                let.value() instanceof Expr.Load load && passed.contains(load.buffer());
+            case Stmt.FillTile fill -> passed.contains(fill.buffer());
             case Stmt.Loop loop -> readsPassed(loop.body());
             case Stmt.Store _, Stmt.LocalStore _, Stmt.Check _, Stmt.Sort _ -> false;
           };
@@ -193,10 +200,6 @@ public final class StripSchedule {
       }
     }
     return false;
-  }
-
-  private boolean isPassed(Buffer buffer) {
-    return passed.contains(buffer) || buffer.role() == Buffer.Role.WORKSPACE;
   }
 
   private List<Stage> stages() {
