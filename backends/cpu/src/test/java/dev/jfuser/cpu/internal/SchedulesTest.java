@@ -196,6 +196,16 @@ class SchedulesTest {
               37,
               (_, x) -> x.mul(90).div(x.flip(1)).clamp(0, 255).cast(DataType.U8)),
           new Case(
+              "cast of a clamp from an earlier pass",
+              DataType.F32,
+              21,
+              40,
+              (_, x) -> {
+                Value clamped = x.sum(Axes.keep(1)).clamp(0, 50);
+                Value centred = x.sub(x.mul(clamped).max(Axes.keep(1)));
+                return centred.cast(DataType.I32).add(clamped.cast(DataType.I32));
+              }),
+          new Case(
               "aligned bits",
               DataType.I32,
               3,

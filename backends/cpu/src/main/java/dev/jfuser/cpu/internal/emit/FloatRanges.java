@@ -34,21 +34,14 @@ final class FloatRanges {
       return new Clamp(
           source, rounded, offset, change.applyAsDouble(lowest), change.applyAsDouble(highest));
     }
-
-    boolean within(double low, double high) {
-      return lowest >= low && highest <= high;
-    }
   }
 
-  /** Also for each integer that was cast from a clamp, and lost no bits by it. */
   private final Map<Reg, Clamp> clamps = new HashMap<>();
 
   /** Takes note of an assignment. */
   void note(Reg reg, Expr value, Frame frame) {
     Clamp clamp = null;
-    if (value instanceof Expr.Cast(Reg operand)) {
-      clamp = fits(operand, reg.type()) ? of(operand) : null;
-    } else if (reg.type().isFloat() && value instanceof Expr.Unary(UnaryOp op, Reg operand)) {
+    if (reg.type().isFloat() && value instanceof Expr.Unary(UnaryOp op, Reg operand)) {
       clamp = op == UnaryOp.ROUND ? rounded(operand) : null;
     } else if (reg.type().isFloat() && value instanceof Expr.Binary(BinaryOp op, Reg a, Reg b)) {
       double number = frame.value(b).knownFloat();
@@ -59,16 +52,13 @@ final class FloatRanges {
     }
   }
 
-  private Clamp of(Reg reg) {
-    return clamps.getOrDefault(reg, Clamp.of(reg, false));
+  /** Forgets all clamps, for code that cannot see their sources. */
+  void clear() {
+    clamps.clear();
   }
 
-  private boolean fits(Reg reg, DataType type) {
-    return switch (type) {
-      case U8 -> of(reg).within(0, 255);
-      case I8 -> of(reg).within(Byte.MIN_VALUE, Byte.MAX_VALUE);
-      case BOOL, I32, I64, F16, BF16, F32, F64 -> false;
-    };
+  private Clamp of(Reg reg) {
+    return clamps.getOrDefault(reg, Clamp.of(reg, false));
   }
 
   private Clamp rounded(Reg operand) {
@@ -91,7 +81,8 @@ final class FloatRanges {
 
   /** Returns whether a value is NaN or well within an i32. */
   boolean isSmall(Reg reg) {
-    return of(reg).within(-SMALL, SMALL);
+    Clamp clamp = of(reg);
+    return clamp.lowest >= -SMALL && clamp.highest <= SMALL;
   }
 
   /**

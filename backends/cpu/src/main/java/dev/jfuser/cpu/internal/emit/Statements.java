@@ -188,9 +188,13 @@ final class Statements {
         mask == null ? stored : mask.select(stored, LlvmMemory.load(addresses, stored.type())));
   }
 
-  /** Has the statements that follow use the locals from one of their elements on. */
-  void localsFrom(LlvmValue element) {
-    localStart = element;
+  /**
+   * Starts one row's pass in a batch, which uses the locals from one of their elements on. Of
+   * earlier passes it sees only the registers that it reads, and not what those were computed from.
+   */
+  void beginPass(LlvmValue firstLocal) {
+    localStart = firstLocal;
+    ranges.clear();
   }
 
   private LlvmValue address(Local local) {

@@ -127,7 +127,7 @@ final class TaskLoop {
                 count,
                 row -> {
                   frame.bind(stage.task(), first.add(row));
-                  statements.localsFrom(row.mul(pitch));
+                  statements.beginPass(row.mul(pitch));
                   restore(saved, reads(body), row);
                   statements.emit(body, LaneGroup.outside(code), lookahead);
                   assigned(body).filter(needed::contains).forEach(reg -> save(saved, reg, row));
