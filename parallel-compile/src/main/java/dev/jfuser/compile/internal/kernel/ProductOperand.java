@@ -91,7 +91,8 @@ public sealed interface ProductOperand {
    * scale}, with one zero and one scale for each block of the depth in each column. The buffers
    * have the same panels, with one step for each block.
    *
-   * @param block divides the depth, or is the depth
+   * @param block at most the depth. The last block may be shorter, unless the left operand has
+   *     scales.
    * @param zeros null where every zero is {@code zero}
    * @param left for a left operand of i8, its own f32 scale: a program whose depth counts blocks
    */

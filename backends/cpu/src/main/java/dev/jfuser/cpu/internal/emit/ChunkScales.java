@@ -87,7 +87,7 @@ final class ChunkScales {
   private LlvmValue columns(LlvmValue address, DataType type, LlvmValue chunk, Scalar wide) {
     LlvmType stored = Representations.stored(type).times(plan.lanes());
     LlvmValue first = address.at(stored.element(), chunk.mul(plan.scaleStep(vectors)));
-    return new Multiplier(Multiplier.Kind.PLAIN, plan.multiplier().isa(), wide, false, false)
+    return new Multiplier(Multiplier.Kind.PLAIN, plan.multiplier().isa(), wide, false)
         .widen(type, LlvmMemory.load(LlvmMemory.run(first, stored, vectors), stored));
   }
 

@@ -118,8 +118,7 @@ final class GuardedLoads {
     NavigableSet<Long> row = distances.get(row(load));
     if (varying != null && (row == null || row.size() == 1)) {
       // Masked lanes still walk the page table, slowly where nothing is mapped. A window's taps
-      // stay
-      // near its row, but a lone load may be far outside.
+      // stay near its row, but a lone load may be far outside.
       inside = and(inside, varying.any());
     }
     int past =

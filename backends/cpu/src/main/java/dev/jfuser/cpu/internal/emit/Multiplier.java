@@ -16,8 +16,10 @@ import java.util.function.IntUnaryOperator;
  * element, or a group of neighbours in depth whose products all go to that lane's sum.
  *
  * @param word the type of a word, and of a sum
+ * @param leftUnsigned whether the left bytes are u8. In groups of four, the right ones have the
+ *     sign that the instruction needs, or only four bits, which mean the same with either sign.
  */
-record Multiplier(Kind kind, Isa isa, Scalar word, boolean leftUnsigned, boolean rightUnsigned) {
+record Multiplier(Kind kind, Isa isa, Scalar word, boolean leftUnsigned) {
   /** A family of instructions. */
   enum Kind {
     /** One float or one i32 in each word. */
@@ -50,14 +52,11 @@ record Multiplier(Kind kind, Isa isa, Scalar word, boolean leftUnsigned, boolean
   static Multiplier of(Arch arch, Stage.Matmul stage, int group) {
     Isa isa = arch.isa();
     if (group == 1) {
-      return new Multiplier(
-          Kind.PLAIN, isa, Representations.stored(stage.product().type()), false, false);
+      return new Multiplier(Kind.PLAIN, isa, Representations.stored(stage.product().type()), false);
     }
     Kind withoutDots = isa.isX86() ? Kind.NIBBLES : Kind.WIDENING;
     Kind kind = group == 2 ? Kind.PAIRS : arch.byteDots() ? Kind.DOTS : withoutDots;
-    boolean left = stage.left().type() == DataType.U8;
-    // Four bits are the same number with either sign, so they take the one that is needed.
-    return new Multiplier(kind, isa, Scalar.I32, left, isa.isX86() != left);
+    return new Multiplier(kind, isa, Scalar.I32, stage.left().type() == DataType.U8);
   }
 
   int group() {

@@ -26,9 +26,6 @@ public record ProductFormat(
     boolean leftScaled,
     Right right,
     int rightBits) {
-  /** A multiple of every tile's rows. */
-  public static final int ROW_UNIT = 24;
-
   /** The most rows in any tile. */
   public static final int MOST_TILE_ROWS = 8;
 
