@@ -33,7 +33,10 @@ public final class TextScorer implements AutoCloseable {
     this.tokenizer = tokenizer;
     this.model = model;
     this.normalize = normalize;
-    var _ = scoreAll("query", List.of("text"));
+    if (scoreAll("", List.of("text")).tokens() == 0) {
+      throw new IllegalArgumentException(
+          "the tokenizer drops the second text of a pair; check its 'pair' template and maximumTokens");
+    }
   }
 
   /** Returns a builder, which needs a model and a tokenizer. */

@@ -320,4 +320,18 @@ class TextEmbedderTest {
     assertThatThrownBy(builder.model(TinyModels.encoder(folder))::build)
         .hasMessageContaining("one logit for each pair");
   }
+
+  @Test
+  void aScorerRefusesATokenizerThatDropsTheSecondText() throws IOException {
+    String json =
+        """
+        {'post_processor': {'type': 'TemplateProcessing', 'special_tokens': {},
+          'single': [{'Sequence': {'id': 'A', 'type_id': 0}}],
+          'pair': [{'Sequence': {'id': 'A', 'type_id': 0}}]},
+         'model': {'type': 'WordLevel', 'vocab': {'a': 0}, 'unk_token': 'a'}}
+        """;
+    Path file = Files.writeString(folder.resolve("first.json"), json.replace('\'', '"'));
+    var builder = TextScorer.builder().runtime(runtime).model(TinyModels.scorer(folder));
+    assertThatThrownBy(builder.tokenizer(file)::build).hasMessageContaining("'pair' template");
+  }
 }
