@@ -29,7 +29,8 @@ public final class VariantGuards {
    * What the choice depends on.
    *
    * @param shapes of the segment's inputs, then of its outputs
-   * @param length how many elements go into each result of a reduction, or a scatter's target has
+   * @param length how many elements go into each result of a reduction, or lie along the axis of a
+   *     sort or of a scatter's updates
    * @param kept how many results a reduction has
    * @param rowClasses as the target's
    * @param mostColumnRows a longer column is split

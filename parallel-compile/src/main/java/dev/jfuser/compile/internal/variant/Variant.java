@@ -28,7 +28,7 @@ public record Variant(List<List<Stride>> strides, Loops loops, int rowCapacity) 
     SPLIT_ROWS,
     /** The same for {@link #COLUMNS}. */
     SPLIT_COLUMNS,
-    /** There is nothing to reduce, or nothing to scatter into, so no element may be touched. */
+    /** The rows have the length 0, so no element of them may be touched. */
     EMPTY
   }
 
