@@ -130,6 +130,43 @@ class ProductsTest {
     check(fusion, numbers(DataType.U8, m, 2), numbers(DataType.I8, 2, n));
   }
 
+  /** A masked weight is the zero point, whose correction sums the values of all keys. */
+  @Test
+  void causalAttentionWithAZeroPointSkipsNoKeys() {
+    Fusion fusion =
+        Fusion.define(
+            f -> {
+              Value seen = f.iota(128).le(f.iota(128).unsqueeze(1));
+              Value x = f.input("x", DataType.F32, 128, 8);
+              Value scores = seen.where(x.matmul(x.transpose(0, 1)), Double.NEGATIVE_INFINITY);
+              Value bytes = scores.softmax(-1).mul(200.3).add(3).cast(DataType.U8);
+              Value values = f.input("v", DataType.I8, 128, 16).cast(DataType.I32);
+              f.output("y", seen.where(bytes.cast(DataType.I32).sub(3), 0).matmul(values));
+            });
+    check(fusion, Tensor.zeros(DataType.F32, 128, 8), numbers(DataType.I8, 128, 16));
+  }
+
+  /** The last keys are masked in every row, so their column's maximum cancels the mask. */
+  @Test
+  void aMaximumDownTheColumnsLeavesNoScoreMasked() {
+    Fusion fusion =
+        Fusion.define(
+            f -> {
+              Value bias = f.input("bias", DataType.F32, 96, 128);
+              Value masked = f.iota(128).le(f.iota(96).unsqueeze(1)).where(bias, -Float.MAX_VALUE);
+              Value keys = f.input("k", DataType.F32, 128, 8);
+              Value scores = f.input("q", DataType.F32, 96, 8).matmul(keys.transpose(0, 1));
+              Value powers = scores.mul(0.01).exp().mul(masked.sub(masked.max(0)).exp());
+              Value share = powers.sum(1).unsqueeze(1).log().neg().exp();
+              f.output("y", powers.mul(share).matmul(keys));
+            });
+    check(
+        fusion,
+        numbers(DataType.F32, 96, 128),
+        numbers(DataType.F32, 128, 8),
+        numbers(DataType.F32, 96, 8));
+  }
+
   @Test
   void theLargestBytesDoNotSaturate() {
     Tensor weights = Tensor.empty(DataType.I8, 512, 20).fill(-128);

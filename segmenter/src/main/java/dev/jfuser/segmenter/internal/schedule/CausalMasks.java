@@ -51,15 +51,18 @@ final class CausalMasks {
 
   private record Key(Node node, Place axes) {}
 
+  private final KernelPlan weights;
   private final Map<Key, Masked> known = new HashMap<>();
   private @Nullable Poly offset;
   private boolean finite;
 
-  private CausalMasks() {}
+  private CausalMasks(KernelPlan weights) {
+    this.weights = weights;
+  }
 
   /** Returns the mask, if the left operand of the second product and all reductions ignore it. */
   static Attention.@Nullable Causal of(KernelPlan weights, Node left) {
-    CausalMasks proof = new CausalMasks();
+    CausalMasks proof = new CausalMasks(weights);
     Node result = left;
     while (result.op() instanceof Op.Reshape) {
       result = result.operand(0);
@@ -162,7 +165,7 @@ final class CausalMasks {
     return op == UnaryOp.EXP && value == Masked.NEGLIGIBLE ? Masked.ZERO : Masked.UNKNOWN;
   }
 
-  private static Masked binary(BinaryOp op, Masked left, Masked right, Node node) {
+  private Masked binary(BinaryOp op, Masked left, Masked right, Node node) {
     Masked absorbing =
         switch (op) {
           case AND -> Masked.FALSE;
@@ -184,11 +187,13 @@ final class CausalMasks {
         : Masked.UNKNOWN;
   }
 
-  private static boolean isPeak(Node node, Node scores) {
+  /** Only the weights' own reductions are known to run along the rows. */
+  private boolean isPeak(Node node, Node scores) {
     Node peak = node.op() instanceof Op.Expand ? node.operand(0) : node;
     return peak.op() instanceof Op.Reduce reduce
         && reduce.op() == ReduceOp.MAX
-        && peak.operand(0).equals(scores);
+        && peak.operand(0).equals(scores)
+        && weights.members().stream().anyMatch(member -> member.node.equals(peak));
   }
 
   /** Settles {@code left < right} or {@code left <= right}, where it is a test of the diagonal. */

@@ -104,6 +104,10 @@ public final class StripSchedule {
       add(part);
       List<Stage> added = kernel.stages().subList(first, kernel.stages().size());
       added.subList(0, Math.max(0, added.size() - 1)).forEach(this::placeAuxiliary);
+      if (position > 0 && added.size() > 1) {
+        // The sums that correct for a zero point cover the whole depth, so the product must too.
+        columns = null;
+      }
       if (!added.isEmpty()) {
         if (position > 0
             && position == stripwise.size()
