@@ -73,6 +73,37 @@ class DynamicShapesTest {
   }
 
   @Test
+  void aSizeTooLongToWriteOutGetsAGraphForEachShape() {
+    Script script =
+        new Script(
+            17,
+            """
+            x: f32[a, b, c, d]
+            n = Sub(Shape(x), 5)
+            n = Add(Div(n, 2), Add(Div(n, 3), Div(n, 4)))
+            return Shape(Flatten(Expand(ReduceMax(x), Add(n, 1)), axis=0))
+            """);
+    try (Fusion fusion = Onnx.load(script.model());
+        CompiledFusion compiled = RUNTIME.compile(fusion)) {
+      assertThat(Internals.graph(fusion).specializer()).isNotNull();
+      assertThat(compiled.call(floats(9, 8, 7, 6)).getFirst().toLongArray()).containsExactly(1, 30);
+      assertThat(compiled.call(floats(5, 6, 9, 8)).getFirst().toLongArray()).containsExactly(1, 15);
+    }
+  }
+
+  @Test
+  void paddingToWholeWindowsIsOneShortExpression() throws OrtException {
+    String x = tokens();
+    String window = sketch.scalar(I64, 4);
+    String missing = sketch.node("Sub", window, sketch.node("Mod", size(x, 1), window));
+    String padded = sketch.node("Pad", x, list(0, 0, 0, 0, sketch.node("Mod", missing, window), 0));
+    String count = sketch.node("Div", size(padded, 1), window);
+    Graph graph = agrees(sketch.node("Reshape", padded, list(size(x, 0), count, 4, 6)));
+    assertThat(graph.outputs().getFirst().node().shape())
+        .hasToString("[batch, -div(-length, 4), 4, 6]");
+  }
+
+  @Test
   void splittingHeadsLeavesOneView() throws OrtException {
     String x = tokens();
     Graph graph = agrees(sketch.node("Reshape", x, list(size(x, 0), size(x, 1), -1, 3)));

@@ -20,6 +20,17 @@ public final class Limits {
   /** The most branches and loops that may lie one inside another. */
   public static final int MAX_NESTING = 32;
 
+  /** A size is past {@link #MAX_SIZE_WEIGHT}, as it would not be with numbers for its names. */
+  public static final class SizeTooComplexException extends IllegalArgumentException {
+    private static final long serialVersionUID = 1;
+
+    private SizeTooComplexException(Poly size) {
+      super(
+          "a size expression of %d terms and factors is past the limit of %d"
+              .formatted(size.weight(), MAX_SIZE_WEIGHT));
+    }
+  }
+
   private Limits() {}
 
   /** Throws {@link IllegalArgumentException} if the rank is past the limit. */
@@ -37,12 +48,10 @@ public final class Limits {
     }
   }
 
-  /** Returns the size, or throws {@link IllegalArgumentException} if it is too complex. */
+  /** Returns the size, or throws {@link SizeTooComplexException}. */
   public static Poly checkSize(Poly size) {
     if (size.weight() > MAX_SIZE_WEIGHT) {
-      throw new IllegalArgumentException(
-          "a size expression of %d terms and factors is past the limit of %d"
-              .formatted(size.weight(), MAX_SIZE_WEIGHT));
+      throw new SizeTooComplexException(size);
     }
     return size;
   }

@@ -196,6 +196,9 @@ final class Algebra {
     if (!b.isNonNegative()) {
       return b.times(-1).isNonNegative() ? quotient(a.times(-1), b.times(-1)) : null;
     }
+    if (isNonNegative(a)) {
+      return a.floorDiv(b);
+    }
     Poly positive = a.max(Poly.ZERO).floorDiv(b);
     boolean aboveMinusOne = a.plus(b).plus(-1).isNonNegative();
     return aboveMinusOne ? positive : positive.minus(a.times(-1).max(Poly.ZERO).floorDiv(b));
@@ -207,7 +210,47 @@ final class Algebra {
   }
 
   private static Poly less(Poly a, Poly b) {
-    return b.minus(a).max(Poly.ZERO).min(Poly.ONE);
+    return isNonNegative(a.minus(b)) ? Poly.ZERO : b.minus(a).max(Poly.ZERO).min(Poly.ONE);
+  }
+
+  /**
+   * Proves more than {@link Poly#isNonNegative}, by bounding each quotient by its dividend. That
+   * settles the signs of remainders, as in the padding {@code (w - n % w) % w} of a window.
+   */
+  private static boolean isNonNegative(Poly size) {
+    if (size.isNonNegative()) {
+      return true;
+    }
+    // The largest quotient goes first, since its dividend may cancel the others.
+    Poly.Term largest = null;
+    for (Poly.Term term : size.terms()) {
+      if (isQuotientByNumber(term)
+          && (largest == null || term.toPoly().weight() > largest.toPoly().weight())) {
+        largest = term;
+      }
+    }
+    if (largest == null) {
+      return false;
+    }
+    // With d for the divisor, dividend - (d - 1) <= d * quotient <= dividend. That bounds d * size
+    // from below, and a multiple of d that is at least -(d - 1) is not negative.
+    Atom.Call quotient = (Atom.Call) largest.atoms().getFirst();
+    Poly slack = quotient.right().plus(-1);
+    try {
+      Poly bound = largest.coefficient() < 0 ? quotient.left() : quotient.left().minus(slack);
+      Poly others = size.minus(largest.toPoly()).times(quotient.right());
+      return isNonNegative(others.plus(bound.times(largest.coefficient())).plus(slack));
+    } catch (ArithmeticException _) {
+      return false;
+    }
+  }
+
+  private static boolean isQuotientByNumber(Poly.Term term) {
+    return term.atoms().size() == 1
+        && term.atoms().getFirst() instanceof Atom.Call call
+        && call.kind() == Atom.Kind.DIV
+        && call.right().isConstant()
+        && call.right().constant() > 0;
   }
 
   private static Poly differs(Poly a, Poly b) {

@@ -7,6 +7,7 @@ import dev.jfuser.ir.Size;
 import dev.jfuser.ir.Value;
 import dev.jfuser.ir.internal.Internals;
 import dev.jfuser.ir.internal.graph.Labels;
+import dev.jfuser.ir.internal.graph.Limits;
 import dev.jfuser.ir.internal.graph.Literal;
 import dev.jfuser.ir.internal.graph.Node;
 import dev.jfuser.ir.internal.graph.Op;
@@ -139,6 +140,11 @@ public final class Translation {
     } catch (TooLargeException e) {
       throw e;
     } catch (IllegalArgumentException e) {
+      for (Throwable inner = e; inner != null; inner = inner.getCause()) {
+        if (inner instanceof Limits.SizeTooComplexException) {
+          throw new Undecided(String.valueOf(inner.getMessage())).in(node);
+        }
+      }
       String cause = String.valueOf(e.getMessage());
       String labelled = node.label() + ": ";
       throw new IllegalArgumentException(
