@@ -130,6 +130,8 @@ add("mamba", auto("mamba", vocab_size=64, hidden_size=16, state_size=4, num_hidd
 add("dinov2", auto("dinov2", **SMALL, image_size=32, patch_size=8), lambda n, x: n(x)[0], **ANY_PICTURE)
 add("swin", auto("swin", image_size=32, embed_dim=8, depths=[2, 1], num_heads=[2, 2], window_size=4),
     lambda n, x: n(x)[0], **PICTURE)
+add("swinv2", auto("swinv2", image_size=32, embed_dim=8, depths=[2, 1], num_heads=[2, 2], window_size=4),
+    lambda n, x: n(x)[0], **ANY_PICTURE)
 add("convnext", auto("convnext", num_stages=2, hidden_sizes=[8, 16], depths=[1, 1]), lambda n, x: n(x)[0], **ANY_PICTURE)
 add("segformer", auto("segformer", tf.AutoModelForSemanticSegmentation, num_encoder_blocks=2, depths=[1, 1],
                       sr_ratios=[2, 1], hidden_sizes=[8, 16], patch_sizes=[7, 3], strides=[4, 2],
@@ -175,6 +177,8 @@ for cell in [nn.LSTM, nn.GRU, nn.RNN]:
 add("packed-lstm", lambda: nn.LSTM(8, 6, batch_first=True, bidirectional=True), packed, **ROWS, counts=(lengths, "b"))
 add("transformer", lambda: nn.Transformer(8, 2, 1, 1, 16, batch_first=True), lambda n, x, y: n(x, y), **ROWS, y=(floats, "b", "h", 8))
 add("bag", lambda: nn.EmbeddingBag(64, 4, mode="mean"), lambda n, i: n(i), input_ids=(ids, "b", "s"))
+add("spectrogram", nn.Identity,
+    lambda _, x: torch.stft(x, 16, 4, window=torch.hann_window(16), return_complex=False).pow(2).sum(-1), x=(floats, "b", "h"))
 add("updates", nn.Identity, updated, **ROWS)
 add("ranks", nn.Identity, ranked, **ROWS)
 add("durations", nn.Identity, lambda _, x, i: x.repeat_interleave(i % 3 + 1, 0), x=(floats, "s", 8), i=(ids, "s"))

@@ -50,7 +50,7 @@ class ConformanceTest {
   @TestFactory
   @Execution(CONCURRENT)
   Stream<DynamicTest> node() throws IOException {
-    return suite("node", 830);
+    return suite("node", 841);
   }
 
   @TestFactory
@@ -76,7 +76,7 @@ class ConformanceTest {
   @OnRequest("jfuser.onnx.cases")
   Stream<DynamicTest> current() throws IOException {
     String folder = System.getProperty("jfuser.onnx.cases");
-    return suite("current", Path.of(folder), 1361, Closeness.ONNX);
+    return suite("current", Path.of(folder), 1377, Closeness.ONNX);
   }
 
   @TestFactory

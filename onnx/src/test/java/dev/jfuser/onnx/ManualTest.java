@@ -30,7 +30,7 @@ class ManualTest {
   @Test
   void everyListedOperatorIsSupported() {
     assertThat(operators())
-        .hasSize(207)
+        .hasSize(218)
         .doesNotHaveDuplicates()
         .allMatch(name -> Operators.find(name) != null);
   }

@@ -43,15 +43,16 @@ class RefusalTest {
     String x = x();
     String words = sketch.input("words", 8, 1);
     String foreign = sketch.node("com.example.Relu", sketch.node("Det", words));
-    String spectrum = sketch.node("DFT", x, sketch.initializer(new Proto().integer(2, 17)));
+    String spectrum =
+        sketch.node("MelWeightMatrix", x, sketch.initializer(new Proto().integer(2, 17)));
     String chosen =
         sketch.node("If", x, with("then_branch", branch.returning(branch.node("Multinomial", x))));
-    sketch.node("STFT", x, sketch.initializer(new Proto().integer(2, 4)));
+    sketch.node("MaxRoiPool", x, sketch.initializer(new Proto().integer(2, 4)));
     refuses(
         sketch.model(
             foreign, spectrum, chosen, sketch.node("Gelu", sketch.node("Cast", x, with("to", 5)))),
-        "unsupported operators: DFT, Det, Gelu of opset 13 (supported from 20), Multinomial,"
-            + " com.example.Relu; unsupported types: float8e4m3fn, int16, string");
+        "unsupported operators: Det, Gelu of opset 13 (supported from 20), MelWeightMatrix,"
+            + " Multinomial, com.example.Relu; unsupported types: float8e4m3fn, int16, string");
   }
 
   @Test

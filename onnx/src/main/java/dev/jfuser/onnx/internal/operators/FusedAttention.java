@@ -20,6 +20,7 @@ final class FusedAttention {
   static @Nullable Operator find(String name) {
     return switch (name) {
       case "com.microsoft.Attention" -> Operator.withOutputs(1, FusedAttention::projected);
+      case "com.microsoft.QAttention" -> Operator.withOutputs(1, FusedAttention::quantized);
       case "com.microsoft.MultiHeadAttention" -> Operator.withOutputs(1, FusedAttention::multiHead);
       case "com.microsoft.GroupQueryAttention" ->
           Operator.withOutputs(1, GroupedAttention::outputs);
@@ -28,11 +29,35 @@ final class FusedAttention {
     };
   }
 
-  /** Self-attention with its own projection. The cache holds the keys and then the values. */
+  /** Self-attention with its own projection. */
   private static List<Value> projected(NodeCall call) {
     Value x = call.input(0, OperandTypes.FLOAT);
     Value packed = Values.widen(x).matmul(Values.widen(call.inputLike(1, x)));
     packed = call.optional(2) == null ? packed : packed.add(call.inputLike(2, x));
+    return attend(
+        call, packed.cast(x.type()), call.optional(3), call.optional(4), call.optional(5));
+  }
+
+  private static List<Value> quantized(NodeCall call) {
+    Value x = QuantizedOperators.bytes(call, 0, 6);
+    Value weight = QuantizedOperators.bytes(call, 1, 7);
+    Value packed =
+        QuantizedOperators.realProduct(
+            x,
+            Quantization.read(call, 3, 6, Value::reshape),
+            weight,
+            Quantization.read(call, 4, 7, QuantizedOperators.perColumn(call, weight)),
+            call.input(2, OperandTypes.FLOAT));
+    return attend(call, packed, call.optional(5), call.optional(8), null);
+  }
+
+  /** Takes queries, keys and values side by side. The cache holds the keys and then the values. */
+  private static List<Value> attend(
+      NodeCall call,
+      Value packed,
+      @Nullable Value mask,
+      @Nullable Value past,
+      @Nullable Value bias) {
     List<Long> given = call.integers("qkv_hidden_sizes");
     List<Size> widths =
         given != null && !given.isEmpty()
@@ -42,22 +67,21 @@ final class FusedAttention {
       throw new IllegalArgumentException("qkv_hidden_sizes must have three elements");
     }
     refuseFlag(call, "past_present_share_buffer");
-    List<Value> parts = new ArrayList<>(Selection.parts(call, packed.cast(x.type()), -1, widths));
+    List<Value> parts = new ArrayList<>(Selection.parts(call, packed, -1, widths));
     parts.replaceAll(part -> Heads.split(part, call.integer("num_heads")));
-    Value past = call.optional(4);
     long turning = call.integer("rotary_embedding_dim", 0);
     if (call.flag("do_rotary", false)) {
       Size pairs = (turning == 0 ? parts.getFirst().size(3) : Size.of(turning)).div(2);
       Value angles =
-          angles(call.fusion(), past == null ? Size.of(0) : past.size(3), x.size(1), pairs);
+          angles(call.fusion(), past == null ? Size.of(0) : past.size(3), packed.size(1), pairs);
       for (int i = 0; i < 2; i++) {
         parts.set(i, Heads.rotate(parts.get(i), angles.cos(), angles.sin(), false));
       }
     }
     Value keys = Heads.appended(past == null ? null : past.select(0, 0), parts.get(1));
     Value values = Heads.appended(past == null ? null : past.select(0, 1), parts.get(2));
-    Value scores = scores(call, parts.getFirst(), keys, call.optional(3), call.optional(5));
-    Value output = Heads.merge(Heads.mix(scores.softmax(3), values)).cast(x.type());
+    Value scores = scores(call, parts.getFirst(), keys, mask, bias);
+    Value output = Heads.merge(Heads.mix(scores.softmax(3), values)).cast(packed.type());
     return List.of(
         output, call.wants(1) ? keys.unsqueeze(0).concat(0, values.unsqueeze(0)) : output);
   }

@@ -26,6 +26,8 @@ final class FusedLayers {
       case "com.microsoft.SkipSimplifiedLayerNormalization" ->
           Operator.withOutputs(1, FusedLayers::skipSimplified);
       case "com.microsoft.EmbedLayerNormalization" -> Operator.withOutputs(1, FusedLayers::embed);
+      case "com.microsoft.QEmbedLayerNormalization" ->
+          Operator.withOutputs(1, FusedLayers::embedQuantized);
       default -> null;
     };
   }
@@ -85,7 +87,6 @@ final class FusedLayers {
         sum.cast(type));
   }
 
-  /** The second output counts the tokens of each row that are not padding. */
   private static List<Value> embed(NodeCall call) {
     Value ids = call.input(0, OperandTypes.INTEGER);
     Value words = call.input(2, OperandTypes.FLOAT);
@@ -97,12 +98,36 @@ final class FusedLayers {
       sum = plus(sum, call.inputLike(4, words).gather(0, call.input(1)));
     }
     call.ignore("mask_index_type");
-    Value mask = call.optional(7);
-    Value counts =
-        mask == null
-            ? call.fusion().full(DataType.I32, 0, ids.size(0))
-            : mask.eq(1).sum(1).cast(DataType.I32);
     Value output = sum.layerNorm(call.input(5), call.input(6), call.real("epsilon", EPSILON));
-    return List.of(output.cast(words.type()), counts, sum.cast(words.type()));
+    return List.of(output.cast(words.type()), unpadded(call), sum.cast(words.type()));
+  }
+
+  private static List<Value> embedQuantized(NodeCall call) {
+    Value ids = call.input(0, OperandTypes.INTEGER);
+    Value positions = call.fusion().iota(ids.size(1));
+    Value sum = plus(reals(call, 2, ids), reals(call, 3, positions));
+    if (call.optional(1) != null) {
+      sum = plus(sum, reals(call, 4, call.input(1)));
+    }
+    Value output =
+        sum.layerNorm(reals(call, 5, null), reals(call, 6, null), call.real("epsilon", EPSILON));
+    return List.of(output, unpadded(call));
+  }
+
+  /** Dequantises a parameter of QEmbedLayerNormalization, or only the chosen rows of it. */
+  private static Value reals(NodeCall call, int index, @Nullable Value rows) {
+    int scale = index + 6;
+    int zero = index + 11;
+    Value integers = QuantizedOperators.bytes(call, index, zero);
+    return Quantization.read(call, scale, zero, Value::reshape)
+        .dequantize(rows == null ? integers : integers.gather(0, rows));
+  }
+
+  /** Counts the tokens of each row that are not padding. */
+  private static Value unpadded(NodeCall call) {
+    Value mask = call.optional(7);
+    return mask == null
+        ? call.fusion().full(DataType.I32, 0, call.input(0).size(0))
+        : mask.eq(1).sum(1).cast(DataType.I32);
   }
 }

@@ -32,6 +32,7 @@ public final class Operators {
     found = found != null ? found : AttentionOperators.find(name);
     found = found != null ? found : FusedAttention.find(name);
     found = found != null ? found : FusedLayers.find(name);
+    found = found != null ? found : Spectra.find(name);
     return found != null ? found : Losses.find(name);
   }
 

@@ -27,6 +27,7 @@ final class QLinearOperators {
       case "com.microsoft.QLinearGlobalAveragePool" ->
           pool((_, x) -> x.mean(Axes.keep(Values.range(2, x.rank()))));
       case "com.microsoft.QLinearConcat" -> Operator.of(1, QLinearOperators::concat);
+      case "com.microsoft.QLinearWhere" -> Operator.of(1, QLinearOperators::where);
       case "com.microsoft.QGemm" -> Operator.of(1, QLinearOperators::gemm);
       default -> null;
     };
@@ -68,6 +69,11 @@ final class QLinearOperators {
     }
     int axis = Values.axis(call.integer("axis"), parts.getFirst().rank());
     return quantized(call, Reshaping.concat(parts, axis), 0, 2);
+  }
+
+  private static Value where(NodeCall call) {
+    return quantized(
+        call, call.input(0, OperandTypes.BOOL).where(reals(call, 1), reals(call, 4)), 7, 1);
   }
 
   /** The result stays f32 if it has no scale. */

@@ -18,8 +18,10 @@ final class QuantizedOperators {
 
   static @Nullable Operator find(String name) {
     return switch (name) {
-      case "QuantizeLinear" -> Operator.of(10, QuantizedOperators::quantize);
-      case "DequantizeLinear" -> Operator.of(10, QuantizedOperators::dequantize);
+      case "QuantizeLinear" -> Operator.of(10, c -> quantize(c, granularity(c)));
+      case "DequantizeLinear" -> Operator.of(10, c -> dequantize(c, granularity(c)));
+      case "com.microsoft.QuantizeLinear" -> Operator.of(1, c -> quantize(c, perAxis(c)));
+      case "com.microsoft.DequantizeLinear" -> Operator.of(1, c -> dequantize(c, perAxis(c)));
       case "DynamicQuantizeLinear" -> Operator.withOutputs(11, QuantizedOperators::quantizeToFit);
       case "MatMulInteger" -> Operator.of(10, QuantizedOperators::matMulInteger);
       case "QLinearMatMul" -> Operator.of(10, QuantizedOperators::linearMatMul);
@@ -35,9 +37,9 @@ final class QuantizedOperators {
     };
   }
 
-  private static Value quantize(NodeCall call) {
+  private static Value quantize(NodeCall call, UnaryOperator<Value> layOut) {
     Value x = call.input(0, OperandTypes.NUMBER);
-    Quantization map = Quantization.read(call, 1, 2, granularity(call, x));
+    Quantization map = Quantization.read(call, 1, 2, layOut);
     call.ignore("saturate");
     DataType precision = typeAttribute(call, "precision", 23, map.scale().type());
     Value whole = map.shifted(x.cast(precision).div(map.scale().cast(precision)));
@@ -57,14 +59,19 @@ final class QuantizedOperators {
     return Quantization.saturate(whole, type);
   }
 
-  private static Value dequantize(NodeCall call) {
+  private static Value dequantize(NodeCall call, UnaryOperator<Value> layOut) {
     Value x = call.input(0, OperandTypes.INTEGER);
     checkZeroPoint(call, 2, x);
-    Quantization map = Quantization.read(call, 1, 2, granularity(call, x));
+    Quantization map = Quantization.read(call, 1, 2, layOut);
     return map.dequantize(x).cast(typeAttribute(call, "output_dtype", 23, map.scale().type()));
   }
 
-  private static UnaryOperator<Value> granularity(NodeCall call, Value x) {
+  private static UnaryOperator<Value> perAxis(NodeCall call) {
+    return Quantization.along(call, call.input(0), call.integer("axis", 1));
+  }
+
+  private static UnaryOperator<Value> granularity(NodeCall call) {
+    Value x = call.input(0);
     long axis = call.since(13) ? call.integer("axis", 1) : 1;
     long block = call.since(21) ? call.integer("block_size", 0) : 0;
     return block == 0
@@ -101,9 +108,14 @@ final class QuantizedOperators {
   private static Value dynamicMatMul(NodeCall call) {
     Value a = call.input(0, OperandTypes.FLOAT);
     Value b = bytes(call, 1, 3);
+    return dynamicProduct(
+        a, b, Quantization.read(call, 2, 3, perColumn(call, b)), call.optional(4));
+  }
+
+  /** Multiplies reals by a quantised matrix, after quantising them to fit. */
+  static Value dynamicProduct(Value a, Value b, Quantization right, @Nullable Value bias) {
     Quantization left = Quantization.covering(a);
-    Quantization right = Quantization.read(call, 2, 3, perColumn(call, b));
-    return realProduct(left.quantize(a, DataType.U8), left, b, right, call.optional(4));
+    return realProduct(left.quantize(a, DataType.U8), left, b, right, bias);
   }
 
   private static Value matMulToFloat(NodeCall call) {
@@ -114,7 +126,7 @@ final class QuantizedOperators {
     return realProduct(a, left, b, right, call.optional(6));
   }
 
-  private static Value realProduct(
+  static Value realProduct(
       Value a, Quantization left, Value b, Quantization right, @Nullable Value bias) {
     Value scale = Values.widen(left.scale()).mul(Values.widen(right.scale()));
     Value product = left.centred(a).matmul(right.centred(b)).cast(scale.type()).mul(scale);
@@ -156,7 +168,7 @@ final class QuantizedOperators {
     return p -> p.rank() == 1 ? Quantization.along(call, matrix, -2).apply(p) : p;
   }
 
-  private static UnaryOperator<Value> perColumn(NodeCall call, Value matrix) {
+  static UnaryOperator<Value> perColumn(NodeCall call, Value matrix) {
     return p -> p.rank() == 1 ? Quantization.along(call, matrix, -1).apply(p) : p;
   }
 

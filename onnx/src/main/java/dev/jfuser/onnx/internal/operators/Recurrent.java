@@ -33,6 +33,7 @@ final class Recurrent {
 
   private final NodeCall call;
   private final Kind kind;
+  private final boolean quantized;
   private final boolean batchFirst;
   private final List<Boolean> reversed;
 
@@ -42,8 +43,9 @@ final class Recurrent {
   private final Size hidden;
   private final List<UnaryOperator<Value>> activations;
 
-  private Recurrent(NodeCall call, Kind kind) {
+  private Recurrent(NodeCall call, Kind kind, boolean quantized) {
     this.call = call;
+    this.quantized = quantized;
     this.kind = kind;
     batchFirst = call.since(14) && call.flag("layout", false);
     String direction = call.text("direction", "forward");
@@ -62,14 +64,16 @@ final class Recurrent {
     hidden =
         call.attribute("hidden_size", ModelFile.Int.class) instanceof ModelFile.Int(long size)
             ? Size.of(size)
-            : call.input(2).size(-1);
+            : call.input(2).size(quantized ? 1 : -1);
     activations = GateActivations.of(call, kind.activations, reversed.size());
   }
 
   static @Nullable Operator find(String name) {
     return switch (name) {
       case "RNN", "GRU", "LSTM" ->
-          Operator.withOutputs(7, call -> new Recurrent(call, Kind.valueOf(name)).outputs());
+          Operator.withOutputs(7, call -> new Recurrent(call, Kind.valueOf(name), false).outputs());
+      case "com.microsoft.DynamicQuantizeLSTM" ->
+          Operator.withOutputs(1, call -> new Recurrent(call, Kind.LSTM, true).outputs());
       default -> null;
     };
   }
@@ -92,8 +96,8 @@ final class Recurrent {
   /** Returns the hidden state of every step, and then the last of each kind of state. */
   private List<Value> run(int direction) {
     Size width = hidden.times(kind.gates);
-    Value projected = x.matmul(parameter(1, direction, width, x.size(2)).transpose(0, 1));
-    Value recurrence = parameter(2, direction, width, hidden).transpose(0, 1);
+    Value projected = matrix(1, direction, x.size(2), width).applyTo(x);
+    Matrix recurrence = matrix(2, direction, hidden, width);
     Value bias = call.optional(3) == null ? null : parameter(3, direction, width.times(2));
     boolean resetsLate = kind == Kind.GRU && call.flag("linear_before_reset", false);
     Value lateBias = bias != null && resetsLate ? bias.narrow(0, width, width) : null;
@@ -177,11 +181,26 @@ final class Recurrent {
     return outputs;
   }
 
-  /** Returns one direction's part of an input. */
+  /** Returns one direction's weights. Quantised ones are stored the other way round. */
+  private Matrix matrix(int index, int direction, Size rows, Size columns) {
+    if (!quantized) {
+      return new Matrix(parameter(index, direction, columns, rows).transpose(0, 1), null);
+    }
+    int scale = 6 + 2 * index;
+    Value integers = QuantizedOperators.bytes(call, index, scale + 1);
+    return new Matrix(
+        part(integers, index, direction, rows, columns),
+        Quantization.read(call, scale, scale + 1, each -> each.select(0, direction)));
+  }
+
   private Value parameter(int index, int direction, Size... shape) {
+    return part(call.inputLike(index, call.input(0)), index, direction, shape);
+  }
+
+  /** Returns one direction's part of an input. */
+  private Value part(Value given, int index, int direction, Size... shape) {
     List<Size> whole = new ArrayList<>(List.of(shape));
     whole.addFirst(Size.of(reversed.size()));
-    Value given = call.inputLike(index, call.input(0));
     for (int axis = 0; axis < Math.min(given.rank(), whole.size()); axis++) {
       // A weight keeps its constant shape, against which a product checks a named size.
       if (given.size(axis).fixed().isPresent() && whole.get(axis).fixed().isEmpty()) {
@@ -202,6 +221,24 @@ final class Recurrent {
             .select(0, direction));
   }
 
+  /** Weights, with their quantisation if they are integers. */
+  private record Matrix(Value values, @Nullable Quantization map) {
+    Matrix in(UnaryOperator<Value> inner) {
+      return new Matrix(
+          inner.apply(values),
+          map == null
+              ? null
+              : new Quantization(
+                  inner.apply(map.scale()), map.zero() == null ? null : inner.apply(map.zero())));
+    }
+
+    Value applyTo(Value rows) {
+      return map == null
+          ? rows.matmul(values)
+          : QuantizedOperators.dynamicProduct(rows, values, map, null);
+    }
+  }
+
   /**
    * One direction's recurrent weights. Each method takes the inputs' share of the gates.
    *
@@ -209,38 +246,39 @@ final class Recurrent {
    * @param lateBias a GRU's recurrent bias, where the reset gate applies after it
    */
   private record Cell(
-      Value recurrence,
+      Matrix recurrence,
       @Nullable Value lateBias,
       @Nullable Value peepholes,
       List<UnaryOperator<Value>> activations) {
     Cell in(UnaryOperator<Value> inner) {
       return new Cell(
-          inner.apply(recurrence),
+          recurrence.in(inner),
           lateBias == null ? null : inner.apply(lateBias),
           peepholes == null ? null : inner.apply(peepholes),
           activations);
     }
 
     List<Value> simple(Value inputs, Value state) {
-      return List.of(activations.getFirst().apply(inputs.add(state.matmul(recurrence))));
+      return List.of(activations.getFirst().apply(inputs.add(recurrence.applyTo(state))));
     }
 
     /** The gates are update, reset and candidate. */
     List<Value> gated(Value inputs, Value state, boolean resetsLate) {
+      Value weights = recurrence.values;
       Value recurrent =
-          state.matmul(resetsLate ? recurrence : recurrence.narrow(1, 0, state.size(1).times(2)));
+          state.matmul(resetsLate ? weights : weights.narrow(1, 0, state.size(1).times(2)));
       recurrent = lateBias == null ? recurrent : recurrent.add(lateBias);
       Value update = activations.get(0).apply(gate(inputs, 0).add(gate(recurrent, 0)));
       Value reset = activations.get(0).apply(gate(inputs, 1).add(gate(recurrent, 1)));
       Value memory =
-          resetsLate ? reset.mul(gate(recurrent, 2)) : reset.mul(state).matmul(gate(recurrence, 2));
+          resetsLate ? reset.mul(gate(recurrent, 2)) : reset.mul(state).matmul(gate(weights, 2));
       Value candidate = activations.get(1).apply(gate(inputs, 2).add(memory));
       return List.of(update.rsub(1).mul(candidate).add(update.mul(state)));
     }
 
     /** The gates are input, output, forget and candidate. */
     List<Value> longShortTerm(Value inputs, List<Value> state, boolean coupled) {
-      Value gates = inputs.add(state.getFirst().matmul(recurrence));
+      Value gates = inputs.add(recurrence.applyTo(state.getFirst()));
       Value input = opening(gates, 0, state.getLast());
       Value forget = coupled ? input.rsub(1) : opening(gates, 2, state.getLast());
       Value memory =
@@ -256,7 +294,8 @@ final class Recurrent {
     }
 
     private Value gate(Value gates, int index) {
-      return gates.narrow(-1, recurrence.size(0).times(index), recurrence.size(0));
+      Size hidden = recurrence.values.size(0);
+      return gates.narrow(-1, hidden.times(index), hidden);
     }
   }
 }
