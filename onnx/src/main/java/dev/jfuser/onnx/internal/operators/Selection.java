@@ -68,8 +68,20 @@ final class Selection {
 
   private static List<@Nullable Size> bounds(NodeCall call, String name, int index) {
     return call.since(10)
-        ? call.knownSizes(call.input(index))
+        ? call.knownSizes(withFixedLength(call, call.input(index)))
         : new ArrayList<>(NodeCall.needed(call.movedSizes(name, 10, index), name));
+  }
+
+  /**
+   * A bound that was itself sliced out at an index from data, as in a loop over offsets, has a
+   * length from data. It must have an element for each of the axes, or just one if none are named.
+   */
+  private static Value withFixedLength(NodeCall call, Value bound) {
+    if (bound.rank() != 1 || call.scope().translation().isGlobal(bound.size(0))) {
+      return bound;
+    }
+    int axes = call.optional(3) == null ? 1 : call.numbers(3).size();
+    return Values.conform(bound, List.of(Size.of(axes)), "a bound whose length depends on data");
   }
 
   /** The call clamps both ends, and reads back the start and the length. */
@@ -179,10 +191,8 @@ final class Selection {
     if (pads.size() != 2 * axes.length) {
       throw new IllegalArgumentException("pads " + pads + " must be two for each axis");
     }
+    // Wrapping came with opset 19, but PyTorch writes it in 18 and ONNX Runtime accepts that.
     PadMode mode = call.choice("mode", PadMode.CONSTANT);
-    if (mode == PadMode.WRAP && !call.since(19)) {
-      throw call.notInThisVersion("mode 'wrap'");
-    }
     Value fill =
         call.since(11) && call.optional(2) != null
             ? call.inputLike(2, x).reshape()
