@@ -179,6 +179,8 @@ add("transformer", lambda: nn.Transformer(8, 2, 1, 1, 16, batch_first=True), lam
 add("bag", lambda: nn.EmbeddingBag(64, 4, mode="mean"), lambda n, i: n(i), input_ids=(ids, "b", "s"))
 add("bag-offsets", lambda: nn.EmbeddingBag(64, 4, mode="max"),
     lambda n, i: n(i.flatten(), torch.arange(i.shape[0]) * i.shape[1]), input_ids=(ids, "b", "s"))
+add("narrow-depthwise", lambda: nn.Sequential(nn.Conv2d(3, 6, 1), nn.Conv2d(6, 6, 3, padding=1, groups=6), nn.Conv2d(6, 8, 1)),
+    lambda n, x: n(x), **ANY_PICTURE)
 add("circular", lambda: nn.Conv2d(3, 4, 3, padding=1, padding_mode="circular"), lambda n, x: n(x), **ANY_PICTURE)
 add("spectrogram", nn.Identity,
     lambda _, x: torch.stft(x, 16, 4, window=torch.hann_window(16), return_complex=False).pow(2).sum(-1), x=(floats, "b", "h"))

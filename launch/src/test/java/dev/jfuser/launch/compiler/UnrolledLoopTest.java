@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.jfuser.ir.Fusion;
 import dev.jfuser.ir.Tensor;
 import dev.jfuser.ir.Value;
+import dev.jfuser.launch.CompiledFusion;
 import dev.jfuser.launch.FusionRuntime;
 import dev.jfuser.segmenter.internal.schedule.SegmentOptions;
 import dev.jfuser.testkit.Example;
@@ -14,7 +15,7 @@ import java.util.SplittableRandom;
 import java.util.function.Consumer;
 import org.junit.jupiter.api.Test;
 
-/** Steps that differ only in an offset share their kernels, and each still uses its own offset. */
+/** Unrolled code stays small: steps that differ only in an offset share their kernels. */
 class UnrolledLoopTest {
   private static void check(Consumer<Fusion> definition, Tensor input, int mostKernels) {
     try (FusionRuntime runtime = Harness.runtime(1, SegmentOptions.FUSED, false);
@@ -40,6 +41,25 @@ class UnrolledLoopTest {
         },
         StripTest.random(random, 3, 200, 8),
         4);
+  }
+
+  @Test
+  void aPaddedWindowOverSixChannelsIsNotGathered() {
+    Fusion pool =
+        Fusion.define(
+            f -> {
+              Value x = f.input("x", F32, 1, "height", "width", 6).permute(0, 3, 1, 2);
+              f.output("y", x.maxPool(3, 1, 1).permute(0, 2, 3, 1));
+            });
+    Tensor input = StripTest.random(new SplittableRandom(3), 1, 9, 21, 6);
+    try (FusionRuntime runtime = Harness.runtime(1, SegmentOptions.FUSED, false);
+        Example example = new Example("pool", pool, List.of(input), 0, 0);
+        CompiledFusion compiled = runtime.compile(pool)) {
+      Harness.check(runtime, example, false);
+      assertThat(compiled.explain(input).toString())
+          .contains("define ")
+          .doesNotContain("masked.gather");
+    }
   }
 
   @Test

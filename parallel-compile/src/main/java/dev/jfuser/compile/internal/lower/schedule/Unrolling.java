@@ -30,6 +30,9 @@ final class Unrolling {
   /** Without a reduction to save, loads further apart than this cost more than short rows do. */
   private static final int MOST_LOADED = 6;
 
+  /** The taps of a 3×3 window that can fall in its padding. */
+  private static final int MANY_GATHERS = 8;
+
   private Unrolling() {}
 
   static boolean interleaves(Poly extent) {
@@ -134,11 +137,30 @@ final class Unrolling {
                     Stream.concat(loads.stream(), stores.stream())
                         .anyMatch(offset -> fillsGaps(nest, offset, variable, lanes)))
             .toList();
-    if (unrolled.isEmpty() || Nest.count(unrolled).constant() * Nest.cost(nest.writes) > BUDGET) {
+    if (unrolled.isEmpty()
+        || Nest.count(unrolled).constant() * Nest.cost(nest.writes) > BUDGET
+        || gathersTooMuch(nest, unrolled.getLast(), lanes)) {
       return null;
     }
     copyWrites(nest, unrolled, Map.of());
     return lanes;
+  }
+
+  /**
+   * An interleaved load under a guard is a gather. A padded window of them takes seconds to
+   * compile, and runs slower than lanes along a short axis that fills most of a vector.
+   */
+  private static boolean gathersTooMuch(
+      Nest nest, Unknown.Variable shortAxis, Unknown.Variable lanes) {
+    long gathers =
+        nest.live().stream()
+            .filter(
+                term ->
+                    term.form() instanceof Term.Load load
+                        && load.guard() != null
+                        && !isWithin(nest.algebra.stride(load.offset(), lanes), -1, 1))
+            .count();
+    return gathers >= MANY_GATHERS && 2 * shortAxis.extent().constant() > MOST_INTERLEAVED;
   }
 
   private static boolean fillsGaps(
