@@ -11,6 +11,7 @@
   <description>Kernels as vectorised LLVM code, and the threads that run them.</description>
 
   <properties>
+    <forkCount>2</forkCount>
     <javadoc.excludedPackages>none</javadoc.excludedPackages>
   </properties>
 
