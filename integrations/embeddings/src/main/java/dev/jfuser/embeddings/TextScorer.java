@@ -35,7 +35,7 @@ public final class TextScorer implements AutoCloseable {
     this.normalize = normalize;
     if (scoreAll("", List.of("text")).tokens() == 0) {
       throw new IllegalArgumentException(
-          "the tokenizer drops the second text of a pair; check its 'pair' template and maximumTokens");
+          "the tokenizer drops a pair's second text; check its 'pair' template and maximumTokens");
     }
   }
 
