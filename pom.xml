@@ -52,8 +52,6 @@
     <test.jvmArgs></test.jvmArgs>
     <!-- For tests that neither race nor run long, where the optimising JIT costs more than it saves. -->
     <test.briefJvm>-XX:TieredStopAtLevel=1 -XX:+UseSerialGC</test.briefJvm>
-    <!-- The JVMs that share a module's tests: 2 in the slow modules that the rest wait for. -->
-    <forkCount>1</forkCount>
     <!-- A module with no public package documents its internal ones, by setting this to "none". -->
     <javadoc.excludedPackages>*.internal:*.internal.*</javadoc.excludedPackages>
     <!-- True in the modules that only test or measure the others. -->

@@ -10,7 +10,6 @@
   <description>Style, format, layering and API checks, run as tests because they need JDK 25.</description>
 
   <properties>
-    <forkCount>2</forkCount>
     <module.unpublished>true</module.unpublished>
     <!-- The formatter parses with javac. -->
     <test.jvmArgs>

@@ -9,10 +9,6 @@
   <artifactId>jfuser-launch</artifactId>
   <description>What a service embeds: the runtime, compiled fusions, streams, settings and statistics.</description>
 
-  <properties>
-    <forkCount>2</forkCount>
-  </properties>
-
   <dependencies>
     <dependency>
       <groupId>dev.jfuser</groupId>

@@ -11,7 +11,6 @@
   <description>Kernels as vectorised LLVM code, and the threads that run them.</description>
 
   <properties>
-    <forkCount>2</forkCount>
     <javadoc.excludedPackages>none</javadoc.excludedPackages>
   </properties>
 

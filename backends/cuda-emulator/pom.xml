@@ -11,7 +11,6 @@
   <description>For tests only: executes PTX behind a stand-in driver.</description>
 
   <properties>
-    <forkCount>2</forkCount>
     <module.unpublished>true</module.unpublished>
   </properties>
 
